@@ -1,0 +1,1 @@
+"""Faust agents, message formats, checkpoints and publishers. Nothing here is public API."""

@@ -1,0 +1,1 @@
+"""The command line, configuration, price files and HTTP. Nothing here is public API."""

@@ -1,0 +1,1 @@
+"""Statistics and the deterministic risk engine."""

@@ -1,0 +1,1 @@
+"""The deterministic risk engine: frames in, events and snapshots out."""

@@ -1,0 +1,26 @@
+"""A batch of valid ticks, as columns."""
+
+from dataclasses import dataclass, replace
+
+from riskcore.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Ticks:
+    """Ticks in the order that they arrived. Times are nanoseconds since 1970, in UTC."""
+
+    symbols: tuple[str, ...]
+    codes: Ints  # each tick's index into `symbols`
+    times: Ints
+    prices: Floats
+    # How far apart the source's rows are at their closest: a day for daily closes, 0 for a feed.
+    # Bars shorter than this cannot be made from these ticks, and ignore them.
+    span: int = 0
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice) -> "Ticks":
+        return replace(
+            self, codes=self.codes[rows], times=self.times[rows], prices=self.prices[rows]
+        )

@@ -1,0 +1,39 @@
+"""Instants and durations. Both are integer nanoseconds; instants count from 1970 in UTC."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+MILLISECOND = 1_000_000
+SECOND = 1_000 * MILLISECOND
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+# Before every instant, yet far enough from the end of int64 to subtract a day from.
+NEVER = -(2**62)
+
+_UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND}
+_DURATION = re.compile(r"([0-9]{1,4})(ms|[smhd])")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def parse_duration(text: str) -> int:
+    """Nanoseconds in a duration such as `500ms`, `30s`, `5m`, `1h` or `10d`."""
+    match = _DURATION.fullmatch(text)
+    if match is None:
+        raise ValueError(f"{text!r} is not a duration; write one such as 30s, 5m, 1h or 1d")
+    return int(match[1]) * _UNITS[match[2]]
+
+
+def format_duration(duration: int) -> str:
+    """The duration in the largest unit that divides it."""
+    for name, unit in _UNITS.items():
+        if duration % unit == 0:
+            return f"{duration // unit}{name}"
+    return f"{duration / MILLISECOND:g}ms"
+
+
+def format_instant(instant: int) -> str:
+    """ISO 8601 in UTC, to the millisecond."""
+    moment = _EPOCH + timedelta(microseconds=int(instant) // 1_000)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
