@@ -1,0 +1,58 @@
+"""A real Redis server that a test can stop, kill and start again."""
+
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class RedisServer:
+    """Keeps its port and its append-only file across restarts."""
+
+    def __init__(self, directory: Path):
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}"
+        self._directory = directory
+        self._process = None
+
+    def start(self):
+        self._directory.mkdir(exist_ok=True)
+        log = self._directory / "redis.log"
+        options = {
+            "bind": "127.0.0.1",
+            "port": self.port,
+            "dir": self._directory,
+            "logfile": log,
+            "appendonly": "yes",
+            "save": "",
+        }
+        arguments = [str(part) for name, value in options.items() for part in (f"--{name}", value)]
+        self._process = subprocess.Popen(["redis-server", *arguments])
+        deadline = time.monotonic() + 30
+        with redis.Redis("127.0.0.1", self.port, retry=Retry(NoBackoff(), 0)) as client:
+            while self._process.poll() is None and time.monotonic() < deadline:
+                try:
+                    client.ping()
+                    return
+                except redis.ConnectionError:
+                    time.sleep(0.01)
+        self.kill()
+        raise RuntimeError(f"redis-server did not start:\n{log.read_text()}")
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait(30)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait(30)
