@@ -1,0 +1,132 @@
+"""Reading the TOML configuration, with errors that name the key at fault."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
+
+import msgspec
+
+from monitor.errors import InputError
+from riskcore.engine.settings import EngineSettings
+from riskcore.errors import SettingsError
+
+LARGEST_CONFIG = 8 * 2**20
+
+_Keys = tuple[str, ...]
+_TOML_WORDS = {
+    "array": "a list in [brackets]",
+    "bool": "true or false",
+    "float": "a number",
+    "int": "a whole number",
+    "object": "a table",
+    "str": 'text in "quotes"',
+}
+
+
+class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The engine's settings, and the price files that warm it up."""
+
+    history: tuple[str, ...] = ()
+
+
+def load_config(path: Path) -> Config:
+    """The checked configuration, with its paths made absolute."""
+    document = _read_toml(path)
+    try:
+        document.setdefault("books", {})
+        _check(document, Config, ())
+        config = msgspec.convert(document, Config)
+        if not config.books:
+            raise SettingsError(
+                "there are no books; add one, such as [books.desk] with positions = { SPY = 100 }"
+            )
+    except SettingsError as error:
+        raise InputError(f"{path}: {error}") from None
+    history = tuple(str(path.absolute().parent / name) for name in config.history)
+    return msgspec.structs.replace(config, history=history)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_CONFIG + 1)
+        if len(content) > LARGEST_CONFIG:
+            raise InputError(f"{path}: a configuration is at most {LARGEST_CONFIG >> 20} MiB")
+        is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: values are nested too deeply") from None
+
+
+def _check(value: object, expected: Any, keys: _Keys) -> None:
+    """Convert from the leaves up, since msgspec's own error paths hide the names of books."""
+    expected = _without_none(expected)
+    if isinstance(value, dict) and get_origin(expected) is dict:
+        for name, item in value.items():
+            _check_entry(item, get_args(expected)[1], (*keys, name))
+    elif isinstance(value, dict) and _is_struct(expected):
+        fields = {each.encode_name: each.type for each in msgspec.structs.fields(expected)}
+        for name, item in value.items():
+            if name not in fields:
+                raise SettingsError(_unknown_key((*keys, name), list(fields)))
+            _check(item, fields[name], (*keys, name))
+    try:
+        msgspec.convert(value, expected)
+    except msgspec.ValidationError as error:
+        raise SettingsError(_explain(error, value, keys)) from None
+
+
+def _check_entry(value: object, expected: Any, keys: _Keys) -> None:
+    """TOML reads the name in `BRK.B = 1` as a table BRK that holds B."""
+    if isinstance(value, dict) and value and expected in (float, int, str):
+        name = json.dumps(f"{keys[-1]}.{next(iter(value))}", ensure_ascii=False)
+        raise SettingsError(f"{_path(keys)} is a table; put a name with a dot in quotes: {name}")
+    _check(value, expected, keys)
+
+
+def _unknown_key(keys: _Keys, known: Sequence[str]) -> str:
+    nearest = difflib.get_close_matches(keys[-1][:80].lower(), known, n=1)
+    advice = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+    return f"{_path(keys)} is not a setting; {advice}"
+
+
+def _explain(error: msgspec.ValidationError, value: object, keys: _Keys) -> str:
+    if isinstance(error.__cause__, SettingsError):
+        return f"{_path(keys)}.{error.__cause__}" if keys else str(error.__cause__)
+    if missing := re.match(r"Object missing required field `(.+?)`", str(error)):
+        return f"{_path((*keys, missing[1]))} is missing"
+    verb = "is"
+    if isinstance(value, list) and (index := re.search(r"at `\$\[(\d+)\]`$", str(error))):
+        verb, value = "has", value[int(index[1])]
+    shown = "a table" if isinstance(value, dict) else json.dumps(value, default=str)[:80]
+    wanted = re.match(r"Expected `(\w+)( \| null)?`, got", str(error))
+    advice = f"write {_TOML_WORDS.get(wanted[1], wanted[1])}" if wanted else str(error)
+    return f"{_path(keys)} {verb} {shown}; {advice}"
+
+
+def _path(keys: _Keys) -> str:
+    return ".".join(key[:80] if re.fullmatch(r"[\w-]+", key) else f'"{key[:80]}"' for key in keys)
+
+
+def _is_struct(expected: Any) -> bool:
+    return isinstance(expected, type) and issubclass(expected, msgspec.Struct)
+
+
+def _without_none(expected: Any) -> Any:
+    if get_origin(expected) in (Union, UnionType):
+        options = [each for each in get_args(expected) if each is not NoneType]
+        if len(options) == 1:
+            return options[0]
+    return expected
