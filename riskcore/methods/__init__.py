@@ -1,0 +1,13 @@
+"""The table of VaR methods. A new method is one file and one line here."""
+
+from riskcore.methods import evt, ewma, garch, historical
+from riskcore.methods.method import Figures, Method, Scenarios
+
+METHODS: dict[str, Method] = {
+    "evt": Method(evt.figures, scheduled=True),
+    "garch": Method(garch.figures),
+    "ewma": Method(ewma.figures),
+    "historical": Method(historical.figures),
+}
+
+__all__ = ["METHODS", "Figures", "Method", "Scenarios"]

@@ -1,0 +1,10 @@
+"""RiskMetrics: a normal loss with the EWMA volatility."""
+
+from riskcore.arrays import Floats
+from riskcore.methods.method import Figures, Scenarios
+from riskcore.model import ModelSettings
+from riskcore.tails.normal import normal_rows
+
+
+def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
+    return Figures(*normal_rows(scenarios.ewma_volatility, confidences))

@@ -1,0 +1,1 @@
+"""VaR and CVaR from a sample of losses."""

@@ -1,0 +1,1 @@
+"""Variance forecasts: EWMA and GARCH."""

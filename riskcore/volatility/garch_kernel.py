@@ -1,0 +1,330 @@
+"""The compiled GARCH(1,1) likelihood and its maximizer, for returns of unit variance.
+
+A point is (ω, α, β, μ). The cost is Σ(ln σ²ₜ + ε²ₜ/σ²ₜ): minus twice the log-likelihood, less a
+constant. Each step minimizes a quadratic model of the cost within the constraints. Its curvature
+is the Hessian where that is positive definite, and Fisher's information elsewhere.
+"""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.kernel import kernel
+
+MAX_PERSISTENCE = 1.0 - 1e-6
+MIN_OMEGA = 1e-8
+
+# The constraints, as _NORMALS @ point >= _BOUNDS.
+_NORMALS = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, -1, -1, 0]])
+_BOUNDS = np.array([MIN_OMEGA, 0.0, 0.0, -MAX_PERSISTENCE])
+
+# The likelihood often has optima at different lengths of memory. So the starts come in bands of
+# β, and the search climbs from the best (α, β) of each band.
+_STARTS = np.array(
+    [
+        [(0.03, 0.94), (0.06, 0.90), (0.09, 0.89), (0.05, 0.85), (0.12, 0.80), (0.18, 0.80)],
+        [(0.002, 0.997), (0.005, 0.99), (0.01, 0.988), (0.01, 0.975), (0.02, 0.975), (0.03, 0.965)],
+        [(0.05, 0.05), (0.20, 0.05), (0.60, 0.10), (0.05, 0.50), (0.15, 0.50), (0.40, 0.50)],
+    ]
+)
+_MAX_STEPS = 200
+_TOLERANCE = 1e-9  # of the fall in cost that a step promises
+
+
+@kernel
+def standardize(returns: Floats, fit_mean: bool) -> tuple[Floats, float, float]:
+    """(returns − centre) / scale, with the centre and the scale, which is 0 for a constant."""
+    count = len(returns)
+    total, size, varies = 0.0, 0.0, False
+    for t in range(count):
+        total += returns[t]
+        size += abs(returns[t])
+        varies |= returns[t] != returns[0]
+    centre = total / count if fit_mean else 0.0
+    standard = np.empty(count)
+    squares = 0.0
+    for t in range(count):
+        squares += ((returns[t] - centre) / size) ** 2
+    scale = size * math.sqrt(squares / count) if varies else 0.0
+    for t in range(count):
+        standard[t] = (returns[t] - centre) / scale
+    return standard, centre, scale
+
+
+@kernel
+def filter_variances(returns: Floats, mu: float, omega: float, alpha: float, beta: float) -> Floats:
+    """The forecast for each return, and then for the next."""
+    count = len(returns)
+    variances = np.empty(count + 1)
+    variance = omega + (alpha + beta) * _moments(returns, mu)[1]
+    for t in range(count):
+        variances[t] = variance
+        variance = omega + alpha * (returns[t] - mu) ** 2 + beta * variance
+    variances[count] = variance
+    return variances
+
+
+@kernel
+def maximize_likelihood(
+    returns: Floats, fit_mean: bool
+) -> tuple[float, float, float, float, float]:
+    """μ, ω, α, β and the log-likelihood, which is −∞ if no climb converged."""
+    bands, width = _STARTS.shape[:2]
+    start_costs = _start_costs(returns)
+    optima, costs = np.zeros((bands, 4)), np.empty(bands)
+    best = 0
+    for band in range(bands):
+        pick = 0
+        for i in range(width):
+            if start_costs[band * width + i] < start_costs[band * width + pick]:
+                pick = i
+        alpha, beta = _STARTS[band, pick, 0], _STARTS[band, pick, 1]
+        optima[band, 0], optima[band, 1], optima[band, 2] = 1.0 - alpha - beta, alpha, beta
+        rival_cost = costs[best] if band else math.inf
+        costs[band] = _climb(returns, fit_mean, optima[band], optima[best], rival_cost)
+        if costs[band] < costs[best] - 1e-6:
+            best = band
+    log_likelihood = -0.5 * (costs[best] + len(returns) * math.log(2 * math.pi))
+    return optima[best, 3], optima[best, 0], optima[best, 1], optima[best, 2], log_likelihood
+
+
+@kernel
+def _moments(returns: Floats, mu: float) -> tuple[float, float]:
+    total, squares = 0.0, 0.0
+    for t in range(len(returns)):
+        total += returns[t] - mu
+        squares += (returns[t] - mu) ** 2
+    return total / len(returns), squares / len(returns)
+
+
+@kernel
+def _start_costs(returns: Floats) -> Floats:
+    """The cost at every start, side by side so that the inner loop is vectorized."""
+    bands, width = _STARTS.shape[:2]
+    count = bands * width
+    alphas, betas, variances = np.empty(count), np.empty(count), np.empty(count)
+    products, costs = np.empty(count), np.zeros(count)
+    for i in range(count):
+        alphas[i], betas[i] = _STARTS[i // width, i % width, 0], _STARTS[i // width, i % width, 1]
+        variances[i] = products[i] = 1.0
+    for t in range(len(returns)):
+        square = returns[t] ** 2
+        for i in range(len(costs)):
+            variance = variances[i]
+            costs[i] += square / variance
+            products[i] *= variance
+            variances[i] = 1.0 + alphas[i] * (square - 1.0) + betas[i] * (variance - 1.0)
+        if t % 40 == 39 or t == len(returns) - 1:
+            for i in range(count):
+                costs[i] += math.log(products[i])
+                products[i] = 1.0
+    return costs
+
+
+@kernel
+def evaluate(
+    returns: Floats, fit_mean: bool, point: Floats, exact: bool, slope: Floats, curvature: Floats
+) -> float:
+    """The cost. Fills in its slope, and its Hessian if `exact`, or else Fisher's information.
+
+    Suffixes name derivatives: w for ω, a for α, b for β, m for μ. μ's curvature is always Fisher's.
+    """
+    omega, alpha, beta, mu = point[0], point[1], point[2], point[3]
+    mean, presample = _moments(returns, mu) if fit_mean else (0.0, 1.0)
+    h = omega + (alpha + beta) * presample
+    h_w, h_a, h_b, h_m = 1.0, presample, presample, -2.0 * (alpha + beta) * mean
+    h_wb = h_ab = h_bb = 0.0
+    g_w = g_a = g_b = g_m = 0.0
+    c_ww = c_wa = c_wb = c_aa = c_ab = c_bb = c_wm = c_am = c_bm = c_mm = 0.0
+    cost, product = 0.0, 1.0
+    observed = 1.0 if exact else 0.0
+    for t in range(len(returns)):
+        residual = returns[t] - mu
+        square = residual * residual
+        inverse = 1.0 / h
+        ratio = square * inverse
+        cost += ratio
+        # One logarithm serves many variances.
+        product *= h
+        if t & 31 == 31:
+            cost += math.log(product)
+            product = 1.0
+        first = (1.0 - ratio) * inverse
+        bend = observed * first
+        second = (inverse - 2.0 * bend) * inverse
+        g_w += first * h_w
+        g_a += first * h_a
+        g_b += first * h_b
+        c_ww += second * h_w * h_w
+        c_wa += second * h_w * h_a
+        c_wb += second * h_w * h_b + bend * h_wb
+        c_aa += second * h_a * h_a
+        c_ab += second * h_a * h_b + bend * h_ab
+        c_bb += second * h_b * h_b + bend * h_bb
+        if fit_mean:
+            weight = inverse * inverse * h_m
+            g_m += first * h_m - 2.0 * residual * inverse
+            c_wm += weight * h_w
+            c_am += weight * h_a
+            c_bm += weight * h_b
+            c_mm += weight * h_m + 2.0 * inverse
+            h_m = beta * h_m - 2.0 * alpha * residual
+        h_wb, h_ab, h_bb = h_w + beta * h_wb, h_a + beta * h_ab, 2.0 * h_b + beta * h_bb
+        h_w, h_a, h_b = 1.0 + beta * h_w, square + beta * h_a, h + beta * h_b
+        h = omega + alpha * square + beta * h
+    slope[0], slope[1], slope[2], slope[3] = g_w, g_a, g_b, g_m
+    rows = (
+        (c_ww, c_wa, c_wb, c_wm),
+        (c_wa, c_aa, c_ab, c_am),
+        (c_wb, c_ab, c_bb, c_bm),
+        (c_wm, c_am, c_bm, c_mm if fit_mean else 1.0),
+    )
+    for i in range(4):
+        for j in range(4):
+            curvature[i, j] = rows[i][j]
+    return cost + math.log(product)
+
+
+@kernel
+def _climb(
+    returns: Floats, fit_mean: bool, point: Floats, rival: Floats, rival_cost: float
+) -> float:
+    """Move `point` to a local optimum and return its cost.
+
+    The cost is ∞ if the climb does not converge, or heads for the optimum `rival`, already found.
+    """
+    slope, curvature = np.empty(4), np.empty((4, 4))
+    target, trial = np.empty(4), np.empty(4)
+    exact = len(returns) > 0  # a literal True would compile `evaluate` a second time
+    cost = evaluate(returns, fit_mean, point, exact, slope, curvature)
+    for _ in range(_MAX_STEPS):
+        _stiffen(curvature, point, slope)
+        if not _invert(curvature):
+            evaluate(returns, fit_mean, point, not exact, slope, curvature)
+            if not _invert(curvature):
+                return math.inf
+        promise = _best_target(point, slope, curvature, target)
+        if promise < _TOLERANCE:
+            return cost
+        apart = abs(target[1] - rival[1]) + abs(target[2] - rival[2])
+        if cost > rival_cost and apart < 0.15 * (1.0 - rival[2]):
+            return math.inf
+        length = 1.0
+        while True:
+            for i in range(4):
+                trial[i] = (1.0 - length) * point[i] + length * target[i]
+            trial_cost = evaluate(returns, fit_mean, trial, exact, slope, curvature)
+            if trial_cost < cost - 1e-4 * length * promise:
+                break
+            length *= 0.3
+            if length * promise < 0.01 * _TOLERANCE:
+                return cost  # what is left to gain is lost in rounding
+        cost = trial_cost
+        for i in range(4):
+            point[i] = trial[i]
+    return math.inf
+
+
+@kernel
+def _slack(constraint: int, point: Floats) -> float:
+    slack: float = -_BOUNDS[constraint]
+    for i in range(3):
+        slack += _NORMALS[constraint, i] * point[i]
+    return slack
+
+
+@kernel
+def _stiffen(curvature: Floats, point: Floats, slope: Floats) -> None:
+    """Add curvature across each boundary that the point presses on.
+
+    There the Hessian need be positive definite only along the boundary, where this adds nothing.
+    """
+    for constraint in range(4):
+        normal = _NORMALS[constraint]
+        push, size = 0.0, 0.0
+        for i in range(3):
+            push += normal[i] * slope[i]
+            size += abs(normal[i] * curvature[i, i])
+        if push > 0 and _slack(constraint, point) < 1e-14:
+            for i in range(3):
+                for j in range(3):
+                    curvature[i, j] += 100.0 * size * normal[i] * normal[j]
+
+
+@kernel
+def _invert(matrix: Floats) -> bool:
+    """Invert in place by Gauss-Jordan; False if the matrix is not positive definite."""
+    for i in range(4):
+        matrix[i, i] *= 1.0 + 1e-9  # at α = 0, ω and β can be collinear
+    for k in range(4):
+        pivot = matrix[k, k]
+        if not pivot > 0:
+            return False
+        matrix[k, k] = 1.0
+        for j in range(4):
+            matrix[k, j] /= pivot
+        for i in range(4):
+            if i != k:
+                factor = matrix[i, k]
+                matrix[i, k] = 0.0
+                for j in range(4):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return True
+
+
+@kernel
+def _best_target(point: Floats, slope: Floats, inverse: Floats, target: Floats) -> float:
+    """Put the quadratic model's constrained minimum in `target`; return the fall that it promises.
+
+    Four constraints are few enough to try every set of them as equalities.
+    """
+    candidate, direction, remaining = np.empty(4), np.empty(4), np.empty((4, 4))
+    best = -math.inf
+    for active in range(14):  # sets 14 and 15 hold α, β and their sum at once, which cannot be
+        promise = 0.0
+        for i in range(4):
+            step = 0.0
+            for j in range(4):
+                step -= inverse[i, j] * slope[j]
+                remaining[i, j] = inverse[i, j]
+            candidate[i] = point[i] + step
+            promise -= 0.5 * step * slope[i]
+        for constraint in range(4):
+            if active >> constraint & 1:
+                promise -= _project(constraint, candidate, remaining, direction)
+        feasible = True
+        for constraint in range(4):
+            if not active >> constraint & 1:
+                feasible &= _slack(constraint, candidate) >= 0
+        if feasible and promise > best:
+            best = promise
+            # Land on the boundaries exactly, whatever the rounding.
+            target[0] = MIN_OMEGA if active & 1 else candidate[0]
+            target[1] = 0.0 if active & 2 else MAX_PERSISTENCE if active >= 12 else candidate[1]
+            target[2] = MAX_PERSISTENCE - target[1] if active & 8 else candidate[2]
+            target[2] = 0.0 if active & 4 else target[2]
+            target[3] = candidate[3]
+            if active == 0:
+                break
+    return best
+
+
+@kernel
+def _project(constraint: int, candidate: Floats, inverse: Floats, direction: Floats) -> float:
+    """Hold the model's minimum to one boundary from now on; return the rise in cost."""
+    spread = 0.0
+    for i in range(4):
+        direction[i] = 0.0
+        for j in range(3):
+            direction[i] += inverse[i, j] * _NORMALS[constraint, j]
+        spread += direction[i] * _NORMALS[constraint, i]
+    if not spread > 0:
+        return math.inf
+    slack = _slack(constraint, candidate)
+    for i in range(4):
+        share = direction[i] / spread
+        candidate[i] -= share * slack
+        for j in range(4):
+            inverse[i, j] -= share * direction[j]
+    return 0.5 * slack * slack / spread
