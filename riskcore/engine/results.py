@@ -98,19 +98,19 @@ class Verdict(Struct):
     confidence: float
     observations: int
     breaches: int
-    breach_rate: float | None
-    kupiec_p: float | None
-    christoffersen_p: float | None  # of independence
-    conditional_coverage_p: float | None
-    zone: Zone | None
-    quantile_loss: float | None  # the mean
+    breach_rate: float | None = None
+    kupiec_p: float | None = None
+    christoffersen_p: float | None = None  # of independence
+    conditional_coverage_p: float | None = None
+    zone: Zone | None = None
+    quantile_loss: float | None = None  # the mean
 
 
 class Tally(Struct):
     """Running totals of the engine's own work."""
 
     ticks: int = 0  # accepted
-    rejected: dict[str, int] = {}  # noqa: RUF012  (msgspec copies it)
+    rejected: dict[str, int] = {}
     refits: int = 0
     failed_refits: int = 0
 

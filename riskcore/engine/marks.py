@@ -1,0 +1,41 @@
+"""Each instrument's latest price, how old it is, and where its day began."""
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.engine.records import Records, blank
+from riskcore.kernel import kernel
+from riskcore.times import DAY, NEVER
+
+MARK = np.dtype(
+    [
+        ("price", "f8"),
+        ("time", "i8"),
+        ("fresh_at", "i8"),  # on the wall clock
+        ("previous", "f8"),  # the last price before its day, or else its first ever
+    ]
+)
+
+
+def blank_marks(count: int) -> Records:
+    return blank(count, MARK, price=np.nan, time=NEVER, fresh_at=NEVER, previous=np.nan)
+
+
+@kernel
+def update_marks(marks: Records, rows: Records) -> None:
+    for index in range(len(rows)):
+        row = rows[index]
+        mark = marks[row["instrument"]]
+        if mark["time"] == NEVER:
+            mark["previous"] = row["first"]
+        elif row["time"] // DAY > mark["time"] // DAY:
+            mark["previous"] = mark["price"]
+        mark["price"], mark["time"] = row["last"], row["time"]
+        # A live price ages from its own time, so a delayed feed shows. A replayed one cannot.
+        replayed = row["arrival"] - row["time"] > DAY
+        mark["fresh_at"] = row["arrival"] if replayed else min(row["time"], row["arrival"])
+
+
+def day_opening_prices(marks: Records, day: int) -> Floats:
+    """The prices that P&L on the given day, counted from 1970, starts from."""
+    return np.where(marks["time"] // DAY >= day, marks["previous"], marks["price"])

@@ -1,0 +1,180 @@
+"""The open period of each book over one horizon: frozen when it opens, judged when it closes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.engine.forecasts import FORECAST, Forecaster, blank_forecasts
+from riskcore.engine.models import InstrumentModels
+from riskcore.engine.portfolio import LEG, Portfolio
+from riskcore.engine.records import Records, State, blank, restore, store
+from riskcore.engine.results import BreachEvent, Event, Judgement
+from riskcore.engine.scores import SCORE, record
+from riskcore.engine.settings import EngineSettings, Horizon
+from riskcore.times import NEVER, format_instant
+
+_PERIOD = np.dtype(
+    [
+        ("opened", "i8"),
+        ("frozen", "?"),  # it has a forecast
+        ("moved", "?"),  # the live positions differ from the frozen ones
+        ("elapsed", "i8"),  # bars of the book
+        ("fit_age", "i8"),  # bars of the book since its tails were fitted
+    ]
+)
+
+
+class Periods:
+    """A period is `horizon.bars` bars in which the book traded. Periods do not overlap."""
+
+    def __init__(
+        self,
+        settings: EngineSettings,
+        horizon: Horizon,
+        models: InstrumentModels,
+        on_judgement: Callable[[Judgement], None] | None,
+    ) -> None:
+        self.horizon = horizon
+        self.models = models
+        self._settings = settings
+        self._names = list(settings.books)
+        self._levels = np.array(settings.confidence)
+        self._forecaster = Forecaster(settings, models, horizon.bars)
+        self._on_judgement = on_judgement
+        count = len(self._names)
+        self.forecasts = blank_forecasts(count, settings)
+        self.scores: Records = np.zeros(self.forecasts.shape, SCORE)
+        self._table = blank(count, _PERIOD, opened=NEVER, moved=True)
+        self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
+        self._held = Portfolio([np.zeros(0, LEG)] * count)
+        self._opening: Floats = np.zeros(0)  # the unit value of each held leg
+
+    def note_positions(self, book: int, legs: Records) -> None:
+        self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
+
+    def close_bar(self, end: int, traded: Flags, live: Portfolio) -> list[Event]:
+        """Judge the periods that this bar ends, once the models have closed it, and open more."""
+        table = self._table
+        had_bar = self._held.any(traded) & table["frozen"]
+        table["elapsed"] += had_bar
+        table["fit_age"] += had_bar
+        ended = table["elapsed"] >= self.horizon.bars
+        events = self._judge(end, np.flatnonzero(ended)) if ended.any() else []
+        self._freeze(end, ended | self._unopened, live)
+        return events
+
+    def freeze_unopened(self, time: int, live: Portfolio) -> None:
+        """Between bars, freeze anew the periods that have not begun."""
+        self._freeze(time, self._unopened, live)
+
+    def running_breaches(self, time: int, prices: Floats) -> list[Event]:
+        """Raise, once a period, each headline VaR that the loss so far has passed."""
+        losses = -self._held.profits(self._opening, prices)
+        passed = (losses[:, None] > self.forecasts["var"][:, 0]) & ~self._alerted
+        self._alerted |= passed
+        return [
+            self._breach("intraday_breach", time, book, level, losses[book])
+            for book, level in zip(*passed.nonzero(), strict=True)
+        ]
+
+    def live_forecasts(self, live: Portfolio, books: Ints, prices: Floats) -> Records:
+        fits, moved = self.forecasts.take(books, axis=0), self._table["moved"][books]
+        return self._forecaster.forecast(live, books, prices, fits, moved, live=True)
+
+    def state(self) -> State:
+        return {
+            "table": store(self._table),
+            "forecasts": store(self.forecasts),
+            "scores": store(self.scores),
+            "alerted": self._alerted.copy(),
+            "legs": store(self._held.legs),
+            "offsets": self._held.offsets,
+            "opening": self._opening.copy(),
+        }
+
+    def restore(self, state: State, stored: EngineSettings) -> None:
+        """Take over whatever was stored under a book, method and confidence that still exist."""
+        books, old_books = _common(self._names, list(stored.books))
+        methods, old_methods = _common(self._settings.methods, stored.methods)
+        levels, old_levels = _common(self._settings.confidence, stored.confidence)
+        new, old = np.ix_(books, methods, levels), np.ix_(old_books, old_methods, old_levels)
+        self.forecasts[new] = restore(state["forecasts"], FORECAST)[old]
+        self.scores[new] = restore(state["scores"], SCORE)[old]
+        self._alerted[np.ix_(books, levels)] = state["alerted"][np.ix_(old_books, old_levels)]
+        self._table[books] = restore(state["table"], _PERIOD)[old_books]
+        if stored.model != self._settings.model:
+            self.forecasts["var_ratio"] = np.nan
+        legs, offsets = restore(state["legs"], LEG), state["offsets"]
+        parts = {
+            int(book): slice(offsets[was], offsets[was + 1])
+            for book, was in zip(books, old_books, strict=True)
+        }
+        self._held = self._held.replacing({book: legs[part] for book, part in parts.items()})
+        self._opening = np.concatenate([[], *(state["opening"][part] for part in parts.values())])
+
+    @property
+    def _unopened(self) -> Flags:
+        table = self._table
+        unopened: Flags = ~table["frozen"] | (table["moved"] & (table["elapsed"] == 0))
+        return unopened
+
+    def _judge(self, end: int, books: Ints) -> list[Event]:
+        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"])[books]
+        record(self.scores, books, self.forecasts, losses, self._levels)
+        var = self.forecasts["var"][books]
+        if self._on_judgement:
+            start, cvar = end - self.horizon.bar, self.forecasts["cvar"][books]
+            self._on_judgement(Judgement(start, self.horizon.name, books, var, cvar, losses))
+        return [
+            self._breach("breach", end, books[row], level, losses[row])
+            for row, level in zip(*(losses[:, None] > var[:, 0]).nonzero(), strict=True)
+        ]
+
+    def _freeze(self, time: int, chosen: Flags, live: Portfolio) -> None:
+        books = np.flatnonzero(chosen)
+        if not len(books):
+            return
+        table, closes = self._table, self.models.table["close"]
+        moved = table["moved"][books]
+        if moved.any():
+            self._hold({int(book): live[book] for book in books[moved]})
+        refit = moved | (table["fit_age"][books] >= self._settings.model.refit_every)
+        fits = self.forecasts.take(books, axis=0)
+        forecasts = self._forecaster.forecast(self._held, books, closes, fits, refit, live=False)
+        self.forecasts[books] = forecasts
+        np.copyto(self._opening, self._held.unit_values(closes), where=chosen[self._held.owners])
+        table["fit_age"][books[refit]] = 0
+        table["frozen"][books] = ~np.isnan(forecasts["var"]).all(axis=(1, 2))
+        table["opened"][books], table["moved"][books], table["elapsed"][books] = time, False, 0
+        self._alerted[books] = False
+
+    def _hold(self, books: dict[int, Records]) -> None:
+        opening = [
+            np.zeros(len(books[book])) if book in books else self._opening[self._held.part(book)]
+            for book in range(len(self._held))
+        ]
+        self._held, self._opening = self._held.replacing(books), np.concatenate(opening)
+
+    def _breach(self, kind: str, time: int, book: int, level: int, loss: float) -> Event:
+        name, method = self._names[book], self._settings.methods[0]
+        confidence, opened = self._settings.confidence[level], self._table["opened"][book]
+        return BreachEvent(
+            id=f"{kind}:{name}:{self.horizon.name}:{method}:{confidence}:{opened}",
+            type=kind,
+            timestamp=format_instant(time),
+            book=name,
+            horizon=self.horizon.name,
+            method=method,
+            confidence=confidence,
+            var=float(self.forecasts["var"][book, 0, level]),
+            loss=float(loss),
+        )
+
+
+def _common(current: Sequence[object], stored: Sequence[object]) -> tuple[Ints, Ints]:
+    """Where the values that both lists have stand in each."""
+    was = {value: index for index, value in enumerate(stored)}
+    pairs = [(index, was[value]) for index, value in enumerate(current) if value in was]
+    now, before = np.array(pairs, np.int64).reshape(-1, 2).T
+    return now, before
