@@ -1,0 +1,1 @@
+"""The formats of the messages that producers send."""

@@ -1,0 +1,43 @@
+"""`tailwatch feed`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.commands.address import DEFAULT_URL, UrlOption
+from monitor.errors import InputError
+
+
+def feed(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Price files, or - for JSON lines on stdin."),
+    ],
+    url: UrlOption = DEFAULT_URL,
+    speed: Annotated[
+        str, typer.Option(metavar="N|max", help="Send files at N times their real speed.")
+    ] = "max",
+) -> None:
+    """Send ticks to a running monitor."""
+    import asyncio
+
+    from monitor.feeding import Feed
+    from monitor.pacing import parse_speed
+
+    pace = parse_speed(speed)
+    piped = Path("-") in files
+    if piped and len(files) > 1:
+        raise InputError("give either price files or -, not both")
+    if piped and pace is not None:
+        raise InputError("--speed paces files; lines from - are sent as they arrive")
+    sent = Feed(url)
+    try:
+        asyncio.run(sent.send_standard_input() if piped else sent.send_files(files, pace))
+    except BaseException:
+        if sent.accepted or sent.rejected:
+            print(f"{sent.summary()} before stopping")
+        raise
+    print(sent.summary())
+    if sent.rejected and not sent.accepted:
+        raise InputError("every tick was rejected")

@@ -1,0 +1,67 @@
+"""JSON responses, and the one place where an exception becomes one."""
+
+import logging
+from http import HTTPStatus
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from agents.errors import BackloggedError, UnavailableError
+from agents.messages.rejections import excerpt
+from monitor.bodies import Failure
+
+_log = logging.getLogger(__name__)
+_RETRY_SOON = {"Retry-After": "1"}
+
+
+class RefusedError(Exception):
+    """A request that will not be served, with the status and stable code to answer."""
+
+    def __init__(
+        self, status: int, code: str, message: str, headers: dict[str, str] | None = None
+    ) -> None:
+        super().__init__(message)
+        self.status = status
+        self.code = code
+        self.headers = headers
+
+
+def json_response(
+    content: object, status: int = 200, headers: dict[str, str] | None = None
+) -> web.Response:
+    """Bytes are taken as finished JSON."""
+    body = content if isinstance(content, bytes) else msgspec.json.encode(content)
+    response = web.Response(
+        body=body, status=status, headers=headers, content_type="application/json"
+    )
+    # A cached figure would pass for a current one.
+    response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
+    return response
+
+
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except RefusedError as error:
+        return _failure(error.status, error.code, str(error), error.headers)
+    except BackloggedError as error:
+        return _failure(429, "backlogged", str(error) or "the monitor is behind", _RETRY_SOON)
+    except UnavailableError as error:
+        return _failure(503, "unavailable", str(error) or "the monitor is not ready", _RETRY_SOON)
+    except web.HTTPError as error:
+        allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
+        message = f"{request.method} {request.path} is not a route; /openapi.json lists them"
+        return _failure(error.status, HTTPStatus(error.status).name.lower(), message, allowed)
+    except Exception:
+        _log.exception("%s %r failed", request.method, request.path)
+        return _failure(500, "internal_error", "the request failed; the monitor's log says why")
+
+
+def _failure(
+    status: int, code: str, message: str, headers: dict[str, str] | None = None
+) -> web.Response:
+    # A message may quote the request, which can be long and need not be valid Unicode.
+    text = excerpt(message.encode(errors="replace"))
+    return json_response(Failure(code, text), status, headers)

@@ -1,0 +1,31 @@
+"""What the routes need from a running monitor."""
+
+from typing import Protocol
+
+
+class Service(Protocol):
+    """Results are finished JSON. Any call may raise UnavailableError or BackloggedError."""
+
+    @property
+    def max_clock_skew(self) -> int:
+        """How far ahead of the clock a tick may be, in nanoseconds."""
+
+    async def submit_ticks(self, message: bytes) -> None:
+        """Append a message to the input log, whether or not it is valid."""
+
+    async def books(self) -> list[bytes]: ...
+
+    async def book(self, name: str) -> bytes | None: ...
+
+    async def instrument(self, symbol: str) -> bytes | None: ...
+
+    async def events(self, limit: int, book: str | None, after: str | None) -> list[bytes]:
+        """The first `limit` events past the cursor `after`, or else the newest. Oldest first."""
+
+    async def metrics(self) -> bytes: ...
+
+    def health(self) -> list[str]:
+        """The problems that call for a restart, in words."""
+
+    def readiness(self) -> list[str]:
+        """The reasons not to use the monitor's figures yet, in words."""
