@@ -18,7 +18,7 @@ def openapi_document(routes: Sequence[Route]) -> _Json:
     used = [shape for route in routes for shape in (route.body, *route.responses.values())]
     shapes = list(dict.fromkeys([Failure, *used]))
     schemas, components = msgspec.json.schema_components(
-        shapes, ref_template="#/components/schemas/{name}"
+        shapes, schema_hook=_untyped, ref_template="#/components/schemas/{name}"
     )
     content: dict[object, _Json] = {
         shape: {"content": {"text/plain" if shape is str else "application/json": {"schema": each}}}
@@ -37,6 +37,12 @@ def openapi_document(routes: Sequence[Route]) -> _Json:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _untyped(shape: type) -> _Json:
+    if shape is not object:
+        raise NotImplementedError
+    return {"description": "Any JSON value"}
 
 
 def _operation(route: Route, content: dict[object, _Json]) -> _Json:

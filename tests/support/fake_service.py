@@ -1,0 +1,69 @@
+"""A stand-in for a running monitor, behind the real HTTP server."""
+
+from contextlib import asynccontextmanager
+
+import msgspec
+
+from monitor.web import listen, serve
+from riskcore.engine.results import BookSnapshot, RiskFigure, TailShape
+from riskcore.times import MINUTE
+
+
+def figure(**changes):
+    fields = {"horizon": "1m", "method": "evt", "confidence": 0.99, "var": 151.2, "cvar": 203.9}
+    fields |= {"frozen_var": 150.0, "observations": 912, "breaches": 10, "zone": "amber"}
+    return RiskFigure(**fields | changes)
+
+
+def book(name="equities", **changes):
+    fields = {"as_of": "2013-10-09T19:59:59.900Z", "status": "ok", "reason": None, "limits": []}
+    fields |= {"currency": "USD", "value": 75295.0, "pnl_today": -412.5, "price_age_seconds": 0.5}
+    fields |= {"risk": [figure()], "tails": [TailShape("1m", "evt", 0.2)]}
+    return BookSnapshot(book=name, **fields | changes)
+
+
+class FakeService:
+    max_clock_skew = MINUTE
+
+    def __init__(self):
+        self.snapshots = [book()]
+        self.submitted = []
+        self.failures = []  # raised one for each call, until none is left
+        self.problems = []
+
+    async def submit_ticks(self, message):
+        self._fail()
+        self.submitted.append(message)
+
+    async def books(self):
+        self._fail()
+        return [msgspec.json.encode(each) for each in self.snapshots]
+
+    async def book(self, name):
+        return next((msgspec.json.encode(b) for b in self.snapshots if b.book == name), None)
+
+    async def instrument(self, symbol):
+        return msgspec.json.encode({"symbol": symbol})
+
+    async def events(self, limit, book, after):
+        return [msgspec.json.encode([limit, book, after])]
+
+    async def metrics(self):
+        return b"tailwatch_ready 1\n"
+
+    def health(self):
+        return []
+
+    def readiness(self):
+        return self.problems
+
+    def _fail(self):
+        if self.failures:
+            raise self.failures.pop(0)
+
+
+@asynccontextmanager
+async def serving(service, token=None, port=0):
+    listening = listen("127.0.0.1", port)
+    async with serve(service, listening, token):
+        yield f"http://127.0.0.1:{listening.getsockname()[1]}"
