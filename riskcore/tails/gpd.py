@@ -46,7 +46,7 @@ class GpdTail:
         check_confidence(confidence)
         rank = self.observations * (1.0 - confidence)
         if rank > self.exceedances:
-            worst = 0.0 - np.sort(-self._losses)
+            worst = -np.sort(-self._losses)
             return body_risk(worst, self.exceedances, self._mean_beyond(0.0), rank)
         depth = math.log(self.exceedances / rank)
         excess = self.sigma * (math.expm1(self.xi * depth) / self.xi if self.xi else depth)
@@ -110,7 +110,7 @@ def _profile(excesses: Floats, position: float) -> tuple[float, float, float]:
 
 @kernel
 def _maximize_profile(excesses: Floats) -> tuple[float, float]:
-    """ξ and σ for excesses in falling order: a grid finds the peak, and golden sections refine it."""
+    """ξ and σ for excesses in falling order: a grid finds the peak; golden sections refine it."""
     scaled = np.empty(len(excesses))
     for i in range(len(excesses)):
         scaled[i] = excesses[i] / excesses[0]

@@ -9,26 +9,15 @@ from riskcore.arrays import Floats, Ints
 from riskcore.checks import check_confidence, checked_sample
 from riskcore.kernel import kernel
 
+# Ranking by counting is quadratic; past this size a heap is quicker.
+_MAX_CANDIDATES = 256
+
 
 def single_row(losses: ArrayLike, confidence: float) -> tuple[Floats, Ints, Floats]:
     """One checked sample and confidence, as the rows, counts and levels of a batch."""
     check_confidence(confidence)
     sample = checked_sample(losses, "losses", at_least=2)
     return sample[None, :], np.array([len(sample)]), np.array([confidence])
-
-
-def worst_losses(rows: Floats, counts: Ints, share: float) -> Floats:
-    """[row, rank], worst first: the worst `share` of each row, and the next two losses.
-
-    Ranks past a row's count hold −∞. A row that is empty, or not all finite, holds NaN.
-    """
-    gains = _padded_gains(rows, counts)
-    depth = min(int(share * gains.shape[1]) + 3, gains.shape[1])
-    # numpy's selection and sort are vectorized, and beat compiled loops.
-    gains.partition(depth - 1)
-    worst = gains[:, :depth]
-    worst.sort()
-    return 0.0 - worst
 
 
 def check_fraction(fraction: float) -> None:
@@ -56,21 +45,109 @@ def count_exceedances(worst: Floats, counts: Ints, fraction: float) -> Ints:
 
 
 @kernel
-def _padded_gains(rows: Floats, counts: Ints) -> Floats:
+def worst_losses(rows: Floats, counts: Ints, share: float) -> Floats:
+    """[row, rank], worst first: the worst `share` of each row, and the next two losses.
+
+    NaN fills the ranks past those, and all of a row that is empty or not all finite.
+    """
     if len(counts) != len(rows):
         raise ValueError("there must be one count for each row")
-    width = 1
+    longest = 0
     for count in counts:
         if not 0 <= count <= rows.shape[1]:
             raise ValueError("a count is negative, or longer than its row")
-        width = max(width, count)
-    gains = np.empty((len(counts), width))
+        longest = max(longest, count)
+    worst = np.empty((len(counts), int(share * longest) + 3))
+    candidates = np.empty(_MAX_CANDIDATES + 1)
     for row in range(len(counts)):
-        count, source, target = counts[row], rows[row], gains[row]
-        finite = count > 0
-        for i in range(count):
-            target[i] = 0.0 - source[i]  # unlike negation, this gives both zeros one sign
-            finite &= abs(source[i]) < math.inf
-        for i in range(count if finite else 0, width):
-            target[i] = math.inf if finite else math.nan
-    return gains
+        count = counts[row]
+        losses, ranked = rows[row, :count], worst[row]
+        for i in range(len(ranked)):
+            ranked[i] = math.nan
+        finite = 0
+        for i in range(len(losses)):
+            finite += abs(losses[i]) < math.inf
+        if count == 0 or finite < count:
+            continue
+        depth = min(int(share * count) + 3, count)
+        cutoff = _find_cutoff(losses, depth)
+        if math.isnan(cutoff):
+            _rank_by_heap(losses, ranked[:depth])
+        else:
+            found = np.uint64(0)
+            for i in range(len(losses)):
+                candidates[found] = losses[i]
+                found += np.uint64(losses[i] > cutoff)
+            _rank_by_counting(candidates[:found], ranked[:depth])
+    return worst
+
+
+@kernel
+def _count_above(losses: Floats, cutoff: float) -> int:
+    count = 0
+    for i in range(len(losses)):
+        count += losses[i] > cutoff
+    return count
+
+
+@kernel
+def _find_cutoff(losses: Floats, depth: int) -> float:
+    """A value with `depth` losses above it, or a few more. NaN if ties or sheer size forbid one.
+
+    Counting is vectorized and has no branches to mispredict, so bisection beats quickselect.
+    """
+    most = depth + depth // 4 + 12
+    if most > _MAX_CANDIDATES:
+        return math.nan
+    probe: float = losses[0]
+    least = probe
+    for i in range(0, len(losses), depth):
+        probe, least = max(probe, losses[i]), min(least, losses[i])
+    step = 0.125 * (probe - least)
+    low, high = -math.inf, math.inf
+    for _ in range(14):
+        above = _count_above(losses, probe)
+        if depth <= above <= most:
+            return probe
+        low, high = (probe, high) if above > most else (low, probe)
+        probe = min(max(0.5 * (low + high), probe - step), probe + step)
+        step *= 2.0
+    return math.nan
+
+
+@kernel
+def _rank_by_counting(candidates: Floats, ranked: Floats) -> None:
+    """A loss's rank is the number above it. Tied losses leave NaN gaps, which they then fill."""
+    for loss in candidates:
+        rank = _count_above(candidates, loss)
+        if rank < len(ranked):
+            ranked[rank] = loss
+    for i in range(1, len(ranked)):
+        if math.isnan(ranked[i]):
+            ranked[i] = ranked[i - 1]
+
+
+@kernel
+def _rank_by_heap(losses: Floats, ranked: Floats) -> None:
+    """Keep the worst losses in a heap with the least on top, then sort it in place."""
+    for i in range(len(ranked)):
+        ranked[i] = -math.inf
+    for loss in losses:
+        if loss > ranked[0]:
+            _replace_least(ranked, len(ranked), loss)
+    for size in range(len(ranked) - 1, 0, -1):
+        least = ranked[0]
+        _replace_least(ranked, size, ranked[size])
+        ranked[size] = least
+
+
+@kernel
+def _replace_least(heap: Floats, size: int, loss: float) -> None:
+    parent, child = 0, 1
+    while child < size:
+        child += child + 1 < size and heap[child + 1] < heap[child]
+        if heap[child] >= loss:
+            break
+        heap[parent] = heap[child]
+        parent, child = child, 2 * child + 1
+    heap[parent] = loss

@@ -21,15 +21,21 @@ _BOUNDS = np.array([MIN_OMEGA, 0.0, 0.0, -MAX_PERSISTENCE])
 
 # The likelihood often has optima at different lengths of memory. So the starts come in bands of
 # β, and the search climbs from the best (α, β) of each band.
-_STARTS = np.array(
-    [
-        [(0.03, 0.94), (0.06, 0.90), (0.09, 0.89), (0.05, 0.85), (0.12, 0.80), (0.18, 0.80)],
-        [(0.002, 0.997), (0.005, 0.99), (0.01, 0.988), (0.01, 0.975), (0.02, 0.975), (0.03, 0.965)],
-        [(0.05, 0.05), (0.20, 0.05), (0.60, 0.10), (0.05, 0.50), (0.15, 0.50), (0.40, 0.50)],
-    ]
+_STARTS = (
+    ((0.002, 0.997), (0.005, 0.99), (0.012, 0.985), (0.01, 0.97), (0.025, 0.97)),
+    ((0.04, 0.94), (0.06, 0.90), (0.09, 0.89), (0.04, 0.85), (0.11, 0.80), (0.18, 0.79)),
+    ((0.05, 0.60), (0.17, 0.60), (0.45, 0.40)),
+    ((0.05, 0.05), (0.20, 0.05)),
 )
+_ALPHAS, _BETAS = np.concatenate(_STARTS).T.copy()
+_BANDS = np.array([band for band, starts in enumerate(_STARTS) for _ in starts])
+_MARGIN = 16.0  # a band whose start costs this much more than the best is not worth a climb
 _MAX_STEPS = 200
-_TOLERANCE = 1e-9  # of the fall in cost that a step promises
+
+# A climb ends when a step promises a smaller fall in cost than this. Newton's steps square the
+# error, so they can end sooner, by taking the last one on trust.
+_TOLERANCE = 1e-9
+_NEWTON_TOLERANCE = 1e-4
 
 
 @kernel
@@ -70,23 +76,32 @@ def maximize_likelihood(
     returns: Floats, fit_mean: bool
 ) -> tuple[float, float, float, float, float]:
     """μ, ω, α, β and the log-likelihood, which is −∞ if no climb converged."""
-    bands, width = _STARTS.shape[:2]
-    start_costs = _start_costs(returns)
-    optima, costs = np.zeros((bands, 4)), np.empty(bands)
-    best = 0
-    for band in range(bands):
+    costs = _start_costs(returns, _ALPHAS, _BETAS)
+    best, best_cost = np.zeros(4), math.inf
+    hopeless = math.inf
+    for _ in range(_BANDS[-1] + 1):
         pick = 0
-        for i in range(width):
-            if start_costs[band * width + i] < start_costs[band * width + pick]:
+        for i in range(len(costs)):
+            if costs[i] < costs[pick]:
                 pick = i
-        alpha, beta = _STARTS[band, pick, 0], _STARTS[band, pick, 1]
-        optima[band, 0], optima[band, 1], optima[band, 2] = 1.0 - alpha - beta, alpha, beta
-        rival_cost = costs[best] if band else math.inf
-        costs[band] = _climb(returns, fit_mean, optima[band], optima[best], rival_cost)
-        if costs[band] < costs[best] - 1e-6:
-            best = band
-    log_likelihood = -0.5 * (costs[best] + len(returns) * math.log(2 * math.pi))
-    return optima[best, 3], optima[best, 0], optima[best, 1], optima[best, 2], log_likelihood
+        if costs[pick] > hopeless:
+            break
+        point = np.zeros(4)
+        point[0], point[1], point[2] = (
+            1.0 - _ALPHAS[pick] - _BETAS[pick],
+            _ALPHAS[pick],
+            _BETAS[pick],
+        )
+        cost = _climb(returns, fit_mean, point, best, best_cost)
+        if cost < best_cost - 1e-6:
+            # Where one climb gains much the starts are a poor guide, and the others may too.
+            hopeless = costs[pick] + 3.0 * (costs[pick] - cost) + _MARGIN
+            best, best_cost = point, cost
+        for i in range(len(costs)):
+            if _BANDS[i] == _BANDS[pick]:
+                costs[i] = math.inf
+    log_likelihood = -0.5 * (best_cost + len(returns) * math.log(2 * math.pi))
+    return best[3], best[0], best[1], best[2], log_likelihood
 
 
 @kernel
@@ -99,14 +114,11 @@ def _moments(returns: Floats, mu: float) -> tuple[float, float]:
 
 
 @kernel
-def _start_costs(returns: Floats) -> Floats:
+def _start_costs(returns: Floats, alphas: Floats, betas: Floats) -> Floats:
     """The cost at every start, side by side so that the inner loop is vectorized."""
-    bands, width = _STARTS.shape[:2]
-    count = bands * width
-    alphas, betas, variances = np.empty(count), np.empty(count), np.empty(count)
-    products, costs = np.empty(count), np.zeros(count)
+    count = len(alphas)
+    variances, products, costs = np.empty(count), np.empty(count), np.zeros(count)
     for i in range(count):
-        alphas[i], betas[i] = _STARTS[i // width, i % width, 0], _STARTS[i // width, i % width, 1]
         variances[i] = products[i] = 1.0
     for t in range(len(returns)):
         square = returns[t] ** 2
@@ -115,7 +127,7 @@ def _start_costs(returns: Floats) -> Floats:
             costs[i] += square / variance
             products[i] *= variance
             variances[i] = 1.0 + alphas[i] * (square - 1.0) + betas[i] * (variance - 1.0)
-        if t % 40 == 39 or t == len(returns) - 1:
+        if t & 31 == 31 or t == len(returns) - 1:
             for i in range(count):
                 costs[i] += math.log(products[i])
                 products[i] = 1.0
@@ -128,51 +140,55 @@ def evaluate(
 ) -> float:
     """The cost. Fills in its slope, and its Hessian if `exact`, or else Fisher's information.
 
-    Suffixes name derivatives: w for ω, a for α, b for β, m for μ. μ's curvature is always Fisher's.
+    Suffixes name derivatives: w for ω, a for α, b for β, m for μ.
     """
     omega, alpha, beta, mu = point[0], point[1], point[2], point[3]
     mean, presample = _moments(returns, mu) if fit_mean else (0.0, 1.0)
     h = omega + (alpha + beta) * presample
     h_w, h_a, h_b, h_m = 1.0, presample, presample, -2.0 * (alpha + beta) * mean
     h_wb = h_ab = h_bb = 0.0
+    h_am, h_bm, h_mm = -2.0 * mean, -2.0 * mean, 2.0 * (alpha + beta)
     g_w = g_a = g_b = g_m = 0.0
     c_ww = c_wa = c_wb = c_aa = c_ab = c_bb = c_wm = c_am = c_bm = c_mm = 0.0
-    cost, product = 0.0, 1.0
+    cost = 0.0
     observed = 1.0 if exact else 0.0
-    for t in range(len(returns)):
-        residual = returns[t] - mu
-        square = residual * residual
-        inverse = 1.0 / h
-        ratio = square * inverse
-        cost += ratio
-        # One logarithm serves many variances.
-        product *= h
-        if t & 31 == 31:
-            cost += math.log(product)
-            product = 1.0
-        first = (1.0 - ratio) * inverse
-        bend = observed * first
-        second = (inverse - 2.0 * bend) * inverse
-        g_w += first * h_w
-        g_a += first * h_a
-        g_b += first * h_b
-        c_ww += second * h_w * h_w
-        c_wa += second * h_w * h_a
-        c_wb += second * h_w * h_b + bend * h_wb
-        c_aa += second * h_a * h_a
-        c_ab += second * h_a * h_b + bend * h_ab
-        c_bb += second * h_b * h_b + bend * h_bb
-        if fit_mean:
-            weight = inverse * inverse * h_m
-            g_m += first * h_m - 2.0 * residual * inverse
-            c_wm += weight * h_w
-            c_am += weight * h_a
-            c_bm += weight * h_b
-            c_mm += weight * h_m + 2.0 * inverse
-            h_m = beta * h_m - 2.0 * alpha * residual
-        h_wb, h_ab, h_bb = h_w + beta * h_wb, h_a + beta * h_ab, 2.0 * h_b + beta * h_bb
-        h_w, h_a, h_b = 1.0 + beta * h_w, square + beta * h_a, h + beta * h_b
-        h = omega + alpha * square + beta * h
+    # One logarithm serves a block of variances, short enough that their product stays in range.
+    for start in range(0, len(returns), 32):
+        product = 1.0
+        for value in returns[start : start + 32]:
+            residual = value - mu
+            square = residual * residual
+            inverse = 1.0 / h
+            ratio = square * inverse
+            cost += ratio
+            product *= h
+            first = (1.0 - ratio) * inverse
+            bend = observed * first
+            second = (inverse - 2.0 * bend) * inverse
+            g_w += first * h_w
+            g_a += first * h_a
+            g_b += first * h_b
+            c_ww += second * h_w * h_w
+            c_wa += second * h_w * h_a
+            c_wb += second * h_w * h_b + bend * h_wb
+            c_aa += second * h_a * h_a
+            c_ab += second * h_a * h_b + bend * h_ab
+            c_bb += second * h_b * h_b + bend * h_bb
+            if fit_mean:
+                cross = observed * 2.0 * residual * inverse * inverse
+                weight = second * h_m + cross
+                g_m += first * h_m - 2.0 * residual * inverse
+                c_wm += weight * h_w
+                c_am += weight * h_a + bend * h_am
+                c_bm += weight * h_b + bend * h_bm
+                c_mm += (weight + cross) * h_m + bend * h_mm + 2.0 * inverse
+                h_am, h_bm = beta * h_am - 2.0 * residual, beta * h_bm + h_m
+                h_mm = beta * h_mm + 2.0 * alpha
+                h_m = beta * h_m - 2.0 * alpha * residual
+            h_wb, h_ab, h_bb = h_w + beta * h_wb, h_a + beta * h_ab, 2.0 * h_b + beta * h_bb
+            h_w, h_a, h_b = 1.0 + beta * h_w, square + beta * h_a, h + beta * h_b
+            h = omega + alpha * square + beta * h
+        cost += math.log(product)
     slope[0], slope[1], slope[2], slope[3] = g_w, g_a, g_b, g_m
     rows = (
         (c_ww, c_wa, c_wb, c_wm),
@@ -183,7 +199,7 @@ def evaluate(
     for i in range(4):
         for j in range(4):
             curvature[i, j] = rows[i][j]
-    return cost + math.log(product)
+    return cost
 
 
 @kernel
@@ -200,13 +216,18 @@ def _climb(
     cost = evaluate(returns, fit_mean, point, exact, slope, curvature)
     for _ in range(_MAX_STEPS):
         _stiffen(curvature, point, slope)
-        if not _invert(curvature):
+        definite = _invert(curvature)
+        if not definite:
             evaluate(returns, fit_mean, point, not exact, slope, curvature)
             if not _invert(curvature):
                 return math.inf
         promise = _best_target(point, slope, curvature, target)
         if promise < _TOLERANCE:
             return cost
+        if promise < _NEWTON_TOLERANCE and definite:
+            for i in range(4):
+                point[i] = target[i]
+            return cost - promise
         apart = abs(target[1] - rival[1]) + abs(target[2] - rival[2])
         if cost > rival_cost and apart < 0.15 * (1.0 - rival[2]):
             return math.inf
