@@ -71,8 +71,9 @@ class EmbeddedServer:
     def _claim(self, lock: IO[str]) -> None:
         if not _try_lock(lock):
             lock.seek(0)
+            pid = lock.read(20) or "unknown"
             raise RunError(
-                f"{self._directory} is in use by the monitor with pid {lock.read(20) or 'unknown'}; "
+                f"{self._directory} is in use by the monitor with pid {pid}; "
                 "stop it or choose another --data-dir"
             )
         lock.truncate(0)

@@ -52,7 +52,7 @@ def backtest(
     config = override(configured or long_and_short(source.symbols), bar or (), method or ())
     history = read_history(config)
     if forecasts and forecasts.exists():
-        inputs = [*files, *config.history, *([config_path] if config_path else [])]
+        inputs = [*files, *map(Path, config.history), *([config_path] if config_path else [])]
         if any(forecasts.samefile(each) for each in inputs):
             raise InputError(f"--forecasts would overwrite the input {forecasts}")
     _warn(input_warnings(config, source))

@@ -19,8 +19,8 @@ _EARLIEST_MICROSECOND = int(datetime(1900, 1, 1, tzinfo=UTC).timestamp()) * 1_00
 # Daily closes come less than a day apart around a clock change or a half-day session.
 _SHORTEST_DAY = 20 * HOUR
 _FORMAT_ADVICE = (
-    "write timestamps as ISO 8601 (2024-01-31 or 2024-01-31T14:30:00Z) or epochs, "
-    "and prices as plain positive numbers (1234.56)"
+    "a row needs a timestamp in ISO 8601 (2024-01-31 or 2024-01-31T14:30:00Z) or as an epoch, "
+    "a printable symbol, and a plain positive price (1234.56)"
 )
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 _FORMATS = (
-    "%Y-%m-%dT%H:%M:%S%.fZ",
+    "%+",  # RFC 3339
     "%Y-%m-%d",
     "%Y-%m-%dT%H:%M:%S%.f",
     "%Y-%m-%dT%H:%M:%S%.f%#z",
@@ -48,7 +48,7 @@ def parse_microseconds(texts: pl.Series) -> pl.Series:
 
 
 def _formatted(text: pl.Expr, form: str) -> pl.Expr:
-    return text.str.to_datetime(form, time_unit="us", strict=False, cache=False).dt.epoch("us")
+    return text.str.to_datetime(form, time_unit="us", strict=False).dt.epoch("us")
 
 
 def _epoch(text: pl.Expr) -> pl.Expr:

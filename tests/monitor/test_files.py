@@ -1,0 +1,146 @@
+import gzip
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.config import Config
+from monitor.errors import InputError
+from monitor.files import read_ticks
+from monitor.history import read_history
+from riskcore.times import DAY, MINUTE, SECOND
+
+HEADER = "timestamp,symbol,price"
+CLEAN = f"{HEADER}\n2024-01-02,A,1.5\n2024-01-03,A,2\n"
+
+
+def write(path, *rows, header=HEADER):
+    path.write_text("\n".join([header, *rows]))
+    return path
+
+
+def rows_of(source, size=100):
+    return [
+        (time, batch.symbols[code], price)
+        for batch in source.batches(size)
+        for time, code, price in zip(batch.times, batch.codes, batch.prices, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("expected", "forms"),
+    [
+        (
+            "2013-10-07T13:30:00.120",
+            "2013-10-07T13:30:00.120Z|2013-10-07 13:30:00.12|2013-10-07T09:30:00.120-04:00|"
+            "2013-10-07T19:00:00.120+0530|2013-10-07 15:30:00.12+02|1381152600.12|1381152600120|"
+            "1381152600120000|1381152600120000000",
+        ),
+        ("2013-10-07T13:30", "2013-10-07T13:30|2013-10-07T13:30Z|1381152600|201310071330"),
+        ("1962-01-02", "1962-01-02|19620102|-252374400"),
+    ],
+)
+def test_every_form_of_timestamp_gives_the_same_instant(tmp_path, expected, forms):
+    rows = [f"{form},A,1" for form in forms.split("|")]
+    read = rows_of(read_ticks([write(tmp_path / "a.csv", *rows)]))
+    assert read == [(np.datetime64(expected, "ns").astype(int), "A", 1)] * len(rows)
+
+
+def test_bad_rows_are_counted_and_their_neighbours_kept(tmp_path, capsys):
+    bad = {
+        "missing_field": [",A,1,2", "2024-01-02,,1,2", "2024-01-02,A,1"],
+        "bad_symbol": [f"2024-01-02,{'A' * 65},1,2"],
+        "bad_timestamp": [f"{t},A,1,2" for t in ("1899-12-31", "2600-01-01", "45000", "soon")],
+        "bad_price": [f"2024-01-02,A,{quote}" for quote in ("NaN,2", "1,inf", "0,2", "-1,3")],
+        "crossed_quote": ["2024-01-02,A,2,1"],
+    }
+    rows = [row for group in bad.values() for row in group]
+    path = write(tmp_path / "a.csv", *rows, "1970-01-02,A,1,2", header="timestamp,symbol,bid,ask")
+    source = read_ticks([path])
+    assert rows_of(source) == [(DAY, "A", 1.5)]
+    assert source.skipped == {reason: len(group) for reason, group in bad.items()}
+    assert "1 crossed_quote" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        gzip.compress(CLEAN.encode(), mtime=0),
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        b"Price, Symbol ,Timestamp\n2, A ,2024-01-03\n,,\n\n1.5,A,2024-01-02",
+    ],
+)
+def test_the_same_ticks_saved_another_way_keep_their_fingerprint(tmp_path, content):
+    def fingerprint(content):
+        (tmp_path / "a.csv").write_bytes(content)
+        return read_ticks([tmp_path / "a.csv"]).fingerprint
+
+    assert fingerprint(content) == fingerprint(CLEAN.encode())
+    assert fingerprint(content) != fingerprint(CLEAN.replace("1.5", "1.6").encode())
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "No such file"),
+        (b"", "empty"),
+        (HEADER.encode(), "no rows"),
+        (b"timestamp,symbol,bid\n2024-01-02,A,1", "no price column"),
+        (f"{HEADER},price\n2024-01-02,A,1,2".encode(), "price twice"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-10], "cut short"),
+        (f"{CLEAN}2024-01-04,A,25,56".encode(), "line 4 has more fields"),
+        (f'{CLEAN}2024-01-04,A,"1,000.5"'.encode(), "plain positive price"),
+        (f"{CLEAN}2024-01-04,É,1".encode("cp1252"), "line 4 is not UTF-8"),
+        (f"{HEADER}\n01/02/2024,A,1".encode(), "ISO 8601"),
+    ],
+)
+def test_unusable_file_is_refused_with_its_cause(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "a.csv").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_ticks([tmp_path / "a.csv"])
+
+
+@pytest.mark.parametrize(
+    ("gaps", "span"),
+    [([], 0), ([0.5, 60], 0), ([0, 120, 60], MINUTE), ([23 * 3600], DAY), ([7 * 86400], DAY)],
+)
+def test_span_is_the_smallest_gap_within_a_symbol(tmp_path, gaps, span):
+    rows = [f"{time},A,1" for time in np.cumsum([1.7e9, *gaps])]
+    source = read_ticks([write(tmp_path / "a.csv", *rows, "1700000000.1,B,1")])
+    assert [batch.span for batch in source.batches()] == [span]
+
+
+def test_only_a_change_of_span_splits_a_batch(tmp_path):
+    paths = [
+        write(tmp_path / "a.csv", "2024-01-01,A,1", "2024-01-03,A,1"),
+        write(tmp_path / "b.csv", "2024-01-02,B,1", "2024-01-04,B,1"),
+        write(tmp_path / "c.csv", "2024-01-03T10:00Z,C,1", "2024-01-03T10:01Z,C,1"),
+    ]
+    batches = read_ticks(paths).batches()
+    assert [(len(each), each.span) for each in batches] == [(3, DAY), (2, MINUTE), (1, DAY)]
+    history = read_history(Config(books={}, history=tuple(map(str, paths))))
+    assert [(len(each), each.span) for each in history] == [(4, DAY), (2, MINUTE)]
+
+
+ROWS = st.tuples(st.integers(10**9, 10**9 + 5), st.sampled_from("ABC"), st.integers(1, 99))
+
+
+@settings(max_examples=25)
+@given(st.lists(st.lists(ROWS, min_size=1), min_size=1, max_size=3), st.integers(1, 9))
+def test_files_merge_like_a_stable_sort(tmp_path_factory, files, size):
+    directory = tmp_path_factory.mktemp("merge")
+    paths = [
+        write(directory / f"{index}.csv", *(",".join(map(str, row)) for row in rows))
+        for index, rows in enumerate(files)
+    ]
+    ticks = [(time * SECOND, symbol, price) for rows in files for time, symbol, price in rows]
+    assert rows_of(read_ticks(paths), size) == sorted(ticks, key=lambda tick: tick[0])
+
+
+def test_real_trades_are_all_read(market_data):
+    source = read_ticks(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))
+    assert (source.rows, source.symbols) == (1_684_116, ("AIG", "BAC", "IBM", "SPY"))
+    assert set(source.spans.values()) == {0}
