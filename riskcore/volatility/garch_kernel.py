@@ -31,6 +31,7 @@ _ALPHAS, _BETAS = np.concatenate(_STARTS).T.copy()
 _BANDS = np.array([band for band, starts in enumerate(_STARTS) for _ in starts])
 _MARGIN = 16.0  # a band whose start costs this much more than the best is not worth a climb
 _MAX_STEPS = 200
+_BLOCK = 32  # variances to a logarithm: few enough that their product stays in range
 
 # A climb ends when a step promises a smaller fall in cost than this. Newton's steps square the
 # error, so they can end sooner, by taking the last one on trust.
@@ -127,7 +128,7 @@ def _start_costs(returns: Floats, alphas: Floats, betas: Floats) -> Floats:
             costs[i] += square / variance
             products[i] *= variance
             variances[i] = 1.0 + alphas[i] * (square - 1.0) + betas[i] * (variance - 1.0)
-        if t & 31 == 31 or t == len(returns) - 1:
+        if (t + 1) % _BLOCK == 0 or t == len(returns) - 1:
             for i in range(count):
                 costs[i] += math.log(products[i])
                 products[i] = 1.0
@@ -140,7 +141,7 @@ def evaluate(
 ) -> float:
     """The cost. Fills in its slope, and its Hessian if `exact`, or else Fisher's information.
 
-    Suffixes name derivatives: w for ω, a for α, b for β, m for μ.
+    h is σ², and suffixes name derivatives: w for ω, a for α, b for β, m for μ.
     """
     omega, alpha, beta, mu = point[0], point[1], point[2], point[3]
     mean, presample = _moments(returns, mu) if fit_mean else (0.0, 1.0)
@@ -148,58 +149,74 @@ def evaluate(
     h_w, h_a, h_b, h_m = 1.0, presample, presample, -2.0 * (alpha + beta) * mean
     h_wb = h_ab = h_bb = 0.0
     h_am, h_bm, h_mm = -2.0 * mean, -2.0 * mean, 2.0 * (alpha + beta)
-    g_w = g_a = g_b = g_m = 0.0
-    c_ww = c_wa = c_wb = c_aa = c_ab = c_bb = c_wm = c_am = c_bm = c_mm = 0.0
-    cost = 0.0
+    g_m = c_wm = c_am = c_bm = c_mm = cost = 0.0
     observed = 1.0 if exact else 0.0
-    # One logarithm serves a block of variances, short enough that their product stays in range.
-    for start in range(0, len(returns), 32):
+    # Only the recursion is serial. It fills a block, and each column of the block then adds to
+    # sums of its own, which vectorizes without leaving the order of additions to the compiler.
+    block, sums = np.empty((8, _BLOCK)), np.zeros((10, _BLOCK))
+    for start in range(0, len(returns), _BLOCK):
+        values = returns[start : start + _BLOCK]
         product = 1.0
-        for value in returns[start : start + 32]:
-            residual = value - mu
-            square = residual * residual
-            inverse = 1.0 / h
-            ratio = square * inverse
-            cost += ratio
+        for i in range(len(values)):
+            square = (values[i] - mu) ** 2
+            block[0, i], block[1, i] = square, h
+            block[2, i], block[3, i], block[4, i] = h_w, h_a, h_b
+            block[5, i], block[6, i], block[7, i] = h_wb, h_ab, h_bb
             product *= h
-            first = (1.0 - ratio) * inverse
-            bend = observed * first
-            second = (inverse - 2.0 * bend) * inverse
-            g_w += first * h_w
-            g_a += first * h_a
-            g_b += first * h_b
-            c_ww += second * h_w * h_w
-            c_wa += second * h_w * h_a
-            c_wb += second * h_w * h_b + bend * h_wb
-            c_aa += second * h_a * h_a
-            c_ab += second * h_a * h_b + bend * h_ab
-            c_bb += second * h_b * h_b + bend * h_bb
-            if fit_mean:
-                cross = observed * 2.0 * residual * inverse * inverse
-                weight = second * h_m + cross
-                g_m += first * h_m - 2.0 * residual * inverse
-                c_wm += weight * h_w
-                c_am += weight * h_a + bend * h_am
-                c_bm += weight * h_b + bend * h_bm
-                c_mm += (weight + cross) * h_m + bend * h_mm + 2.0 * inverse
-                h_am, h_bm = beta * h_am - 2.0 * residual, beta * h_bm + h_m
-                h_mm = beta * h_mm + 2.0 * alpha
-                h_m = beta * h_m - 2.0 * alpha * residual
             h_wb, h_ab, h_bb = h_w + beta * h_wb, h_a + beta * h_ab, 2.0 * h_b + beta * h_bb
             h_w, h_a, h_b = 1.0 + beta * h_w, square + beta * h_a, h + beta * h_b
             h = omega + alpha * square + beta * h
         cost += math.log(product)
-    slope[0], slope[1], slope[2], slope[3] = g_w, g_a, g_b, g_m
+        for i in range(len(values)):
+            ratio, first, second, bend = _weights(block[0, i], block[1, i], observed)
+            w, a, b = block[2, i], block[3, i], block[4, i]
+            sums[0, i] += ratio
+            sums[1, i] += first * w
+            sums[2, i] += first * a
+            sums[3, i] += first * b
+            sums[4, i] += second * w * w
+            sums[5, i] += second * w * a
+            sums[6, i] += second * w * b + bend * block[5, i]
+            sums[7, i] += second * a * a
+            sums[8, i] += second * a * b + bend * block[6, i]
+            sums[9, i] += second * b * b + bend * block[7, i]
+        for i in range(len(values) if fit_mean else 0):
+            residual, variance = values[i] - mu, block[1, i]
+            _, first, second, bend = _weights(block[0, i], variance, observed)
+            cross = observed * 2.0 * residual / (variance * variance)
+            weight = second * h_m + cross
+            g_m += first * h_m - 2.0 * residual / variance
+            c_wm += weight * block[2, i]
+            c_am += weight * block[3, i] + bend * h_am
+            c_bm += weight * block[4, i] + bend * h_bm
+            c_mm += (weight + cross) * h_m + bend * h_mm + 2.0 / variance
+            h_am, h_bm = beta * h_am - 2.0 * residual, beta * h_bm + h_m
+            h_m, h_mm = beta * h_m - 2.0 * alpha * residual, beta * h_mm + 2.0 * alpha
+    for i in range(1, _BLOCK):
+        for term in range(10):
+            sums[term, 0] += sums[term, i]
+    total = sums[:, 0]
+    slope[0], slope[1], slope[2], slope[3] = total[1], total[2], total[3], g_m
     rows = (
-        (c_ww, c_wa, c_wb, c_wm),
-        (c_wa, c_aa, c_ab, c_am),
-        (c_wb, c_ab, c_bb, c_bm),
+        (total[4], total[5], total[6], c_wm),
+        (total[5], total[7], total[8], c_am),
+        (total[6], total[8], total[9], c_bm),
         (c_wm, c_am, c_bm, c_mm if fit_mean else 1.0),
     )
     for i in range(4):
         for j in range(4):
             curvature[i, j] = rows[i][j]
-    return cost
+    return cost + float(total[0])
+
+
+@kernel
+def _weights(square: float, variance: float, observed: float) -> tuple[float, float, float, float]:
+    """ε²/σ², and what multiplies h′ in the slope, and h′h′ and h″ in the curvature."""
+    inverse = 1.0 / variance
+    ratio = square * inverse
+    first = (1.0 - ratio) * inverse
+    bend = observed * first
+    return ratio, first, (inverse - 2.0 * bend) * inverse, bend
 
 
 @kernel
@@ -208,7 +225,8 @@ def _climb(
 ) -> float:
     """Move `point` to a local optimum and return its cost.
 
-    The cost is ∞ if the climb does not converge, or heads for the optimum `rival`, already found.
+    The cost is ∞ if the climb does not converge, heads for the optimum `rival` that is already
+    found, or levels off well short of it.
     """
     slope, curvature = np.empty(4), np.empty((4, 4))
     target, trial = np.empty(4), np.empty(4)
@@ -229,7 +247,9 @@ def _climb(
                 point[i] = target[i]
             return cost - promise
         apart = abs(target[1] - rival[1]) + abs(target[2] - rival[2])
-        if cost > rival_cost and apart < 0.15 * (1.0 - rival[2]):
+        if cost > rival_cost and apart < 0.25 * (1.0 - rival[2]):
+            return math.inf
+        if definite and cost - 5.0 * promise > rival_cost + 0.5 * _MARGIN:
             return math.inf
         length = 1.0
         while True:
