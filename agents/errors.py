@@ -1,4 +1,4 @@
-"""The errors that tell a caller to come back later."""
+"""The errors that the agents raise on purpose."""
 
 
 class UnavailableError(Exception):
@@ -7,3 +7,11 @@ class UnavailableError(Exception):
 
 class BackloggedError(Exception):
     """Input is arriving faster than it is processed, and no more is taken for now."""
+
+
+class StateError(Exception):
+    """Stored state cannot be used. It is left as it is, and the message says what to do."""
+
+
+class FencedError(Exception):
+    """Another process has claimed this shard, so this one may no longer write its state."""

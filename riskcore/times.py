@@ -11,6 +11,7 @@ DAY = 24 * HOUR
 
 # Before every instant, yet far enough from the end of int64 to subtract a day from.
 NEVER = -(2**62)
+FOREVER = 2**62
 
 _UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": MILLISECOND}
 _DURATION = re.compile(r"([0-9]{1,4})(ms|[smhd])")

@@ -1,13 +1,26 @@
-"""The option that says where a running monitor is."""
+"""The options that say where a monitor and its servers are."""
 
 from typing import Annotated
 
 import typer
 
-DEFAULT_URL = "http://127.0.0.1:8750"
+DEFAULT_HOST = "127.0.0.1"
+DEFAULT_PORT = 8750
+DEFAULT_URL = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+
 UrlOption = Annotated[
     str,
     typer.Option(
         "--url", metavar="URL", help="The monitor's address. TAILWATCH_TOKEN carries its token."
+    ),
+]
+HostOption = Annotated[
+    str, typer.Option(help="The address to serve HTTP on. Set TAILWATCH_TOKEN beyond loopback.")
+]
+PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The HTTP port; 0 picks one.")]
+RedisOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", envvar="TAILWATCH_REDIS", help="A Redis to use, not the embedded server."
     ),
 ]

@@ -133,6 +133,11 @@ class RiskEngine:
         return verdicts(self.settings, self._periods)
 
     @property
+    def warm(self) -> bool:
+        """Whether every instrument that a book holds has a forecast at every bar size."""
+        return not any(self._live.any(~models.ready).any() for models in self._models.values())
+
+    @property
     def next_close(self) -> int | None:
         """The earliest end of a step or bar that has prices in it and is not complete."""
         ends = [models.open_until for models in self._models.values()] + [*self._pending.ends[:1]]

@@ -14,7 +14,7 @@ from riskcore.engine.records import Records
 from riskcore.engine.settings import Timing
 from riskcore.engine.ticks import Ticks
 from riskcore.kernel import kernel
-from riskcore.times import NEVER
+from riskcore.times import FOREVER, NEVER
 
 # One symbol's ticks within one step.
 ROW = np.dtype(
@@ -30,8 +30,6 @@ ROW = np.dtype(
         ("arrival", "<i8"),
     ]
 )
-
-_NO_CLOCK = -NEVER
 
 
 class Stamp(NamedTuple):
@@ -65,7 +63,7 @@ def reduce_ticks(ticks: Ticks, timing: Timing, arrivals: Ints | None = None) -> 
     if not len(ticks):
         return Frame()
     if arrivals is None:
-        arrivals = np.full(len(ticks), _NO_CLOCK)
+        arrivals = np.full(len(ticks), FOREVER)
     rows = np.empty(len(ticks), ROW)
     count, watermark, late = _reduce(
         _plain(ticks.codes),

@@ -5,7 +5,7 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.engine.records import Records, blank
 from riskcore.kernel import kernel
-from riskcore.times import DAY, NEVER
+from riskcore.times import DAY, FOREVER, NEVER
 
 MARK = np.dtype(
     [
@@ -32,7 +32,7 @@ def update_marks(marks: Records, rows: Records) -> None:
             mark["previous"] = mark["price"]
         mark["price"], mark["time"] = row["last"], row["time"]
         # A live price ages from its own time, so a delayed feed shows. A replayed one cannot.
-        replayed = row["arrival"] - row["time"] > DAY
+        replayed = row["time"] + DAY < row["arrival"] < FOREVER
         mark["fresh_at"] = row["arrival"] if replayed else min(row["time"], row["arrival"])
 
 

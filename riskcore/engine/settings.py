@@ -41,11 +41,12 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     grace: str = "2s"
     stale_after: str = "60s"
+    idle_after: str = "3s"
     max_clock_skew: str = "60s"
     max_symbols: int = 10_000
 
     def __post_init__(self) -> None:
-        for name in ("grace", "stale_after", "max_clock_skew"):
+        for name in ("grace", "stale_after", "idle_after", "max_clock_skew"):
             _duration(name, getattr(self, name))
         if self.max_symbols < 1:
             raise SettingsError(f"max_symbols is {self.max_symbols}; write 1 or more")

@@ -1,0 +1,31 @@
+"""MessagePack with numpy arrays in it, as plain numbers: nothing in it can run code."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+_ARRAY = 1  # the extension type
+_KINDS = "bifu"
+
+
+def encode(value: object) -> bytes:
+    return msgspec.msgpack.encode(value, enc_hook=_encode_array)
+
+
+def decode(data: bytes | memoryview) -> Any:
+    return msgspec.msgpack.decode(data, ext_hook=_decode_array)
+
+
+def _encode_array(value: object) -> msgspec.msgpack.Ext:
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in _KINDS:
+        raise TypeError(f"cannot store {type(value).__name__}")
+    parts = (value.dtype.str, value.shape, np.ascontiguousarray(value).reshape(-1).view("u1").data)
+    return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode(parts))
+
+
+def _decode_array(code: int, data: memoryview) -> np.ndarray:
+    dtype, shape, content = msgspec.msgpack.decode(data, type=tuple[str, list[int], memoryview])
+    if code != _ARRAY or np.dtype(dtype).kind not in _KINDS:
+        raise ValueError(f"unknown extension {code} of type {dtype}")
+    return np.frombuffer(content, dtype).reshape(shape).copy()

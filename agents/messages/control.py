@@ -1,0 +1,37 @@
+"""Messages that the monitor writes to its own input log, so that a recovery repeats them."""
+
+import msgspec
+
+MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
+
+
+class Advance(msgspec.Struct, frozen=True, tag="advance"):
+    """The source is quiet, and event time has reached `watermark` without it."""
+
+    watermark: int
+
+
+class Finish(msgspec.Struct, frozen=True, tag="finish"):
+    """A recorded input has ended, so its last bar is complete."""
+
+    id: str
+
+
+Control = Advance | Finish
+
+_DECODER = msgspec.msgpack.Decoder(Control)
+
+
+def encode_control(control: Control) -> bytes:
+    return MAGIC + msgspec.msgpack.encode(control)
+
+
+def decode_control(message: bytes) -> Control | None:
+    """None for anything else, which is then read, and perhaps rejected, as ticks."""
+    if not message.startswith(MAGIC):
+        return None
+    try:
+        control: Control = _DECODER.decode(message[len(MAGIC) :])
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
+        return None
+    return control

@@ -1,0 +1,53 @@
+"""What travels between the log, the tick agent and the risk agent."""
+
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from riskcore.engine.frames import Frame
+
+# A place in an ordered log: a Redis stream id's two parts, or a Kafka offset and 0.
+Position = tuple[int, int]
+START: Position = (-1, 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Consecutive messages of one source."""
+
+    source: int
+    sources: int
+    messages: list[bytes]
+    arrivals: list[int]  # when each was logged
+    positions: list[Position]
+
+
+class RejectedTick(Struct, frozen=True):
+    """An entry of the stream of rejected ticks."""
+
+    id: str
+    reason: str
+    detail: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """A batch, reduced to what the engine needs of it."""
+
+    source: int
+    first: Position
+    last: Position
+    arrival: int | None  # of its oldest tick
+    inputs: list[Frame]
+    rejected: list[RejectedTick] = field(default_factory=list)
+    finishes: list[str] = field(default_factory=list)  # the ids of its Finish messages
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """Parcels for one shard, which bring it to `position` in its own log."""
+
+    shard: int
+    position: Position
+    parcels: list[Parcel]

@@ -1,0 +1,161 @@
+"""Running without a broker: a Redis stream is the log, and the agents read Faust channels."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+from faust.types import ChannelT
+
+from agents import keys
+from agents.checkpoint import Checkpoint
+from agents.connection import Connection, Dependency, until_available
+from agents.faust_internals import BrokerlessApp
+from agents.messages.control import Control, encode_control
+from agents.messages.packed import pack_ticks
+from agents.parcels import START, Batch, Delivery, Parcel, Position
+from agents.shard import Layout
+from agents.stages import add_agents
+from agents.transport import Host
+from riskcore.engine.ticks import Ticks
+from riskcore.times import MILLISECOND
+
+_QUEUED_BATCHES = 2
+_BATCH_MESSAGES = 10_000
+_BATCH_BYTES = 4 * 2**20
+_BLOCK_MILLISECONDS = 500
+_MOST_SECONDS_BEHIND = 5
+_MOST_BYTES_BEHIND = 64 * 2**20
+_RECORDED_AHEAD = 4  # messages of a replay
+
+_Entries = list[tuple[bytes, dict[bytes, bytes]]]
+
+
+class _Backlog:
+    """Amounts of input at known positions, forgotten once the shard has applied them."""
+
+    def __init__(self, applied: Callable[[], Position]) -> None:
+        self._applied = applied
+        self._entries: deque[tuple[Position, int]] = deque()
+        self._total = 0
+
+    def add(self, position: Position, amount: int) -> None:
+        self._total = self.total + amount
+        self._entries.append((position, amount))
+
+    @property
+    def total(self) -> int:
+        applied = self._applied()
+        while self._entries and self._entries[0][0] <= applied:
+            self._total -= self._entries.popleft()[1]
+        return self._total
+
+    @property
+    def seconds(self) -> float:
+        """How long the oldest has waited."""
+        return time.time() - self._entries[0][0][0] / 1000 if self.total else 0.0
+
+
+class StreamTransport:
+    shards = 1
+    sources = 1
+
+    def __init__(self, connection: Connection) -> None:
+        self.dependencies: dict[str, Dependency] = {}
+        self._connection = connection
+        self._app = BrokerlessApp("tailwatch", web_enabled=False, loop=asyncio.get_running_loop())
+        self._batches: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
+        self._deliveries: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
+        self._host: Host | None = None
+        self._in_flight = _Backlog(self._applied)  # messages read
+        self._written = _Backlog(self._applied)  # bytes logged by this process
+        self._recorded = _Backlog(self._applied)  # messages of a replay
+        self._unread = 0
+        self._read_and_kept = 0
+
+    @property
+    def lag(self) -> int:
+        return self._unread + self._in_flight.total
+
+    @property
+    def backlogged(self) -> bool:
+        waited = max(self._in_flight.seconds, self._written.seconds)
+        return waited > _MOST_SECONDS_BEHIND or self._written.total > _MOST_BYTES_BEHIND
+
+    async def start(self, host: Host) -> None:
+        self._host = host
+        async with self._connection.guarded() as client:
+            newest = cast(_Entries, await client.xrevrange(keys.TICKS, count=1))
+        log_end = _position(newest[0][0]) if newest else START
+        position = await host.acquire(Layout("a Redis stream"), log_end)
+        add_agents(self._app, host, self._batches, self._deliveries, self._forward)
+        await self._app.start()
+        host.supervise(self._keep_reading(position))
+
+    async def stop(self) -> None:
+        await self._app.stop()
+
+    async def append(self, message: bytes) -> None:
+        async with self._connection.guarded() as client:
+            entry = cast(bytes, await client.xadd(keys.TICKS, {"data": message}))
+        self._written.add(_position(entry), len(message))
+
+    async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
+        async with self._connection.guarded() as client, client.pipeline() as transaction:
+            transaction.xadd(keys.TICKS, {"data": pack_ticks(ticks)})
+            bookmark(transaction)
+            entry, _ = await transaction.execute()
+        self._recorded.add(_position(entry), 1)
+        while self._recorded.total > _RECORDED_AHEAD:  # noqa: ASYNC110
+            await asyncio.sleep(0.005)
+
+    async def signal(self, source: int, control: Control) -> None:
+        await self.append(encode_control(control))
+
+    async def release(self, shard: int, checkpoint: Checkpoint) -> None:
+        if checkpoint.position > START:
+            major, minor = checkpoint.position
+            async with self._connection.guarded() as client:
+                kept_from = f"{major}-{minor + 1}"
+                trimmed = await client.xtrim(keys.TICKS, minid=kept_from, approximate=False)
+            self._read_and_kept = max(self._read_and_kept - trimmed, 0)
+
+    def _applied(self) -> Position:
+        return self._host.position(0) if self._host else START
+
+    async def _forward(self, parcel: Parcel) -> None:
+        await self._deliveries.put(cast(Any, Delivery(0, parcel.last, [parcel])))
+
+    async def _keep_reading(self, position: Position) -> None:
+        count = 1
+        while True:
+            entries = await until_available(partial(self._read_after, position, count))
+            if not entries:
+                continue
+            positions = [_position(entry) for entry, _ in entries]
+            # An entry without `data` is passed on as its fields, to be rejected where users look.
+            messages = [fields.get(b"data") or repr(fields).encode() for _, fields in entries]
+            arrivals = [major * MILLISECOND for major, _ in positions]
+            position = positions[-1]
+            self._in_flight.add(position, len(entries))
+            await self._batches.put(cast(Any, Batch(0, 1, messages, arrivals, positions)))
+            fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
+            count = max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
+
+    async def _read_after(self, position: Position, count: int) -> _Entries:
+        major, minor = max(position, (0, 0))
+        async with self._connection.guarded() as client:
+            reply = await client.xread({keys.TICKS: f"{major}-{minor}"}, count, _BLOCK_MILLISECONDS)
+            entries = cast(list[tuple[bytes, _Entries]], reply)[0][1] if reply else []
+            kept = self._read_and_kept + len(entries)
+            more = len(entries) == count
+            self._unread = max(await client.xlen(keys.TICKS) - kept, 0) if more else 0
+        self._read_and_kept += len(entries)
+        return entries
+
+
+def _position(entry: bytes) -> Position:
+    major, _, minor = entry.partition(b"-")
+    return int(major), int(minor)

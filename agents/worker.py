@@ -1,0 +1,198 @@
+"""One process's part of the monitor: its shards, its tasks, and how it starts and stops."""
+
+import asyncio
+import logging
+import time
+import zlib
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from agents.checkpoint import decode_checkpoint
+from agents.clock import QuietClock
+from agents.connection import Connection, Dependency
+from agents.engine_thread import EngineThread
+from agents.errors import FencedError, UnavailableError
+from agents.messages.control import Advance
+from agents.metrics import Metrics, MetricsView
+from agents.parcels import START, Batch, Delivery, Parcel, Position
+from agents.publisher import Publisher
+from agents.reduction import Reducer
+from agents.shard import History, Layout, Shard
+from agents.store import ShardStore
+from agents.transport import Transport
+from riskcore.engine.settings import EngineSettings
+from riskcore.times import SECOND
+
+_log = logging.getLogger(__name__)
+_CLOCK_SECONDS = 0.1
+_SMALL_BATCH = 64 * 1024  # bytes; handing less to a thread costs more than it saves
+
+
+class Worker:
+    def __init__(
+        self,
+        settings: EngineSettings,
+        connection: Connection,
+        transport: Transport,
+        history: History,
+    ) -> None:
+        self.settings = settings
+        self.connection = connection
+        self.transport = transport
+        self.metrics = Metrics(self._metrics_view)
+        self.publishers: dict[int, Publisher] = {}
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self.replaying = False  # a replay's pauses are not silence
+        self._history = history
+        self._reducer = Reducer(settings)
+        self._thread = EngineThread()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._publishing: dict[int, asyncio.Task[None]] = {}
+        self._started = False
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Start, which is to recover, and on the way out checkpoint unless something failed."""
+        try:
+            await self.transport.start(self)
+            self.supervise(self._keep_clock())
+            self._started = True
+            yield
+        finally:
+            self._started = False
+            await _cancel(*self._tasks - set(self._publishing.values()))
+            await self.transport.stop()
+            for shard in list(self.publishers):
+                await self.relinquish(shard, sign_off=True)
+            self._thread.close()
+
+    def shard_of(self, book: str) -> int:
+        return zlib.crc32(book.encode()) % self.transport.shards
+
+    @property
+    def dependencies(self) -> dict[str, Dependency]:
+        return {"redis": self.connection.health, **self.transport.dependencies}
+
+    def health(self) -> list[str]:
+        """The problems that call for a restart."""
+        problems = [f"an agent failed: {self.failure.result()!r}"] if self.failure.done() else []
+        return problems + [
+            f"the engine of shard {shard} has stopped answering"
+            for shard, publisher in self.publishers.items()
+            if publisher.stalled
+        ]
+
+    def readiness(self) -> list[str]:
+        """The reasons not to use this worker's figures."""
+        problems = self.health() + [d.problem for d in self.dependencies.values() if d.problem]
+        if not self._started:
+            problems.append("starting or stopping")
+        if self.transport.backlogged or any(p.report is None for p in self.publishers.values()):
+            problems.append("catching up with the input log")
+        return problems
+
+    async def acquire(self, layout: Layout, log_end: Position) -> Position:
+        store = ShardStore(self.connection, layout.shard)
+        # State that cannot be read is refused before its owner is displaced. The owner may
+        # checkpoint once more until then, so it is read again afterwards.
+        if data := await store.load_checkpoint():
+            layout.require(decode_checkpoint(data, store.checkpoint_key))
+        await store.claim()
+        data = await store.load_checkpoint()
+        stored = None if data is None else decode_checkpoint(data, store.checkpoint_key)
+        books = {n: b for n, b in self.settings.books.items() if self.shard_of(n) == layout.shard}
+        settings = msgspec.structs.replace(self.settings, books=books)
+        timer = self.metrics.refit_seconds.time
+        shard = await self._thread.run(Shard, settings, layout, stored, self._history, timer)
+        release = partial(self.transport.release, layout.shard)
+        latency = self.metrics.publish_latency_seconds
+        publisher = Publisher(shard, store, self._thread, log_end, release, latency)
+        await store.withdraw(shard.dropped_books)
+        await publisher.save()  # the warm-up and any new settings take effect at this position
+        self.publishers[layout.shard] = publisher
+        self._publishing[layout.shard] = self.supervise(publisher.run())
+        return shard.position
+
+    async def relinquish(self, shard: int, sign_off: bool = False) -> None:
+        publisher = self.publishers.pop(shard)
+        await _cancel(self._publishing.pop(shard))
+        try:
+            # After a failure the engine may be halfway through a frame; the log has the truth.
+            if not self.failure.done():
+                await publisher.save()
+                if sign_off:
+                    await publisher.sign_off()
+        except (UnavailableError, FencedError) as error:
+            _log.warning("shard %d will recover from its previous checkpoint: %s", shard, error)
+
+    def position(self, shard: int) -> Position:
+        return self.publishers[shard].shard.position if shard in self.publishers else START
+
+    async def reduce(self, batch: Batch) -> Parcel:
+        if sum(map(len, batch.messages)) < _SMALL_BATCH:
+            return self._reducer.reduce(batch)
+        return await asyncio.to_thread(self._reducer.reduce, batch)
+
+    async def deliver(self, delivery: Delivery) -> None:
+        if publisher := self.publishers.get(delivery.shard):
+            await publisher.apply(delivery)
+
+    def supervise(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._task_ended)
+        return task
+
+    def fail(self, error: BaseException) -> None:
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        if not self.failure.done():
+            self.failure.set_result(error)
+
+    def _task_ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            self.fail(error)
+
+    async def _keep_clock(self) -> None:
+        clock, listening_since = QuietClock(self.settings.feed), time.time_ns()
+        while True:
+            await asyncio.sleep(_CLOCK_SECONDS)
+            lead, now = self.publishers.get(0), time.time_ns()
+            if lead is None or self.readiness() or self.replaying:
+                listening_since = now
+                continue
+            listening_since = max(
+                listening_since, *(d.up_since for d in self.dependencies.values())
+            )
+            due = await self._thread.run(clock.due, lead.shard.engine, now, listening_since)
+            with suppress(UnavailableError):
+                for source, watermark in due.items():
+                    await self.transport.signal(source, Advance(watermark))
+
+    def _metrics_view(self) -> MetricsView:
+        publishers = dict(self.publishers)
+        reports = {shard: report for shard, p in publishers.items() if (report := p.report)}
+        lead = reports.get(0)
+        arrival = lead.last_arrival if lead else None
+        return MetricsView(
+            books=[book for report in reports.values() for book in report.books],
+            instruments=publishers[0].instruments if lead else (),
+            tally=lead.tally if lead else None,
+            feed_age_seconds=max(time.time_ns() - arrival, 0) / SECOND if arrival else None,
+            consumer_lag=self.transport.lag,
+            dependencies={name: not each.problem for name, each in self.dependencies.items()},
+            ready=not self.readiness(),
+        )
+
+
+async def _cancel(*tasks: asyncio.Task[None]) -> None:
+    pending = set(tasks)
+    while pending:  # a library may swallow a cancellation that meets one of its own timeouts
+        for task in pending:
+            task.cancel()
+        _, pending = await asyncio.wait(pending, timeout=0.1)

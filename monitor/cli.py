@@ -1,0 +1,48 @@
+"""The `tailwatch` command. Each command imports what it needs only when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.commands.backtest import backtest
+from monitor.commands.demo import demo
+from monitor.commands.feed import feed
+from monitor.commands.run import run
+from monitor.commands.status import status
+from monitor.errors import CommandError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo, run, backtest, feed, status):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"tailwatch {version('tailwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Live, calibrated VaR and CVaR from price ticks."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="tailwatch")
+    except CommandError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)

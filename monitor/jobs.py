@@ -1,0 +1,52 @@
+"""What `tailwatch run` does beside the worker: warming it up, and replaying files into it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+from agents.replay import Replay
+from agents.worker import Worker
+from monitor.config import Config
+from monitor.errors import InputError
+from monitor.files import TickSource
+from monitor.history import read_history
+from monitor.pacing import paced
+from monitor.progress import progress_bar
+from riskcore.engine.ticks import Ticks
+
+_log = logging.getLogger(__name__)
+_BATCH = 32_768
+
+
+def configured_history(config: Config, first_start: bool) -> Sequence[Ticks]:
+    try:
+        return read_history(config)
+    except InputError as error:
+        if first_start:
+            raise
+        _log.warning("carrying on from the checkpoint without the history: %s", error)
+        return []
+
+
+async def replay_files(
+    source: TickSource | None, speed: float | None, then_exit: bool, worker: Worker
+) -> None:
+    if source:
+        replay = Replay(worker, source.fingerprint)
+        sent, started = await replay.already_sent(), time.perf_counter()
+        if sent:
+            _log.info("an earlier run replayed %s of these ticks; they are skipped", f"{sent:,}")
+        with progress_bar("Replaying", source.rows - sent) as advance:
+            await replay.send(paced(_after(source.batches(_BATCH), sent), speed), sent, advance)
+        count, seconds = source.rows - sent, time.perf_counter() - started
+        _log.info("replayed %s ticks in %.3f s", f"{count:,}", seconds)
+    if not then_exit:
+        await asyncio.Event().wait()
+
+
+def _after(batches: Iterable[Ticks], count: int) -> Iterator[Ticks]:
+    for batch in batches:
+        if count < len(batch):
+            yield batch[max(count, 0) :]
+        count -= len(batch)

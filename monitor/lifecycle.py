@@ -1,0 +1,131 @@
+"""Starting the servers and the worker, running a job beside them, and stopping it all."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from agents.connection import Connection
+from agents.errors import FencedError, StateError, UnavailableError
+from agents.shard import History
+from agents.stream_transport import StreamTransport
+from agents.worker import Worker
+from monitor.config import Config
+from monitor.embedded import EmbeddedServer
+from monitor.errors import CommandError, InputError, RunError
+from monitor.service import WorkerService
+from monitor.web.server import serve
+from riskcore.engine.rehearsal import rehearse
+
+_log = logging.getLogger(__name__)
+_SLOW_START_SECONDS = 3
+
+# What runs beside the worker. The monitor stops when it returns.
+Job = Callable[[Worker], Coroutine[Any, Any, None]]
+
+
+@dataclass(frozen=True, slots=True)
+class Addresses:
+    http: socket.socket
+    data_dir: Path
+    redis: str | None = None  # None starts the embedded server
+
+
+def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
+    """Run until the job ends, a signal arrives or something fails."""
+    _log_to_stderr()
+    # The engine's thread must hand the interpreter back to the event loop promptly.
+    sys.setswitchinterval(0.001)
+    for each in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
+            signal.signal(each, signal.default_int_handler)
+    with ExitStack() as stack:
+        url = addresses.redis or stack.enter_context(EmbeddedServer(addresses.data_dir)).url
+        try:
+            asyncio.run(_until_signalled(_run(config, addresses.http, url, history, job)))
+        except (UnavailableError, StateError, FencedError) as error:
+            raise RunError(str(error)) from None
+
+
+async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+
+    def stop() -> None:
+        if not task.cancelling():  # a second signal must not cut the last checkpoint short
+            task.cancel()
+
+    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if each == signal.SIGINT or signal.getsignal(each) != signal.SIG_IGN:
+            asyncio.get_running_loop().add_signal_handler(each, stop)
+    await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()
+
+
+async def _run(config: Config, http: socket.socket, url: str, history: History, job: Job) -> None:
+    try:
+        connection = Connection(url)
+    except ValueError:
+        raise InputError("the Redis address is not a URL such as redis://127.0.0.1:6379") from None
+    try:
+        async with connection.guarded() as client:
+            await client.ping()
+        await _load_kernels(config)
+        worker = Worker(config, connection, StreamTransport(connection), history)
+        token = os.environ.get("TAILWATCH_TOKEN") or None
+        async with worker.running(), serve(WorkerService(worker), http, token):
+            _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
+            done = asyncio.Event()
+            worker.supervise(job(worker)).add_done_callback(lambda _: done.set())
+            worker.failure.add_done_callback(lambda _: done.set())
+            await done.wait()
+    finally:
+        await connection.close()
+    if worker.failure.done():
+        error = worker.failure.result()
+        if isinstance(error, CommandError | StateError | FencedError):
+            raise error
+        _log.error("an agent failed", exc_info=error)
+        raise RunError(f"an agent failed with {error!r}; its input is still in the log")
+
+
+async def _load_kernels(config: Config) -> None:
+    message = "compiling the numeric kernels; this happens once and takes about half a minute"
+    notice = asyncio.get_running_loop().call_later(_SLOW_START_SECONDS, _log.info, message)
+    await asyncio.to_thread(rehearse, config)
+    notice.cancel()
+
+
+def http_url(http: socket.socket) -> str:
+    host, port = http.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _without_secrets(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks standard error up at each line, since a live table or a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)
+
+
+def _log_to_stderr() -> None:
+    logging.basicConfig(
+        level=logging.ERROR, format="%(asctime)s %(message)s", handlers=[_CurrentStderr()]
+    )
+    # Faust's apps log under the module that defines them.
+    logging.getLogger("agents.faust_internals").setLevel(logging.ERROR)
+    for package in ("agents", "monitor"):
+        logging.getLogger(package).setLevel(logging.INFO)

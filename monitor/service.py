@@ -1,0 +1,60 @@
+"""The answers to HTTP requests, from this worker's memory or else from Redis."""
+
+import asyncio
+
+from agents import keys
+from agents.errors import BackloggedError, UnavailableError
+from agents.messages.control import MAGIC
+from agents.reader import read_events, read_values
+from agents.worker import Worker
+from riskcore.times import parse_duration
+
+
+class WorkerService:
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
+
+    async def submit_ticks(self, message: bytes) -> None:
+        if self._worker.transport.backlogged:
+            raise BackloggedError("the monitor is behind on its input; send this again shortly")
+        # The caller is told that a control message is no tick, so it must not act as one.
+        await self._worker.transport.append(
+            b" " + message if message.startswith(MAGIC) else message
+        )
+
+    async def books(self) -> list[bytes]:
+        return await self._books(list(self._worker.settings.books))
+
+    async def book(self, name: str) -> bytes | None:
+        return (await self._books([name]))[0] if name in self._worker.settings.books else None
+
+    async def instrument(self, symbol: str) -> bytes | None:
+        return (await read_values(self._worker.connection, [keys.instrument(symbol)]))[0]
+
+    async def events(self, limit: int, book: str | None, after: str | None) -> list[bytes]:
+        return await read_events(self._worker.connection, limit, book, after)
+
+    async def metrics(self) -> bytes:
+        return await asyncio.to_thread(self._worker.metrics.render)
+
+    def health(self) -> list[str]:
+        return self._worker.health()
+
+    def readiness(self) -> list[str]:
+        return self._worker.readiness()
+
+    async def _books(self, names: list[str]) -> list[bytes]:
+        found: dict[str, bytes | None] = {}
+        for name in names:
+            if publisher := self._worker.publishers.get(self._worker.shard_of(name)):
+                found[name] = publisher.books[name] if publisher.report else None
+        others = [name for name in names if name not in found]
+        values = await read_values(self._worker.connection, [keys.book(name) for name in others])
+        found.update(zip(others, values, strict=True))
+        snapshots = []
+        for name in names:
+            if (snapshot := found[name]) is None:
+                raise UnavailableError(f"{name} has no current figures: its worker is catching up")
+            snapshots.append(snapshot)
+        return snapshots

@@ -1,0 +1,30 @@
+"""A dry run that compiles the engine's kernels, or loads them from the cache."""
+
+import msgspec
+import numpy as np
+
+from riskcore.engine.engine import RiskEngine
+from riskcore.engine.frames import Frame, reduce_ticks
+from riskcore.engine.settings import BookSettings, EngineSettings
+from riskcore.engine.ticks import Ticks
+from riskcore.times import DAY
+
+_BARS = 100
+
+
+def rehearse(settings: EngineSettings) -> None:
+    """Use every kernel that these settings need, so that no live tick waits for the compiler."""
+    small = EngineSettings(
+        books={"book": BookSettings(positions={"A": 1.0})},
+        horizons=("1d", "2d") if any(h.bars > 1 for h in settings.resolved_horizons) else (),
+        methods=settings.methods,
+        model=msgspec.structs.replace(settings.model, window=_BARS),
+    )
+    days = np.arange(_BARS + 4)
+    prices = np.cumprod(1 + 0.01 * np.random.default_rng(0).standard_normal(len(days)))
+    ticks = Ticks(("A",), np.zeros_like(days), days * DAY, prices.astype(np.float64))
+    engine = RiskEngine(small)
+    for half in (ticks[:_BARS], ticks[_BARS:]):
+        engine.apply(reduce_ticks(half, small.timing))
+    engine.apply(Frame(finished_at=len(days) * DAY))
+    engine.snapshot("book")

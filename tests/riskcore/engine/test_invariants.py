@@ -1,0 +1,119 @@
+"""Results depend on the ticks and the settings, and on nothing else."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agents import arrays
+from riskcore.engine.frames import Frame, reduce_ticks
+from riskcore.times import DAY
+from tests.support.markets import (
+    LATER,
+    Run,
+    bar_ticks,
+    closes,
+    disordered_ticks,
+    rows_of,
+    settings_for,
+    ticks_of,
+)
+
+BOOKS = {"mixed": {"A": 10, "B": -7, "C": 3}, "thin": {"C": -5}}
+SETTINGS = settings_for(BOOKS, bars=("1m", "2m"), horizons=("1m", "2m", "3m"))
+TICKS = disordered_ticks(320)
+few = settings(max_examples=6)
+
+
+@cache
+def whole():
+    return Run(SETTINGS).feed(TICKS).finish()
+
+
+def breaches(run):
+    return [event for event in run.events if event.type == "breach"]
+
+
+def test_the_reference_run_judges_every_horizon_and_has_late_ticks():
+    assert {row[1] for row in whole().judged} == {"1m", "2m", "3m"}
+    assert whole().of("thin")
+    assert breaches(whole())
+    tally = whole().engine.tally
+    assert tally.rejected["late"] > 0
+    assert tally.ticks + tally.rejected["late"] == len(TICKS)
+
+
+@pytest.mark.parametrize("batch", [1, 2, 7, 100, 1001])
+def test_batch_size_changes_nothing(batch):
+    run = Run(SETTINGS).feed(TICKS, batch).finish()
+    assert run.judged == whole().judged
+    assert breaches(run) == breaches(whole())
+    assert run.engine.tally == whole().engine.tally
+    assert run.engine.snapshot("mixed") == whole().engine.snapshot("mixed")
+
+
+@few
+@given(st.integers(1000, len(TICKS)))
+def test_cutting_off_the_input_changes_no_earlier_forecast(cut):
+    judged = Run(SETTINGS).feed(TICKS[:cut]).judged
+    assert judged == whole().judged[: len(judged)]
+
+
+@few
+@given(st.lists(st.integers(0, len(TICKS)), min_size=1, max_size=4))
+def test_restarts_from_stored_state_change_nothing(cuts):
+    run, start = Run(SETTINGS), 0
+    for cut in sorted(cuts):
+        run.feed(TICKS[start:cut])
+        run.restart(SETTINGS, arrays.decode(arrays.encode(run.engine.state())))
+        start = cut
+    run.feed(TICKS[start:]).finish()
+    assert run.judged == whole().judged
+    assert run.engine.verdicts() == whole().engine.verdicts()
+    assert run.engine.snapshot("mixed") == whole().engine.snapshot("mixed")
+
+
+def test_other_books_change_nothing():
+    alone = settings_for({"thin": BOOKS["thin"]}, bars=SETTINGS.bars, horizons=SETTINGS.horizons)
+    assert Run(alone).feed(TICKS).finish().of("thin") == whole().of("thin")
+
+
+def test_every_tick_delivered_twice_changes_nothing():
+    twice = ticks_of(*(row for row in rows_of(TICKS) for _ in range(2)))
+    assert Run(SETTINGS).feed(twice, 33).finish().judged == whole().judged
+
+
+@pytest.mark.parametrize("ahead", [DAY // 24, DAY, 3650 * DAY])
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("batch", [1501, None])
+def test_one_tick_far_in_the_future_moves_no_watermark(ahead, copies, batch):
+    rows = rows_of(bar_ticks(closes(900, 2)))
+    config = settings_for({"book": {"A": 1, "B": 1}})
+    clean = Run(config).feed(ticks_of(*rows))
+    rows[1500:1500] = [("Z", rows[1500][1] + ahead, 5.0)] * copies
+    run = Run(config).feed(ticks_of(*rows), batch)
+    assert run.judged == clean.judged
+    assert run.engine.tally.rejected == {}
+
+
+@few
+@given(st.integers(0, 2**32))
+def test_how_sources_interleave_changes_nothing(seed):
+    random = np.random.default_rng(seed)
+    ordered = sorted(rows_of(TICKS), key=lambda row: row[1])
+    sources = random.integers(0, 3, len(ordered))
+    queues = []
+    for source in range(3):
+        ticks = ticks_of(*(row for row, s in zip(ordered, sources, strict=True) if s == source))
+        frames = [
+            reduce_ticks(ticks[at : at + 50], SETTINGS.timing) for at in range(0, len(ticks), 50)
+        ]
+        frames.append(Frame(finished_at=LATER))
+        queues.append([replace(frame, source=source, sources=3) for frame in frames])
+    run = Run(SETTINGS)
+    while queues := [queue for queue in queues if queue]:
+        run.apply(queues[int(len(queues) * random.random() ** 3)].pop(0))
+    assert run.judged == Run(SETTINGS).feed(ticks_of(*ordered)).finish().judged
