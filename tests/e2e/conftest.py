@@ -1,5 +1,8 @@
+import shutil
+
 import pytest
 
+from tests.support.kafka_server import KafkaServer
 from tests.support.monitor_process import Monitor
 
 
@@ -15,3 +18,15 @@ def start(tmp_path):
     yield start
     for monitor in started:
         monitor.stop()
+
+
+@pytest.fixture(scope="session")
+def kafka_server(tmp_path_factory):
+    """One broker for all tests, each of which uses a topic prefix of its own."""
+    for program in ("java", "mvn", "openssl"):
+        if shutil.which(program) is None:
+            pytest.skip(f"Kafka needs {program}, which is not on PATH")
+    server = KafkaServer(tmp_path_factory.mktemp("kafka"))
+    server.start()
+    yield server
+    server.kill()
