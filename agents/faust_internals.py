@@ -1,22 +1,120 @@
-"""Every use of Faust beyond its public API. Tests here fail when an upgrade breaks one."""
+"""Every use of Faust and aiokafka beyond their public APIs.
 
+On Kafka, Faust holds the group membership on its consumer thread and runs the agents on its
+topics. What it would do for each message is replaced, for it costs over 100 µs a message, commits
+past an agent's exception, and overrides a seek: the transport fetches, seeks and commits itself.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection, Iterable
+from typing import Any, TypeVar, cast
+
+import aiokafka
 import faust
-from faust.app.base import BootStrategy
+from aiokafka.structs import OffsetAndMetadata, TopicPartition
+from faust.app import base
+from faust.transport.drivers import aiokafka as driver
+from faust.types import ChannelT
+from mode import ServiceT
+
+_Result = TypeVar("_Result")
+
+# Told the partitions that this worker holds; None while the group is sharing them out.
+OnAssignment = Callable[[Collection[TopicPartition] | None], None]
 
 
-class EmbeddedApp(faust.App):
+async def hand_over(channel: ChannelT[Any], value: object) -> None:
+    """Give a value to the agent that reads a channel or a topic, as it is."""
+    await faust.Channel.put(cast(Any, channel), cast(Any, value))
+
+
+class BrokerlessApp(faust.App):
     """An app that runs inside the monitor's event loop, and keeps nothing on disk."""
+
+    class BootStrategy(base.BootStrategy):
+        enable_kafka = False
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(name, web_enabled=False, loop=asyncio.get_running_loop(), **settings)
+
+    async def on_started(self) -> None:
+        await super().on_started()
+        self.flow_control.resume()  # otherwise it waits for table recovery for ever
 
     def _create_directories(self) -> None:
         """There are no tables, so there is no use for a data directory."""
 
 
-class BrokerlessApp(EmbeddedApp):
-    """An app whose agents read channels."""
+class KafkaApp(BrokerlessApp):
+    """`consumer_options` are aiokafka's, since Faust hard-codes a fetch wait of 1.5 s."""
 
-    class BootStrategy(BootStrategy):
-        enable_kafka = False
+    class BootStrategy(base.BootStrategy):
+        def server(self) -> Iterable[ServiceT]:
+            return [self.app.consumer, self.app.agents]
 
-    async def on_started(self) -> None:
-        await super().on_started()
-        self.flow_control.resume()  # otherwise it waits for a partition assignment for ever
+    def __init__(
+        self, group: str, consumer_options: dict[str, Any], on_assignment: OnAssignment
+    ) -> None:
+        super().__init__(group, broker="kafka://")
+        self.consumer_options = {**consumer_options, "group_id": group}
+        self.on_assignment = on_assignment
+
+    async def join(self, topics: Iterable[str]) -> None:
+        await self.consumer.subscribe(topics)
+
+    async def with_consumer(
+        self, work: Callable[[aiokafka.AIOKafkaConsumer], Awaitable[_Result]]
+    ) -> _Result:
+        """Run `work` on the consumer's own thread."""
+        thread = cast(_Consumer, self.consumer)._thread
+
+        async def run() -> _Result:
+            return await work(thread._ensure_consumer())
+
+        return await asyncio.wrap_future(
+            asyncio.run_coroutine_threadsafe(run(), thread.thread_loop)
+        )
+
+    def _new_consumer(self) -> "_Consumer":
+        return _Consumer(
+            self.transport,
+            callback=self.topics.on_message,
+            on_partitions_revoked=self._on_partitions_revoked,
+            on_partitions_assigned=self._on_partitions_assigned,
+            beacon=self.beacon,
+            loop=self.loop,
+        )
+
+    async def _stop_consumer(self) -> None:
+        """There is no fetcher to stop, and there are no acknowledgements to wait for."""
+
+
+async def committed_offsets(
+    consumer: aiokafka.AIOKafkaConsumer, partitions: Iterable[TopicPartition]
+) -> dict[TopicPartition, OffsetAndMetadata]:
+    """The public `committed` leaves the metadata out."""
+    return dict(await consumer._coordinator.fetch_committed_offsets(list(partitions)))
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> aiokafka.AIOKafkaConsumer:
+        return aiokafka.AIOKafkaConsumer(**cast(KafkaApp, self.app).consumer_options)
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        # By default one partition's unread records hold up the others' next fetch for 0.1 s.
+        self._ensure_consumer()._fetcher._prefetch_backoff = 0.002
+
+
+class _Consumer(driver.Consumer):
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def on_partitions_revoked(self, revoked: Any) -> None:
+        cast(KafkaApp, self.app).on_assignment(None)
+
+    async def on_partitions_assigned(self, assigned: Any, generation_id: int = 0) -> None:
+        cast(KafkaApp, self.app).on_assignment({TopicPartition(*each) for each in assigned})
+
+    async def verify_all_partitions_active(self) -> None:
+        """Faust's watchdog counts on acknowledgements, which there are none of."""

@@ -1,16 +1,18 @@
 """Sending recorded ticks through the input log, and resuming where an earlier run stopped."""
 
 import asyncio
-import uuid
 from collections.abc import AsyncIterable, Callable
 from functools import partial
 from typing import Any
 
 from agents import keys
 from agents.connection import until_available
-from agents.messages.control import Finish
+from agents.messages.control import finish_input
 from agents.worker import Worker
 from riskcore.engine.ticks import Ticks
+
+_POLL_SECONDS = 0.005
+_POLLS_BEFORE_REPEATING = 2000
 
 
 class Replay:
@@ -33,10 +35,14 @@ class Replay:
             sent += len(ticks)
             await self._send_once(ticks, sent)
             advance(len(ticks))
-        token = await until_available(partial(finish_input, self._worker))
-        self._worker.replaying = False
-        while not self._published(token):  # noqa: ASYNC110
-            await asyncio.sleep(0.005)
+        # A shard that changes hands forgets having seen the end, so that is said again.
+        while True:
+            token = await until_available(partial(finish_input, self._worker.transport))
+            self._worker.replaying = False
+            for _ in range(_POLLS_BEFORE_REPEATING):
+                if self._published(token):
+                    return
+                await asyncio.sleep(_POLL_SECONDS)
 
     async def _read_bookmark(self) -> int:
         async with self._worker.connection.guarded() as client:
@@ -58,13 +64,6 @@ class Replay:
         await until_available(attempt)
 
     def _published(self, token: str) -> bool:
-        sources = self._worker.transport.sources
-        return all(p.finishes.count(token) >= sources for p in self._worker.publishers.values())
-
-
-async def finish_input(worker: Worker) -> str:
-    """Tell every source that the recording has ended. Return the id of that message."""
-    token = uuid.uuid4().hex
-    for source in range(worker.transport.sources):
-        await worker.transport.signal(source, Finish(token))
-    return token
+        transport, publishers = self._worker.transport, self._worker.publishers.values()
+        ended = all(each.finishes.count(token) >= transport.sources for each in publishers)
+        return ended and transport.settled

@@ -17,6 +17,7 @@ def add_agents(
     batches: ChannelT[Any],
     deliveries: ChannelT[Any],
     forward: Callable[[Parcel], Awaitable[None]],
+    applied: Callable[[], None] = lambda: None,
 ) -> None:
     """`forward` takes each of the tick agent's parcels to every shard's deliveries."""
 
@@ -37,6 +38,7 @@ def add_agents(
         with fatal_errors():
             async for delivery in stream:
                 await host.deliver(delivery)
+                applied()
 
     app.agent(batches, name="tick_agent")(tick_agent)
     app.agent(deliveries, name="risk_agent")(risk_agent)

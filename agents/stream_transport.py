@@ -1,8 +1,6 @@
 """Running without a broker: a Redis stream is the log, and the agents read Faust channels."""
 
 import asyncio
-import time
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -10,9 +8,10 @@ from typing import Any, cast
 from faust.types import ChannelT
 
 from agents import keys
+from agents.backlog import Backlog
 from agents.checkpoint import Checkpoint
 from agents.connection import Connection, Dependency, until_available
-from agents.faust_internals import BrokerlessApp
+from agents.faust_internals import BrokerlessApp, hand_over
 from agents.messages.control import Control, encode_control
 from agents.messages.packed import pack_ticks
 from agents.parcels import START, Batch, Delivery, Parcel, Position
@@ -26,52 +25,28 @@ _QUEUED_BATCHES = 2
 _BATCH_MESSAGES = 10_000
 _BATCH_BYTES = 4 * 2**20
 _BLOCK_MILLISECONDS = 500
-_MOST_SECONDS_BEHIND = 5
 _MOST_BYTES_BEHIND = 64 * 2**20
 _RECORDED_AHEAD = 4  # messages of a replay
 
 _Entries = list[tuple[bytes, dict[bytes, bytes]]]
 
 
-class _Backlog:
-    """Amounts of input at known positions, forgotten once the shard has applied them."""
-
-    def __init__(self, applied: Callable[[], Position]) -> None:
-        self._applied = applied
-        self._entries: deque[tuple[Position, int]] = deque()
-        self._total = 0
-
-    def add(self, position: Position, amount: int) -> None:
-        self._total = self.total + amount
-        self._entries.append((position, amount))
-
-    @property
-    def total(self) -> int:
-        applied = self._applied()
-        while self._entries and self._entries[0][0] <= applied:
-            self._total -= self._entries.popleft()[1]
-        return self._total
-
-    @property
-    def seconds(self) -> float:
-        """How long the oldest has waited."""
-        return time.time() - self._entries[0][0][0] / 1000 if self.total else 0.0
-
-
 class StreamTransport:
     shards = 1
     sources = 1
+    shared = False
+    settled = True
 
     def __init__(self, connection: Connection) -> None:
         self.dependencies: dict[str, Dependency] = {}
         self._connection = connection
-        self._app = BrokerlessApp("tailwatch", web_enabled=False, loop=asyncio.get_running_loop())
+        self._app = BrokerlessApp("tailwatch")
         self._batches: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
         self._deliveries: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
         self._host: Host | None = None
-        self._in_flight = _Backlog(self._applied)  # messages read
-        self._written = _Backlog(self._applied)  # bytes logged by this process
-        self._recorded = _Backlog(self._applied)  # messages of a replay
+        self._in_flight = Backlog(self._applied)  # messages read
+        self._written = Backlog(self._applied)  # bytes logged by this process
+        self._recorded = Backlog(self._applied)  # messages of a replay
         self._unread = 0
         self._read_and_kept = 0
 
@@ -81,8 +56,8 @@ class StreamTransport:
 
     @property
     def backlogged(self) -> bool:
-        waited = max(self._in_flight.seconds, self._written.seconds)
-        return waited > _MOST_SECONDS_BEHIND or self._written.total > _MOST_BYTES_BEHIND
+        overdue = self._in_flight.overdue or self._written.overdue
+        return overdue or self._written.total > _MOST_BYTES_BEHIND
 
     async def start(self, host: Host) -> None:
         self._host = host
@@ -100,14 +75,14 @@ class StreamTransport:
     async def append(self, message: bytes) -> None:
         async with self._connection.guarded() as client:
             entry = cast(bytes, await client.xadd(keys.TICKS, {"data": message}))
-        self._written.add(_position(entry), len(message))
+        _note(self._written, _position(entry), len(message))
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
         async with self._connection.guarded() as client, client.pipeline() as transaction:
             transaction.xadd(keys.TICKS, {"data": pack_ticks(ticks)})
             bookmark(transaction)
             entry, _ = await transaction.execute()
-        self._recorded.add(_position(entry), 1)
+        _note(self._recorded, _position(entry), 1)
         while self._recorded.total > _RECORDED_AHEAD:  # noqa: ASYNC110
             await asyncio.sleep(0.005)
 
@@ -126,7 +101,7 @@ class StreamTransport:
         return self._host.position(0) if self._host else START
 
     async def _forward(self, parcel: Parcel) -> None:
-        await self._deliveries.put(cast(Any, Delivery(0, parcel.last, [parcel])))
+        await hand_over(self._deliveries, Delivery(0, parcel.last, [parcel]))
 
     async def _keep_reading(self, position: Position) -> None:
         count = 1
@@ -139,8 +114,8 @@ class StreamTransport:
             messages = [fields.get(b"data") or repr(fields).encode() for _, fields in entries]
             arrivals = [major * MILLISECOND for major, _ in positions]
             position = positions[-1]
-            self._in_flight.add(position, len(entries))
-            await self._batches.put(cast(Any, Batch(0, 1, messages, arrivals, positions)))
+            _note(self._in_flight, position, len(entries))
+            await hand_over(self._batches, Batch(0, 1, messages, arrivals, positions))
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
             count = max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
 
@@ -154,6 +129,10 @@ class StreamTransport:
             self._unread = max(await client.xlen(keys.TICKS) - kept, 0) if more else 0
         self._read_and_kept += len(entries)
         return entries
+
+
+def _note(backlog: Backlog, position: Position, amount: int) -> None:
+    backlog.add(position, amount, since=position[0] / 1000)
 
 
 def _position(entry: bytes) -> Position:

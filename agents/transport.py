@@ -15,6 +15,10 @@ from riskcore.engine.ticks import Ticks
 class Host(Protocol):
     """The worker, as its transport sees it."""
 
+    @property
+    def shards(self) -> set[int]:
+        """The shards that it runs."""
+
     async def acquire(self, layout: Layout, log_end: Position) -> Position:
         """Take a shard on. Return the position after which its input must be delivered."""
 
@@ -38,9 +42,19 @@ class Host(Protocol):
 class Transport(Protocol):
     """Every write returns only once it is in the log. It may raise UnavailableError."""
 
-    shards: int
-    sources: int  # of ticks
     dependencies: dict[str, Dependency]  # other than Redis
+    shared: bool  # whether shards pass between workers as a matter of course
+
+    @property
+    def shards(self) -> int: ...
+
+    @property
+    def sources(self) -> int:
+        """The ordered logs of ticks."""
+
+    @property
+    def settled(self) -> bool:
+        """Whether this worker knows its shards, and runs them all."""
 
     @property
     def lag(self) -> int:

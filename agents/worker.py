@@ -4,8 +4,8 @@ import asyncio
 import logging
 import time
 import zlib
-from collections.abc import AsyncIterator, Coroutine
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -65,10 +65,14 @@ class Worker:
         finally:
             self._started = False
             await _cancel(*self._tasks - set(self._publishing.values()))
-            await self.transport.stop()
-            for shard in list(self.publishers):
+            for shard in self.shards:
                 await self.relinquish(shard, sign_off=True)
+            await self.transport.stop()  # only now may another worker take the shards
             self._thread.close()
+
+    @property
+    def shards(self) -> set[int]:
+        return set(self.publishers)
 
     def shard_of(self, book: str) -> int:
         return zlib.crc32(book.encode()) % self.transport.shards
@@ -91,6 +95,8 @@ class Worker:
         problems = self.health() + [d.problem for d in self.dependencies.values() if d.problem]
         if not self._started:
             problems.append("starting or stopping")
+        elif not self.transport.settled:
+            problems.append("waiting for the workers to share out the books")
         if self.transport.backlogged or any(p.report is None for p in self.publishers.values()):
             problems.append("catching up with the input log")
         return problems
@@ -111,14 +117,16 @@ class Worker:
         release = partial(self.transport.release, layout.shard)
         latency = self.metrics.publish_latency_seconds
         publisher = Publisher(shard, store, self._thread, log_end, release, latency)
-        await store.withdraw(shard.dropped_books)
-        await publisher.save()  # the warm-up and any new settings take effect at this position
-        self.publishers[layout.shard] = publisher
-        self._publishing[layout.shard] = self.supervise(publisher.run())
+        with self._unless_fenced(publisher):
+            await store.withdraw(shard.dropped_books)
+            await publisher.save()  # the warm-up and any new settings take effect at this position
+            self.publishers[layout.shard] = publisher
+            self._publishing[layout.shard] = self.supervise(self._publish(publisher))
         return shard.position
 
     async def relinquish(self, shard: int, sign_off: bool = False) -> None:
-        publisher = self.publishers.pop(shard)
+        if (publisher := self.publishers.pop(shard, None)) is None:
+            return
         await _cancel(self._publishing.pop(shard))
         try:
             # After a failure the engine may be halfway through a frame; the log has the truth.
@@ -126,7 +134,9 @@ class Worker:
                 await publisher.save()
                 if sign_off:
                     await publisher.sign_off()
-        except (UnavailableError, FencedError) as error:
+        except FencedError:
+            pass  # its new owner was quicker, and recovers from the previous checkpoint
+        except UnavailableError as error:
             _log.warning("shard %d will recover from its previous checkpoint: %s", shard, error)
 
     def position(self, shard: int) -> Position:
@@ -139,7 +149,8 @@ class Worker:
 
     async def deliver(self, delivery: Delivery) -> None:
         if publisher := self.publishers.get(delivery.shard):
-            await publisher.apply(delivery)
+            with self._unless_fenced(publisher):
+                await publisher.apply(delivery)
 
     def supervise(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -152,6 +163,24 @@ class Worker:
             error = error.exceptions[0]
         if not self.failure.done():
             self.failure.set_result(error)
+
+    async def _publish(self, publisher: Publisher) -> None:
+        with self._unless_fenced(publisher):
+            await publisher.run()
+
+    @contextmanager
+    def _unless_fenced(self, publisher: Publisher) -> Iterator[None]:
+        """Drop a shard that another worker has claimed. Without a broker that is a failure."""
+        shard = publisher.shard.layout.shard
+        try:
+            yield
+        except* FencedError:
+            if not self.transport.shared:
+                raise
+            if self.publishers.get(shard) is publisher:
+                _log.info("shard %d has moved to another worker", shard)
+                del self.publishers[shard]
+                self._publishing.pop(shard).cancel()
 
     def _task_ended(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)

@@ -11,9 +11,11 @@ import aiohttp
 import msgspec
 from yarl import URL
 
+from agents.messages.packed import pack_ticks
 from monitor.bodies import Books, Failure, Receipt
 from monitor.errors import InputError, RunError
 from riskcore.engine.results import BookSnapshot
+from riskcore.engine.ticks import Ticks
 
 _Body = TypeVar("_Body")
 
@@ -56,6 +58,12 @@ class MonitorClient:
                 return self._read(answer, Receipt, 202, 400)
             await asyncio.sleep(wait)
             wait = min(2 * wait, _LONGEST_WAIT)
+
+    async def send_recorded(self, ticks: Ticks) -> Receipt:
+        return await self.send_ticks(pack_ticks(ticks))
+
+    async def finish(self) -> None:
+        self._read(await self._request("POST", "ticks/end", _SEND_TIMEOUT), dict, 202)
 
     async def _request(
         self, method: str, path: str, seconds: float, body: bytes | None = None

@@ -1,13 +1,16 @@
-"""Sending ticks to a running monitor, and keeping count of what became of them."""
+"""Sending ticks to a monitor or to Kafka, and keeping count of what became of them."""
 
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from pathlib import Path
 
+from agents.kafka.address import BrokerAddress
 from agents.messages.limits import LARGEST_MESSAGE
-from agents.messages.packed import pack_ticks
 from agents.messages.rejections import Rejection, excerpt
+from monitor.bodies import Receipt
+from monitor.broker_client import BrokerClient, connect_broker
 from monitor.client import MonitorClient, connect
 from monitor.files import read_ticks
 from monitor.json_lines import line_messages
@@ -20,23 +23,24 @@ _BATCH = 20_000  # within the largest message even if every tick has its own lon
 class Feed:
     """The counts stay true when sending stops half way."""
 
-    def __init__(self, url: str) -> None:
-        self._url = url
+    def __init__(self, destination: str | BrokerAddress, final: bool = False) -> None:
+        self._destination = destination
+        self._final = final
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
 
     async def send_files(self, paths: Sequence[Path], speed: float | None) -> None:
-        async with connect(self._url) as client:
+        async with self._connect() as client:
             source = read_ticks(paths)
             with progress_bar("Sending ticks", source.rows) as advance:
                 async for ticks in paced(source.batches(_BATCH), speed):
-                    await self._send(client, pack_ticks(ticks))
+                    self._note(await client.send_recorded(ticks))
                     advance(len(ticks))
 
     async def send_standard_input(self) -> None:
         # An unbuffered read returns what has arrived, and holds no lock when the process ends.
         stream = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
-        async with connect(self._url) as client:
+        async with self._connect() as client:
             async for message in line_messages(stream.read):
                 await self._send(client, message)
 
@@ -45,14 +49,24 @@ class Feed:
         counts = f"{self.accepted:,} accepted, {self.rejected.total():,} rejected"
         return f"{counts} ({reasons})" if reasons else counts
 
-    async def _send(self, client: MonitorClient, message: bytes) -> None:
+    @asynccontextmanager
+    async def _connect(self) -> AsyncIterator[MonitorClient | BrokerClient]:
+        to = self._destination
+        async with connect(to) if isinstance(to, str) else connect_broker(to) as client:
+            yield client
+            if self._final:
+                await client.finish()
+
+    async def _send(self, client: MonitorClient | BrokerClient, message: bytes) -> None:
         if len(message) > LARGEST_MESSAGE:
             detail = f"a line is at most {LARGEST_MESSAGE:,} bytes"
             self._reject({"too_large": 1}, [Rejection("too_large", detail, excerpt(message), 0)])
         else:
-            receipt = await client.send_ticks(message)
-            self.accepted += receipt.accepted
-            self._reject(receipt.reasons, receipt.errors)
+            self._note(await client.send_ticks(message))
+
+    def _note(self, receipt: Receipt) -> None:
+        self.accepted += receipt.accepted
+        self._reject(receipt.reasons, receipt.errors)
 
     def _reject(self, counts: dict[str, int], samples: list[Rejection]) -> None:
         """Count them all, and show the first of each reason as it happens."""

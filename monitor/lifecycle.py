@@ -15,6 +15,9 @@ from urllib.parse import urlsplit
 
 from agents.connection import Connection
 from agents.errors import FencedError, StateError, UnavailableError
+from agents.kafka.address import BrokerAddress
+from agents.kafka.transport import KafkaTransport
+from agents.messages.ticks import warm_up
 from agents.shard import History
 from agents.stream_transport import StreamTransport
 from agents.worker import Worker
@@ -37,6 +40,7 @@ class Addresses:
     http: socket.socket
     data_dir: Path
     redis: str | None = None  # None starts the embedded server
+    broker: BrokerAddress | None = None
 
 
 def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
@@ -50,7 +54,7 @@ def run_monitor(config: Config, addresses: Addresses, history: History, job: Job
     with ExitStack() as stack:
         url = addresses.redis or stack.enter_context(EmbeddedServer(addresses.data_dir)).url
         try:
-            asyncio.run(_until_signalled(_run(config, addresses.http, url, history, job)))
+            asyncio.run(_until_signalled(_run(config, addresses, url, history, job)))
         except (UnavailableError, StateError, FencedError) as error:
             raise RunError(str(error)) from None
 
@@ -70,7 +74,7 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
         task.result()
 
 
-async def _run(config: Config, http: socket.socket, url: str, history: History, job: Job) -> None:
+async def _run(config: Config, addresses: Addresses, url: str, history: History, job: Job) -> None:
     try:
         connection = Connection(url)
     except ValueError:
@@ -79,7 +83,9 @@ async def _run(config: Config, http: socket.socket, url: str, history: History, 
         async with connection.guarded() as client:
             await client.ping()
         await _load_kernels(config)
-        worker = Worker(config, connection, StreamTransport(connection), history)
+        http, broker = addresses.http, addresses.broker
+        transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
+        worker = Worker(config, connection, transport, history)
         token = os.environ.get("TAILWATCH_TOKEN") or None
         async with worker.running(), serve(WorkerService(worker), http, token):
             _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
@@ -101,6 +107,7 @@ async def _load_kernels(config: Config) -> None:
     message = "compiling the numeric kernels; this happens once and takes about half a minute"
     notice = asyncio.get_running_loop().call_later(_SLOW_START_SECONDS, _log.info, message)
     await asyncio.to_thread(rehearse, config)
+    await asyncio.to_thread(warm_up)
     notice.cancel()
 
 
@@ -127,5 +134,6 @@ def _log_to_stderr() -> None:
     )
     # Faust's apps log under the module that defines them.
     logging.getLogger("agents.faust_internals").setLevel(logging.ERROR)
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry of an outage
     for package in ("agents", "monitor"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -4,7 +4,7 @@ import asyncio
 
 from agents import keys
 from agents.errors import BackloggedError, UnavailableError
-from agents.messages.control import MAGIC
+from agents.messages.control import MAGIC, finish_input
 from agents.reader import read_events, read_values
 from agents.worker import Worker
 from riskcore.times import parse_duration
@@ -22,6 +22,9 @@ class WorkerService:
         await self._worker.transport.append(
             b" " + message if message.startswith(MAGIC) else message
         )
+
+    async def finish_ticks(self) -> None:
+        await finish_input(self._worker.transport)
 
     async def books(self) -> list[bytes]:
         return await self._books(list(self._worker.settings.books))

@@ -1,5 +1,8 @@
 """Messages that the monitor writes to its own input log, so that a recovery repeats them."""
 
+import uuid
+from typing import Protocol
+
 import msgspec
 
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
@@ -35,3 +38,18 @@ def decode_control(message: bytes) -> Control | None:
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
         return None
     return control
+
+
+class Sources(Protocol):
+    @property
+    def sources(self) -> int: ...
+
+    async def signal(self, source: int, control: Control) -> None: ...
+
+
+async def finish_input(log: Sources) -> str:
+    """Tell every source that the recording has ended. Return the id of that message."""
+    token = uuid.uuid4().hex
+    for source in range(log.sources):
+        await log.signal(source, Finish(token))
+    return token

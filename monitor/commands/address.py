@@ -1,8 +1,13 @@
 """The options that say where a monitor and its servers are."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from agents.kafka.address import BrokerAddress
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8750
@@ -24,3 +29,16 @@ RedisOption = Annotated[
         metavar="URL", envvar="TAILWATCH_REDIS", help="A Redis to use, not the embedded server."
     ),
 ]
+BrokerOption = Annotated[
+    str | None,
+    typer.Option(metavar="URL", envvar="TAILWATCH_BROKER", help="Kafka, as kafka://host:9092."),
+]
+
+
+def broker_address(url: str | None) -> "BrokerAddress | None":
+    from agents.kafka.address import parse_broker
+
+    try:
+        return parse_broker(url) if url else None
+    except ValueError as error:
+        raise InputError(str(error)) from None

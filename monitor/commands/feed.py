@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.commands.address import DEFAULT_URL, UrlOption
+from monitor.commands.address import DEFAULT_URL, BrokerOption, UrlOption, broker_address
 from monitor.errors import InputError
 
 
@@ -15,11 +15,15 @@ def feed(
         typer.Argument(metavar="FILE...", help="Price files, or - for JSON lines on stdin."),
     ],
     url: UrlOption = DEFAULT_URL,
+    broker: BrokerOption = None,
     speed: Annotated[
         str, typer.Option(metavar="N|max", help="Send files at N times their real speed.")
     ] = "max",
+    final: Annotated[
+        bool, typer.Option("--final", help="The recording ends here: close its last bar.")
+    ] = False,
 ) -> None:
-    """Send ticks to a running monitor."""
+    """Send ticks to a running monitor, or to Kafka."""
     import asyncio
 
     from monitor.feeding import Feed
@@ -31,7 +35,7 @@ def feed(
         raise InputError("give either price files or -, not both")
     if piped and pace is not None:
         raise InputError("--speed paces files; lines from - are sent as they arrive")
-    sent = Feed(url)
+    sent = Feed(broker_address(broker) or url, final)
     try:
         asyncio.run(sent.send_standard_input() if piped else sent.send_files(files, pace))
     except BaseException:

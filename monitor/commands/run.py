@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from monitor.commands.address import DEFAULT_HOST, DEFAULT_PORT, HostOption, PortOption, RedisOption
+from monitor.commands.address import (
+    DEFAULT_HOST,
+    DEFAULT_PORT,
+    BrokerOption,
+    HostOption,
+    PortOption,
+    RedisOption,
+    broker_address,
+)
 from monitor.errors import InputError
 
 
@@ -22,6 +30,7 @@ def run(
         bool, typer.Option("--exit-when-done", help="Stop once the replay is published.")
     ] = False,
     redis: RedisOption = None,
+    broker: BrokerOption = None,
     host: HostOption = DEFAULT_HOST,
     port: PortOption = DEFAULT_PORT,
     data_dir: Annotated[
@@ -39,7 +48,8 @@ def run(
     if exit_when_done and not replay:
         raise InputError("--exit-when-done needs --replay FILE")
     config, pace = load_config(config_path), parse_speed(speed)
+    kafka = broker_address(broker)
     with listen(host, port) as http:
         job = partial(replay_files, read_ticks(replay) if replay else None, pace, exit_when_done)
         history = partial(configured_history, config)
-        run_monitor(config, Addresses(http, data_dir, redis), history, job)
+        run_monitor(config, Addresses(http, data_dir, redis, kafka), history, job)

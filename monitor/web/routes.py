@@ -48,6 +48,11 @@ async def _post_ticks(service: Service, request: web.Request) -> web.Response:
     return json_response(receipt, 400)
 
 
+async def _post_end(service: Service, _request: web.Request) -> web.Response:
+    await service.finish_ticks()
+    return json_response({}, 202)
+
+
 async def _read_body(request: web.Request) -> bytes:
     too_large = RefusedError(413, "too_large", f"a message is at most {LARGEST_MESSAGE:,} bytes")
     if (request.content_length or 0) > LARGEST_MESSAGE:
@@ -132,6 +137,7 @@ ROUTES: tuple[Route, ...] = (
         {202: Receipt, 400: Receipt, 413: Failure, 429: Failure},
         body=Tick | list[Tick],
     ),
+    Route("POST", "/ticks/end", "End a recording: close its last bar", _post_end, {202: dict}),
     Route("GET", "/books", "Every book's snapshot", _get_books, {200: Books}),
     Route(
         "GET", "/books/{book}", "One book's snapshot", _get_book, {200: BookSnapshot, 404: Failure}

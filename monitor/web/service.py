@@ -13,6 +13,9 @@ class Service(Protocol):
     async def submit_ticks(self, message: bytes) -> None:
         """Append a message to the input log, whether or not it is valid."""
 
+    async def finish_ticks(self) -> None:
+        """Log that a recording has ended."""
+
     async def books(self) -> list[bytes]: ...
 
     async def book(self, name: str) -> bytes | None: ...

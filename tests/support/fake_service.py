@@ -35,6 +35,9 @@ class FakeService:
         self._fail()
         self.submitted.append(message)
 
+    async def finish_ticks(self):
+        self.submitted.append("end")
+
     async def books(self):
         self._fail()
         return [msgspec.json.encode(each) for each in self.snapshots]

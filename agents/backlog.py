@@ -1,0 +1,39 @@
+"""Input that is in a log and not yet applied."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from agents.parcels import Position
+
+_MOST_SECONDS_BEHIND = 5
+
+
+class Backlog:
+    """Amounts of input at known positions, forgotten once `applied` has passed them."""
+
+    def __init__(self, applied: Callable[[], Position]) -> None:
+        self._applied = applied
+        self._entries: deque[tuple[Position, int, float]] = deque()
+        self._total = 0
+
+    def add(self, position: Position, amount: int, since: float) -> None:
+        """`since` is when it was logged, in seconds since 1970."""
+        self._forget()
+        self._total += amount
+        self._entries.append((position, amount, since))
+
+    @property
+    def total(self) -> int:
+        self._forget()
+        return self._total
+
+    @property
+    def overdue(self) -> bool:
+        self._forget()
+        return bool(self._entries) and time.time() - self._entries[0][2] > _MOST_SECONDS_BEHIND
+
+    def _forget(self) -> None:
+        applied = self._applied()
+        while self._entries and self._entries[0][0] <= applied:
+            self._total -= self._entries.popleft()[1]

@@ -1,0 +1,52 @@
+"""A parcel as a message of the frames topic."""
+
+from dataclasses import fields
+from typing import Any
+
+import msgspec
+
+from agents import arrays
+from agents.errors import StateError
+from agents.parcels import Parcel, RejectedTick
+from riskcore.engine.frames import ROW, Frame, Stamp
+from riskcore.engine.records import restore, store
+
+_MAGIC = b"\x89TWF\x01"  # the last byte is the format's version
+
+
+def encode_parcel(parcel: Parcel) -> bytes:
+    inputs = [{**_values(frame), "rows": store(frame.rows)} for frame in parcel.inputs]
+    return _MAGIC + arrays.encode({**_values(parcel), "inputs": inputs})
+
+
+def decode_parcel(message: bytes, where: str) -> Parcel:
+    """Raise StateError for anything that this version did not write: skipping it would lose it."""
+    try:
+        if not message.startswith(_MAGIC):
+            raise ValueError("its format is unknown")
+        values = arrays.decode(memoryview(message)[len(_MAGIC) :])
+        return Parcel(
+            **values
+            | {
+                "first": tuple(values["first"]),
+                "last": tuple(values["last"]),
+                "inputs": [_frame(each) for each in values["inputs"]],
+                "rejected": msgspec.convert(values["rejected"], list[RejectedTick]),
+            }
+        )
+    except (msgspec.MsgspecError, ValueError, TypeError, KeyError) as error:
+        raise StateError(
+            f"cannot read the message at {where}: {error}. "
+            "Only tailwatch may write there; if a newer one did, upgrade this worker"
+        ) from None
+
+
+def _values(record: Frame | Parcel) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _frame(values: dict[str, Any]) -> Frame:
+    stamps = {end: values[end] and Stamp(*values[end]) for end in ("first", "last")}
+    columns = {"symbols": tuple(values["symbols"]), "rows": restore(values["rows"], ROW)}
+    values.update(stamps | columns)
+    return Frame(**values)
