@@ -25,7 +25,16 @@ OnAssignment = Callable[[Collection[TopicPartition] | None], None]
 
 async def hand_over(channel: ChannelT[Any], value: object) -> None:
     """Give a value to the agent that reads a channel or a topic, as it is."""
-    await faust.Channel.put(cast(Any, channel), cast(Any, value))
+    # Faust drops what it is given before the agent has begun to read.
+    while not (readers := _readers(channel)):  # noqa: ASYNC110
+        await asyncio.sleep(0.001)
+    await readers[0].queue.put(value)
+
+
+def _readers(channel: Any) -> list[Any]:
+    if isinstance(channel, faust.Topic):
+        return [each for each in channel.app.topics if each.topics == channel.topics]
+    return list(channel._subscribers)
 
 
 class BrokerlessApp(faust.App):
