@@ -2,7 +2,9 @@ import shutil
 
 import pytest
 
+from tests.support.chaos import frequent_checkpoints
 from tests.support.kafka_server import KafkaServer
+from tests.support.kafka_site import Site
 from tests.support.monitor_process import Monitor
 
 
@@ -30,3 +32,8 @@ def kafka_server(tmp_path_factory):
     server.start()
     yield server
     server.kill()
+
+
+@pytest.fixture
+def site(kafka_server, redis_server, start, tmp_path):
+    return Site(start, kafka_server, redis_server, **frequent_checkpoints(tmp_path, seconds=2))

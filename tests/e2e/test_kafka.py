@@ -1,0 +1,135 @@
+"""Workers on a real Kafka broker give the backtest's figures, however the ticks come."""
+
+import asyncio
+import json
+import signal
+import time
+
+import numpy as np
+import pytest
+from aiokafka.admin import AIOKafkaAdminClient
+
+from riskcore.times import MINUTE
+from tests.support import chaos
+from tests.support.kafka_site import Trickle, exported_books
+from tests.support.markets import disordered_ticks, rows_of, ticks_of
+from tests.support.monitor_process import counts, eventually, write_prices
+
+SMALL_DESK = """
+bars = ["1m"]
+model = { window = 120, min_bars = 100 }
+feed = { idle_after = "1s" }
+books.alpha.positions = { A = 10, B = -5 }
+books.delta.positions = { B = 3, C = 4 }
+books.gamma.positions = { A = -1, C = 2 }
+books.omega.positions = { C = 7 }
+"""
+
+
+@pytest.fixture
+def small_market(site, tmp_path):
+    """Ticks in time order, some at the same instant, and the backtest's figures for them."""
+    site.config = tmp_path / "small.toml"
+    site.config.write_text(SMALL_DESK)
+    rows = sorted(rows_of(disordered_ticks(400)), key=lambda row: row[1])
+    file = write_prices(tmp_path / "small.csv", ticks_of(*rows))
+    return rows, chaos.backtest_reference((file,), site.config)
+
+
+def one_tick_messages(rows, keyed=True):
+    for symbol, when, price in rows:
+        tick = {"symbol": symbol, "timestamp": when, "price": price}
+        yield symbol.encode() if keyed else None, json.dumps(tick).encode()
+
+
+async def partition_counts(site):
+    admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{site.kafka.port}")
+    await admin.start()
+    try:
+        names = [name for name in await admin.list_topics() if name.startswith(site.prefix)]
+        topics = await admin.describe_topics(names)
+        return {t["topic"].removeprefix(site.prefix): len(t["partitions"]) for t in topics}
+    finally:
+        await admin.close()
+
+
+def test_one_worker_creates_its_topics_and_gives_the_backtests_figures(site, market_data):
+    files = chaos.trade_files(market_data)
+    site.url += "&partitions=2&shards=3"
+    worker = site.add_worker().ready()
+    assert asyncio.run(partition_counts(site)) == {".ticks": 2, ".frames": 3}
+    assert "1,684,116 accepted, 0 rejected" in site.feed(*files, "--final")
+    site.assert_reaches(chaos.backtest_reference(files))
+    assert worker.stop() == 0
+
+
+def test_two_workers_give_the_backtests_figures_and_each_answers_for_every_book(site, market_data):
+    files = chaos.trade_files(market_data)
+    first, second = site.shared_by(site.add_worker(), site.add_worker())
+    site.feed(*files, "--final")
+    reference = chaos.backtest_reference(files)
+    site.assert_reaches(reference)
+    for worker, other in [(first, second), (second, first)]:
+        assert exported_books(worker) == site.books - exported_books(other)
+        assert {book["book"] for book in worker.get("/books")["books"]} == site.books
+        for book in site.books:
+            expected = {k[1:]: v[:2] for k, v in reference.figures.items() if k[0] == book}
+            assert counts(worker.get(f"/books/{book}")["risk"]) == expected
+        assert worker.get("/instruments/SPY")["price"] > 0
+
+
+def test_every_tick_delivered_twice_changes_no_figure(site, market_data):
+    files = chaos.trade_files(market_data)
+    site.shared_by(site.add_worker())
+    Trickle(site.url, files, seconds=0, copies=2).finish()
+    reference = chaos.backtest_reference(files)
+    site.assert_reaches(reference, exact_ticks=False)
+    late = site.metric("tailwatch_ticks_rejected_total", reason="late")
+    assert site.metric("tailwatch_ticks_total") + late == 2 * reference.ticks
+
+
+@pytest.mark.parametrize("keyed", [True, False], ids=["keyed", "unkeyed"])
+def test_one_tick_a_message_among_bad_messages_loses_no_tick(site, small_market, keyed):
+    rows, reference = small_market
+    worker = site.add_worker().ready()
+    messages = list(one_tick_messages(rows, keyed))
+    priceless = json.dumps({"symbol": "A", "timestamp": rows[0][1], "price": -1}).encode()
+    bad = [None, b"", b"{not json", b"\xff\xfe\x00", b'{"symbol": "A",', b"null", priceless] * 5
+    for value, at in zip(bad, np.random.default_rng(1).integers(0, len(rows), 35), strict=True):
+        messages.insert(at, (b"A", value))
+    site.produce(messages)
+    site.feed("-", "--final", input="")
+    site.assert_reaches(reference)
+    lines = worker.get("/metrics").splitlines()
+    rejected = [line for line in lines if line.startswith("tailwatch_ticks_rejected_total")]
+    assert sum(float(line.split()[-1]) for line in rejected) == len(bad), rejected
+
+
+def test_an_idle_partition_holds_no_bar_up_and_a_lagging_one_loses_no_tick(
+    site, small_market, tmp_path
+):
+    rows, reference = small_market
+    workers = site.shared_by(site.add_worker(), site.add_worker())
+    lead, other = sorted(workers, key=lambda each: each.metric("tailwatch_ticks_total") is None)
+
+    def judged():
+        return max(row["observations"] for row in lead.get("/books/alpha")["risk"])
+
+    # Under one key, three of the four partitions get nothing.
+    early = [row for row in rows if row[1] < rows[0][1] + 150 * MINUTE]
+    site.produce((b"one key", value) for _, value in one_tick_messages(early))
+    cut = write_prices(tmp_path / "early.csv", ticks_of(*early))
+    in_all = chaos.backtest_reference((cut,), site.config).figures["alpha", "1m", "evt", 0.99][0]
+    assert in_all > 10
+    eventually(lambda: judged() >= in_all - 2, 20)  # one bar is open, and one in its grace
+
+    # For longer than `idle_after` and shorter than a session, two partitions go unread.
+    other.process.send_signal(signal.SIGSTOP)
+    try:
+        site.produce(one_tick_messages(rows[len(early) :], keyed=False))
+        time.sleep(3)
+        assert len(early) < lead.metric("tailwatch_ticks_total") < len(rows)
+    finally:
+        other.process.send_signal(signal.SIGCONT)
+    site.feed("-", "--final", input="")
+    site.assert_reaches(reference)

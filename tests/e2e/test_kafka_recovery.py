@@ -1,0 +1,101 @@
+"""Whatever befalls the workers or the servers while trades flow, the figures are the backtest's."""
+
+import json
+import random
+import signal
+import time
+
+import pytest
+import redis
+
+from agents import keys
+from tests.support import chaos
+from tests.support.kafka_site import Trickle
+from tests.support.monitor_process import eventually
+
+
+@pytest.fixture
+def files(market_data):
+    return chaos.trade_files(market_data)
+
+
+@pytest.fixture
+def reference(files):
+    return chaos.backtest_reference(files)
+
+
+def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site, files, reference):
+    chance = random.Random(3)
+    site.shared_by(site.add_worker(), site.add_worker())
+    trades = Trickle(site.url, files, seconds=5 * chaos.KILLS)
+    for kill in range(chaos.KILLS):
+        # Every other kill meets a group at work; the rest meet a start or a rebalance.
+        if kill % 2 == 0:
+            site.shared_by(*site.running)
+        time.sleep(chance.uniform(0, 8 if kill % 2 else 3))
+        assert len(site.running) == 2, [worker.log for worker in site.workers]
+        chance.choice(site.running).stop(signal.SIGKILL)
+        site.add_worker()
+    trades.finish()
+    site.shared_by(*site.running)
+    site.assert_reaches(reference)
+
+
+def test_a_worker_joins_and_the_first_one_leaves(site, files, reference):
+    [first] = site.shared_by(site.add_worker())
+    trades = Trickle(site.url, files, seconds=8)
+    _, second = site.shared_by(first, site.add_worker())
+    assert first.stop(signal.SIGTERM) == 0
+    site.shared_by(second)
+    trades.finish()
+    site.assert_reaches(reference)
+
+
+def test_a_paused_former_owner_writes_nothing_when_it_wakes(site, files, reference):
+    sleeper, other = site.shared_by(site.add_worker(), site.add_worker())
+    trades = Trickle(site.url, files, seconds=8)
+    eventually(lambda: site.metric("tailwatch_ticks_total"))
+    sleeper.process.send_signal(signal.SIGSTOP)
+    taken = sleeper.log.count("running shard")
+    with redis.Redis.from_url(site.redis.url) as client, client.pubsub() as updates:
+        try:
+            site.shared_by(other)
+            trades.finish()
+            eventually(lambda: chaos.caught_up(site.redis.url, reference))
+            updates.subscribe(keys.UPDATES)
+            assert updates.get_message(timeout=5)["type"] == "subscribe"
+        finally:
+            sleeper.process.send_signal(signal.SIGCONT)
+        eventually(lambda: sleeper.log.count("running shard") > taken)
+        site.shared_by(sleeper, other)
+        site.assert_reaches(reference)
+        books = [json.loads(message["data"]) for message in iter(updates.get_message, None)]
+    assert {book["book"] for book in books} == site.books
+    for book in books:
+        for row in book["risk"]:
+            key = book["book"], row["horizon"], row["method"], row["confidence"]
+            assert row["observations"] == reference.figures[key][0]
+
+
+@pytest.mark.parametrize("name", ["redis", "kafka"])
+def test_workers_report_a_killed_server_and_catch_up_when_it_is_back(site, files, reference, name):
+    server = getattr(site, name)
+    workers = site.shared_by(site.add_worker(), site.add_worker())
+    trades = Trickle(site.url, files, seconds=8)
+    eventually(lambda: (site.metric("tailwatch_ticks_total") or 0) > reference.ticks / 4)
+    server.kill()
+    try:
+        for worker in workers:
+            eventually(lambda w=worker: w.metric("tailwatch_dependency_up", dependency=name) == 0)
+            status, body = worker.request("/readyz")
+            assert (status, name in str(body).lower()) == (503, True)
+            assert worker.request("/healthz")[0] == 200
+            if name == "kafka":
+                tick = {"symbol": "SPY", "timestamp": time.time(), "price": 1}
+                assert worker.request("/ticks", tick)[0] == 503
+    finally:
+        server.start()
+    site.shared_by(*workers)
+    trades.finish()
+    site.assert_reaches(reference)
+    assert [w.metric("tailwatch_dependency_up", dependency=name) for w in workers] == [1, 1]

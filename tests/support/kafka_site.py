@@ -1,0 +1,124 @@
+"""Workers that share one Kafka prefix and one Redis, and the producers that feed them."""
+
+import asyncio
+import threading
+import uuid
+
+from aiokafka import AIOKafkaProducer
+from prometheus_client.parser import text_string_to_metric_families
+
+from agents.kafka.address import parse_broker
+from monitor.broker_client import connect_broker
+from monitor.config import load_config
+from monitor.files import read_ticks
+from tests.support import chaos
+from tests.support.monitor_process import eventually, tailwatch
+
+
+def exported_books(worker):
+    return {
+        sample.labels["book"]
+        for family in text_string_to_metric_families(worker.get("/metrics"))
+        for sample in family.samples
+        if "book" in sample.labels
+    }
+
+
+class Site:
+    """`start` is the fixture of that name."""
+
+    def __init__(self, start, kafka, redis, **variables):
+        self.kafka, self.redis = kafka, redis
+        self.prefix = f"test-{uuid.uuid4().hex}"
+        self.url = f"{kafka.url}?prefix={self.prefix}"
+        self.config = chaos.CONFIG
+        self.workers = []
+        self._start, self._variables = start, variables
+
+    @property
+    def books(self):
+        return set(load_config(self.config).books)
+
+    @property
+    def running(self):
+        return [each for each in self.workers if each.process.poll() is None]
+
+    def add_worker(self):
+        addresses = ("--broker", self.url, "--redis", self.redis.url)
+        self.workers.append(self._start("run", self.config, *addresses, **self._variables))
+        return self.workers[-1]
+
+    def shared_by(self, *workers):
+        """Wait until these workers are ready, each has books, and no book has two of them."""
+        books = sorted(self.books)
+
+        def probe():
+            owned = [exported_books(each) for each in workers]
+            ready = all(each.request("/readyz")[0] == 200 for each in workers)
+            return ready and all(owned) and sorted(b for each in owned for b in each) == books
+
+        eventually(probe, 90)
+        return workers
+
+    def metric(self, name, **labels):
+        """From the one worker that exports it; None while none or several do."""
+        values = [each.metric(name, **labels) for each in self.running]
+        values = [value for value in values if value is not None]
+        return values[0] if len(values) == 1 else None
+
+    def feed(self, *arguments, **options):
+        result = tailwatch("feed", *arguments, "--broker", self.url, **options)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    def produce(self, messages):
+        """Send each (key, value) as any producer would, with no code of ours."""
+
+        async def send():
+            async with AIOKafkaProducer(
+                bootstrap_servers=f"127.0.0.1:{self.kafka.port}", max_batch_size=2000
+            ) as producer:
+                sent = [await producer.send(f"{self.prefix}.ticks", v, k) for k, v in messages]
+                await asyncio.gather(*sent)
+
+        asyncio.run(send())
+
+    def assert_reaches(self, reference, exact_ticks=True):
+        eventually(lambda: chaos.caught_up(self.redis.url, reference), 90)
+        eventually(lambda: all(w.metric("tailwatch_ready") for w in self.running))
+        eventually(
+            lambda: not any(w.metric("tailwatch_consumer_lag_messages") for w in self.running)
+        )
+        chaos.assert_matches(self.redis.url, reference)
+        if exact_ticks:
+            assert eventually(lambda: self.metric("tailwatch_ticks_total")) == reference.ticks
+        for worker in self.workers:
+            assert "Traceback" not in worker.log, worker.log
+
+
+class Trickle:
+    """Sends a recording from a thread, ever more slowly so that it lasts until `finish`.
+
+    Two thirds of it go in about `seconds`.
+    """
+
+    def __init__(self, url, files, seconds, copies=1):
+        self._batches = list(read_ticks(files).batches(4000))
+        self._seconds, self._copies = seconds, copies
+        self._hurry, self._finished = threading.Event(), threading.Event()
+        sending = self._send(parse_broker(url))
+        threading.Thread(target=asyncio.run, args=[sending], daemon=True).start()
+
+    def finish(self):
+        self._hurry.set()
+        assert self._finished.wait(90), "the recording was not sent to its end"
+
+    async def _send(self, address):
+        async with connect_broker(address) as client:
+            for sent, ticks in enumerate(self._batches):
+                for _ in range(self._copies):
+                    await client.send_recorded(ticks)
+                pause = self._seconds / (len(self._batches) - sent)
+                await asyncio.to_thread(self._hurry.wait, pause)
+            await client.finish()
+        self._finished.set()
