@@ -57,6 +57,7 @@ class Publisher:
         self._announcing = asyncio.Lock()
         self._report: Report | None = None
         self._reported = self._instruments_reported = 0.0
+        self._answered = time.monotonic()  # when the engine's thread last did
         self._instruments_behind = False
         self._saved = time.monotonic()
         self._saved_position = shard.position
@@ -73,7 +74,7 @@ class Publisher:
 
     @property
     def stalled(self) -> bool:
-        return self._report is not None and time.monotonic() - self._reported > _STALLED_SECONDS
+        return time.monotonic() - self._answered > _STALLED_SECONDS
 
     async def apply(self, delivery: Delivery) -> None:
         """Apply input. Waits while too many events are unwritten, which pushes back on the log."""
@@ -121,11 +122,13 @@ class Publisher:
 
     async def _publish(self) -> None:
         if self.shard.position < self._recovered_at:
+            self._answered = await self._thread.run(time.monotonic)
             await self._announce()
             return
         with_instruments = time.monotonic() - self._instruments_reported >= _INSTRUMENT_PAUSE
         report = await self._thread.run(self.shard.report, with_instruments)
         self._report, self._reported = report, time.monotonic()
+        self._answered = self._reported
         self.books, self._instruments_behind = _books_json(report.books), not with_instruments
         self._unpublished_finishes += report.finishes
         if with_instruments:

@@ -79,6 +79,7 @@ class Shard:
         self._sources: dict[int, Position] = {}
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
+        self._failure: Exception | None = None
         if stored:
             self._resume(stored, settings)
         self.engine = RiskEngine(
@@ -90,6 +91,43 @@ class Shard:
                 _log.info("the history warmed up %d models", warmed)
 
     def apply(self, delivery: Delivery) -> None:
+        try:
+            self._apply(delivery)
+        except Exception as error:
+            self._failure = error
+            raise
+
+    def report(self, with_instruments: bool) -> Report:
+        self._require_whole()
+        moment = self.engine.moment(time.time_ns())
+        tally, sources = self.engine.tally, self.engine.watermarks.sources
+        report = Report(
+            moment.books(),
+            moment.instruments() if with_instruments and self.layout.leads else None,
+            msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
+            max((source.last.arrival for source in sources if source.last), default=None),
+            self._oldest_unreported,
+            self._finishes,
+        )
+        self._oldest_unreported, self._finishes = None, []
+        return report
+
+    def checkpoint(self) -> Checkpoint:
+        self._require_whole()
+        return Checkpoint(
+            log=self.layout.log,
+            shards=self.layout.shards,
+            position=self.position,
+            sources=dict(self._sources),
+            engine=self.engine.state(),
+        )
+
+    def _require_whole(self) -> None:
+        """An engine that failed halfway through a frame must be neither shown nor stored."""
+        if self._failure:
+            raise self._failure
+
+    def _apply(self, delivery: Delivery) -> None:
         if delivery.position <= self.position:
             return
         for parcel in delivery.parcels:
@@ -108,29 +146,6 @@ class Shard:
             self._oldest_unreported = self._oldest_unreported or parcel.arrival
             self._finishes += parcel.finishes
         self.position = delivery.position
-
-    def report(self, with_instruments: bool) -> Report:
-        moment = self.engine.moment(time.time_ns())
-        tally, sources = self.engine.tally, self.engine.watermarks.sources
-        report = Report(
-            moment.books(),
-            moment.instruments() if with_instruments and self.layout.leads else None,
-            msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
-            max((source.last.arrival for source in sources if source.last), default=None),
-            self._oldest_unreported,
-            self._finishes,
-        )
-        self._oldest_unreported, self._finishes = None, []
-        return report
-
-    def checkpoint(self) -> Checkpoint:
-        return Checkpoint(
-            log=self.layout.log,
-            shards=self.layout.shards,
-            position=self.position,
-            sources=dict(self._sources),
-            engine=self.engine.state(),
-        )
 
     def _resume(self, stored: Checkpoint, settings: EngineSettings) -> None:
         self.position, self._sources = stored.position, stored.sources

@@ -1,6 +1,7 @@
 """Running without a broker: a Redis stream is the log, and the agents read Faust channels."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -12,15 +13,16 @@ from agents.backlog import Backlog
 from agents.checkpoint import Checkpoint
 from agents.connection import Connection, Dependency, until_available
 from agents.faust_internals import BrokerlessApp, hand_over
-from agents.messages.control import Control, encode_control
+from agents.messages.control import Advance, Control, encode_control
 from agents.messages.packed import pack_ticks
 from agents.parcels import START, Batch, Delivery, Parcel, Position
 from agents.shard import Layout
 from agents.stages import add_agents
 from agents.transport import Host
 from riskcore.engine.ticks import Ticks
-from riskcore.times import MILLISECOND
+from riskcore.times import MILLISECOND, NEVER
 
+_log = logging.getLogger(__name__)
 _QUEUED_BATCHES = 2
 _BATCH_MESSAGES = 10_000
 _BATCH_BYTES = 4 * 2**20
@@ -47,6 +49,8 @@ class StreamTransport:
         self._in_flight = Backlog(self._applied)  # messages read
         self._written = Backlog(self._applied)  # bytes logged by this process
         self._recorded = Backlog(self._applied)  # messages of a replay
+        self._read_to = START
+        self._awaited: set[Position] = set()  # known to have been logged, and not read yet
         self._unread = 0
         self._read_and_kept = 0
 
@@ -64,10 +68,11 @@ class StreamTransport:
         async with self._connection.guarded() as client:
             newest = cast(_Entries, await client.xrevrange(keys.TICKS, count=1))
         log_end = _position(newest[0][0]) if newest else START
-        position = await host.acquire(Layout("a Redis stream"), log_end)
+        self._read_to = await host.acquire(Layout("a Redis stream"), log_end)
+        self._expect(log_end)
         add_agents(self._app, host, self._batches, self._deliveries, self._forward)
         await self._app.start()
-        host.supervise(self._keep_reading(position))
+        host.supervise(self._keep_reading())
 
     async def stop(self) -> None:
         await self._app.stop()
@@ -75,6 +80,7 @@ class StreamTransport:
     async def append(self, message: bytes) -> None:
         async with self._connection.guarded() as client:
             entry = cast(bytes, await client.xadd(keys.TICKS, {"data": message}))
+        self._expect(_position(entry))
         _note(self._written, _position(entry), len(message))
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
@@ -82,6 +88,7 @@ class StreamTransport:
             transaction.xadd(keys.TICKS, {"data": pack_ticks(ticks)})
             bookmark(transaction)
             entry, _ = await transaction.execute()
+        self._expect(_position(entry))
         _note(self._recorded, _position(entry), 1)
         while self._recorded.total > _RECORDED_AHEAD:  # noqa: ASYNC110
             await asyncio.sleep(0.005)
@@ -103,18 +110,35 @@ class StreamTransport:
     async def _forward(self, parcel: Parcel) -> None:
         await hand_over(self._deliveries, Delivery(0, parcel.last, [parcel]))
 
-    async def _keep_reading(self, position: Position) -> None:
+    def _expect(self, position: Position) -> None:
+        if position > self._read_to:
+            self._awaited.add(position)
+
+    def _write_off(self, through: Position) -> None:
+        """The log holds nothing more up to here, so what is still awaited there is gone."""
+        if lost := {position for position in self._awaited if position <= through}:
+            self._awaited -= lost
+            _log.error("Redis lost at least %d acknowledged messages unread", len(lost))
+
+    async def _keep_reading(self) -> None:
         count = 1
         while True:
-            entries = await until_available(partial(self._read_after, position, count))
+            logged = max(self._awaited, default=START)
+            entries = await until_available(partial(self._read_after, self._read_to, count))
             if not entries:
+                if logged > START:
+                    self._write_off(logged)
+                    # Whatever waits for those positions is freed once a later one is applied.
+                    await until_available(partial(self.signal, 0, Advance(NEVER)))
                 continue
             positions = [_position(entry) for entry, _ in entries]
+            self._read_to = positions[-1]
+            self._awaited.difference_update(positions)
+            self._write_off(self._read_to)
             # An entry without `data` is passed on as its fields, to be rejected where users look.
             messages = [fields.get(b"data") or repr(fields).encode() for _, fields in entries]
             arrivals = [major * MILLISECOND for major, _ in positions]
-            position = positions[-1]
-            _note(self._in_flight, position, len(entries))
+            _note(self._in_flight, self._read_to, len(entries))
             await hand_over(self._batches, Batch(0, 1, messages, arrivals, positions))
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
             count = max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
