@@ -22,6 +22,12 @@ def market_data():
     return directory
 
 
+@pytest.fixture(scope="session")
+def stored_checkpoint():
+    """Format 1, as a monitor wrote it on simulated prices. It is never regenerated."""
+    return (Path(__file__).parent / "fixtures" / "checkpoint_format_1.bin").read_bytes()
+
+
 @pytest.fixture
 def redis_server(tmp_path):
     if shutil.which("redis-server") is None:
