@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import aiokafka
 import faust
+from aiokafka.conn import create_conn
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
@@ -18,6 +19,7 @@ from faust.types import ChannelT
 from mode import ServiceT
 
 _Result = TypeVar("_Result")
+_LEAVING_SECONDS = 3  # the group drops a member that could not say goodbye soon afterwards
 
 # Told the partitions that this worker holds; None while the group is sharing them out.
 OnAssignment = Callable[[Collection[TopicPartition] | None], None]
@@ -105,6 +107,11 @@ async def committed_offsets(
     return dict(await consumer._coordinator.fetch_committed_offsets(list(partitions)))
 
 
+async def log_in(host: str, port: int, security: dict[str, Any]) -> None:
+    """Connect and hang up. Every public way to connect swallows the cause of a failure."""
+    (await create_conn(host, port, **security)).close()
+
+
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> aiokafka.AIOKafkaConsumer:
         return aiokafka.AIOKafkaConsumer(**cast(KafkaApp, self.app).consumer_options)
@@ -113,6 +120,14 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         await super().on_start()
         # By default one partition's unread records hold up the others' next fetch for 0.1 s.
         self._ensure_consumer()._fetcher._prefetch_backoff = 0.002
+
+    async def on_thread_stop(self) -> None:
+        """While the broker is away the consumer's stop hangs, or leaks a CancelledError."""
+        # Requests that are abandoned here would each be logged with a traceback.
+        self.thread_loop.set_exception_handler(lambda *_: None)
+        stopping = asyncio.create_task(super().on_thread_stop())
+        await asyncio.wait([stopping], timeout=_LEAVING_SECONDS)
+        stopping.cancel()
 
 
 class _Consumer(driver.Consumer):

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 
 from agents.connection import Dependency
 from agents.kafka.address import BrokerAddress
+from agents.kafka.refusal import explain_refusal
 from agents.messages.control import Control, encode_control
 from agents.messages.limits import LARGEST_MESSAGE
 from agents.messages.packed import pack_ticks
@@ -47,7 +48,10 @@ class Cluster:
     async def open(self) -> None:
         """Connect, and create the topics that are missing."""
         async with self.guarded(6 * _TIMEOUT_SECONDS):
-            await self._admin.start()
+            try:
+                await self._admin.start()
+            except KafkaConnectionError:
+                raise self.health.failed(await explain_refusal(self.address)) from None
             await self._create_topics()
             await self._producer.start()
             self.sources = len(await self._producer.partitions_for(self.address.ticks_topic))
@@ -55,8 +59,9 @@ class Cluster:
         self.health.answered()
 
     async def close(self) -> None:
-        for closing in (self._admin.close, self._producer.stop):
-            with suppress(TimeoutError, KafkaError):  # it waits for ever to flush to a dead broker
+        # The producer would wait for ever to flush to a dead broker, and leave its sockets open.
+        for closing in (self._admin.close, self._producer.stop, self._producer.client.close):
+            with suppress(TimeoutError, KafkaError):
                 await asyncio.wait_for(closing(), _TIMEOUT_SECONDS)
 
     async def write(

@@ -6,12 +6,14 @@ import inspect
 import aiokafka
 import faust
 import pytest
+from aiokafka.conn import create_conn
 from aiokafka.consumer.fetcher import Fetcher
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 
 from agents.faust_internals import BrokerlessApp, KafkaApp, hand_over
+from agents.kafka.address import parse_broker
 
 Thread = driver.AIOKafkaConsumerThread
 
@@ -31,6 +33,7 @@ def source_of(owner):
         (faust.App, "_stop_consumer", [], faust.App),
         (BootStrategy, "server", [], faust.App),
         (Thread, "_create_consumer", ["loop"], Thread),
+        (Thread, "on_thread_stop", [], Thread),
         (driver.Consumer, "_new_consumer_thread", [], driver.Consumer),
         (driver.Consumer, "on_partitions_revoked", ["revoked"], driver.Consumer),
         (driver.Consumer, "on_partitions_assigned", ["assigned", "generation_id"], driver.Consumer),
@@ -48,6 +51,7 @@ def test_an_overridden_method_keeps_its_parameters_and_is_still_called(
     ("owner", "use"),
     [
         (BootStrategy, "self.enable_kafka"),
+        (faust.Channel, "self._subscribers ="),
         (driver.Consumer, "self._thread ="),
         (Thread, "self.thread_loop ="),
         (Thread, "def _ensure_consumer(self)"),
@@ -59,6 +63,11 @@ def test_an_overridden_method_keeps_its_parameters_and_is_still_called(
 )
 def test_an_attribute_that_is_reached_into_is_still_in_use(owner, use):
     assert use in source_of(owner)
+
+
+def test_a_bare_connection_takes_every_security_setting():
+    security = parse_broker("kafka://user:password@127.0.0.1?tls=true").security
+    assert security.keys() <= inspect.signature(create_conn).parameters.keys()
 
 
 async def test_the_kafka_app_builds_its_consumer_and_is_told_of_assignments():

@@ -99,3 +99,17 @@ def test_workers_report_a_killed_server_and_catch_up_when_it_is_back(site, files
     trades.finish()
     site.assert_reaches(reference)
     assert [w.metric("tailwatch_dependency_up", dependency=name) for w in workers] == [1, 1]
+
+
+@pytest.mark.parametrize("away", ["paused", "killed"])
+def test_a_worker_stopped_while_the_broker_is_away_exits_cleanly(site, files, reference, away):
+    [worker] = site.shared_by(site.add_worker())
+    trades = Trickle(site.url, files, seconds=8)
+    eventually(lambda: site.metric("tailwatch_ticks_total"))
+    with getattr(site.kafka, away)():
+        eventually(lambda: worker.metric("tailwatch_dependency_up", dependency="kafka") == 0)
+        worker.process.terminate()
+        assert worker.process.wait(20) == 0, worker.log
+    site.shared_by(site.add_worker())
+    trades.finish()
+    site.assert_reaches(reference)

@@ -2,8 +2,10 @@
 
 import fcntl
 import os
+import signal
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.redis_server import free_port
@@ -122,6 +124,23 @@ class KafkaServer:
     def kill(self):
         self._process.kill()
         self._process.wait(30)
+
+    @contextmanager
+    def killed(self):
+        self.kill()
+        try:
+            yield
+        finally:
+            self.start()
+
+    @contextmanager
+    def paused(self):
+        """Its connections stay open, and nothing answers on them."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def _settings(self):
         keystore = self._directory / "broker.pem"
