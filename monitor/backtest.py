@@ -9,10 +9,11 @@ import msgspec
 from monitor.config import Config
 from monitor.errors import InputError
 from monitor.files import TickSource
+from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.engine.results import Judgement
-from riskcore.engine.settings import BookSettings, FeedSettings
+from riskcore.engine.settings import FeedSettings
 from riskcore.engine.ticks import Ticks
 from riskcore.errors import SettingsError
 from riskcore.methods import METHODS

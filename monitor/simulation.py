@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.config import Config
 from riskcore.arrays import Floats, Ints
-from riskcore.engine.settings import BookSettings
+from riskcore.books.settings import BookSettings
 from riskcore.engine.ticks import Ticks
 from riskcore.times import DAY, MINUTE, SECOND, format_duration
 

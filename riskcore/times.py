@@ -9,6 +9,9 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+# No market closes for longer.
+LONGEST_CLOSURE = 10 * DAY
+
 # Before every instant, yet far enough from the end of int64 to subtract a day from.
 NEVER = -(2**62)
 FOREVER = 2**62

@@ -9,7 +9,7 @@ from agents import arrays
 from agents.errors import StateError
 from agents.parcels import Parcel, RejectedTick
 from riskcore.engine.frames import ROW, Frame, Stamp
-from riskcore.engine.records import restore, store
+from riskcore.records import restore, store
 
 _MAGIC = b"\x89TWF\x01"  # the last byte is the format's version
 

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from agents.messages.limits import EARLIEST_TIME, HIGHEST_PRICE, LOWEST_PRICE
 from agents.messages.rejections import REASONS, Reason
 from riskcore.arrays import Ints
-from riskcore.engine.settings import LONGEST_NAME, is_name
 from riskcore.engine.ticks import Ticks
+from riskcore.names import LONGEST_NAME, is_name
 
 VALID = -1
 DETAILS: dict[Reason, str] = {

@@ -11,8 +11,8 @@ from monitor.errors import InputError
 from monitor.files.table import read_table
 from monitor.files.timestamps import PLAIN_DATE, parse_microseconds
 from riskcore.arrays import Ints
-from riskcore.engine.settings import is_name
 from riskcore.engine.ticks import Ticks
+from riskcore.names import is_name
 from riskcore.times import DAY, HOUR, SECOND
 
 _EARLIEST_MICROSECOND = int(datetime(1900, 1, 1, tzinfo=UTC).timestamp()) * 1_000_000

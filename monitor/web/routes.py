@@ -18,7 +18,7 @@ from monitor.web.responses import RefusedError, json_response
 from monitor.web.route import Route, read_query
 from monitor.web.service import Service
 from riskcore.engine.results import BookSnapshot, InstrumentSnapshot
-from riskcore.engine.settings import is_name
+from riskcore.names import is_name
 
 _LARGEST_DECODED_ON_LOOP = 4096  # bytes
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
+from riskcore.books.ledger import Ledger
 from riskcore.engine.settings import EngineSettings
 from riskcore.times import format_duration
 
 
-def describe_changes(stored: EngineSettings, current: EngineSettings) -> list[str]:
+def describe_changes(stored: EngineSettings, current: EngineSettings, ledger: Ledger) -> list[str]:
     """A sentence for everything that starts afresh, is dropped or is rebuilt."""
     notes = []
     before, after = _parts(stored), _parts(current)
@@ -18,8 +19,11 @@ def describe_changes(stored: EngineSettings, current: EngineSettings) -> list[st
     if stored.model != current.model:
         notes.append("the model changed: variances and tails were refitted on the stored windows")
     for name, book in current.books.items():
-        if name in stored.books and book.positions != stored.books[name].positions:
-            notes.append(f"the configured positions of {name} changed")
+        account = ledger.accounts[name]
+        if account.live and account.positions != book.positions:
+            notes.append(f"{name} keeps its live positions, which win over the configured ones")
+        elif name in stored.books and book.positions != stored.books[name].positions:
+            notes.append(f"{name} takes its newly configured positions")
     return notes
 
 

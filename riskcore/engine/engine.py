@@ -1,33 +1,45 @@
 """The risk engine. It has no I/O and no clock, so live runs and backtests share it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 
 import msgspec
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.books.contracts import Contracts
+from riskcore.books.holdings import Holdings
+from riskcore.books.ledger import Ledger
+from riskcore.books.orders import Fill, Positions
 from riskcore.engine import history as warming
+from riskcore.engine.bookkeeper import Bookkeeper
+from riskcore.engine.expiries import Expiries
 from riskcore.engine.frames import Frame
-from riskcore.engine.marks import MARK, blank_marks, update_marks
+from riskcore.engine.instrument_snapshots import instrument_snapshots
+from riskcore.engine.marks import MARK, blank_marks, current_day, update_marks
 from riskcore.engine.models import InstrumentModels, RefitTimer
+from riskcore.engine.moment import Moment
 from riskcore.engine.pending import PendingSteps
 from riskcore.engine.periods import Periods
-from riskcore.engine.portfolio import LEG, Portfolio
-from riskcore.engine.records import Records, State, restore, store
 from riskcore.engine.results import (
     BookSnapshot,
     Event,
     InstrumentSnapshot,
     Judgement,
+    LimitEvent,
+    LimitState,
     Tally,
     Verdict,
 )
 from riskcore.engine.settings import EngineSettings
-from riskcore.engine.snapshots import Moment
+from riskcore.engine.snapshots import book_snapshots
 from riskcore.engine.ticks import Ticks
 from riskcore.engine.verdicts import verdicts
 from riskcore.engine.watermarks import Watermarks
+from riskcore.limits.check import check_trades
+from riskcore.limits.decisions import Decision
+from riskcore.limits.states import record_states
+from riskcore.records import Records, State, restore, store
 from riskcore.times import DAY, NEVER
 
 
@@ -35,7 +47,8 @@ class RiskEngine:
     """Turns frames into forecasts, breach counts and events.
 
     `state` is an earlier engine's `state()`, of which it keeps all that the settings still ask
-    for. `on_judgement` sees every forecast as it is judged. `refit_timer` wraps each GARCH fit.
+    for. `share` names the books to measure, whole families; it follows the positions of all.
+    `on_judgement` sees every forecast as it is judged. `refit_timer` wraps each GARCH fit.
     """
 
     def __init__(
@@ -43,10 +56,17 @@ class RiskEngine:
         settings: EngineSettings,
         state: State | None = None,
         *,
+        share: Collection[str] | None = None,
         on_judgement: Callable[[Judgement], None] | None = None,
         refit_timer: RefitTimer = nullcontext,
     ) -> None:
+        ledger = Ledger(settings.books, state.get("ledger") if state else None)
+        configured = settings.books
+        if share is not None:
+            books = {name: book for name, book in settings.books.items() if name in share}
+            settings = msgspec.structs.replace(settings, books=books)
         self.settings = settings
+        self.limit_states: dict[tuple[str, str], LimitState] = {}
         self.tally = msgspec.convert(state["tally"], Tally) if state else Tally()
         self._timing = settings.timing
         self.watermarks = Watermarks(self._timing, state["watermarks"] if state else None)
@@ -63,12 +83,18 @@ class RiskEngine:
         ]
         if state:
             self._restore(state)
-        self._live = Portfolio(
-            [self._legs(book.positions, book.constant_value) for book in settings.books.values()]
-        )
-        for periods in self._periods:
-            for book in range(len(self._live)):
-                periods.note_positions(book, self._live[book])
+        contracts = Contracts(settings.instruments, settings.fx, self._number)
+        self.holdings = Holdings(settings.books, ledger, contracts)
+        self._bookkeeper = Bookkeeper(configured, self.holdings, self.tally, self._note_moved)
+        self._expiries = Expiries(settings.instruments, self._bookkeeper)
+        self._note_moved(settings.books)
+        proxies = {
+            self._number(symbol): self._number(terms.proxy)
+            for symbol, terms in settings.instruments.items()
+            if terms.proxy
+        }
+        for models in self._models.values():
+            models.proxies = proxies
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Warm up the models that have no forecast yet. Return how many there were.
@@ -87,8 +113,9 @@ class RiskEngine:
         warmed = sum(warming.warm_models(each, parts, closed) for each in self._models.values())
         days = warming.daily_rows(parts)
         update_marks(self._marks, days[self._marks["time"][days["instrument"]] == NEVER])
+        self._expiries.settle(closed, self._symbols, self._marks)
         for periods in self._periods if warmed else ():
-            periods.freeze_unopened(closed, self._live)
+            periods.freeze_unopened(closed, self.holdings)
         return warmed
 
     def apply(self, frame: Frame) -> list[Event]:
@@ -112,21 +139,40 @@ class RiskEngine:
             events += self._breaches_in_open_steps(models)
         return events
 
+    def book(self, change: Fill | Positions, arrival: int | None = None) -> list[Event]:
+        """Apply a fill or a replacement of positions, once. `arrival` is on the wall clock."""
+        self.holdings.begin_day(current_day(self._live_marks(), arrival))
+        return self._bookkeeper.apply(change, self.watermarks.closed, arrival or self._time)
+
     def moment(self, now: int | None = None) -> Moment:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
-        marks = self._marks.copy()
-        for rows in self._pending.until(self.watermarks.newest + self._timing.step):
-            update_marks(marks, rows)
-        models = list(self._models.values())
-        return Moment(self.settings, self._symbols, marks, self._live, models, self._periods, now)
+        return Moment(
+            self.settings,
+            self._symbols,
+            self._live_marks(),
+            self.holdings,
+            list(self._models.values()),
+            self._periods,
+            self._time,
+            now,
+        )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
-        return self.moment(now).books([book])[0]
+        return book_snapshots(self.moment(now), [book], self.limit_states)[0]
+
+    def review(self, books: Sequence[str], now: int) -> tuple[list[BookSnapshot], list[LimitEvent]]:
+        """The books' live figures, whose limit states are now taken as the current ones."""
+        snapshots = book_snapshots(self.moment(now), books, self.limit_states)
+        return snapshots, record_states(snapshots, self.limit_states, now)
+
+    def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:
+        """Whether the book may trade these quantities. It changes nothing."""
+        return check_trades(self.moment(now), book, trades, {})
 
     def instrument(self, symbol: str, now: int | None = None) -> InstrumentSnapshot:
         """One instrument's live price and volatilities."""
-        return self.moment(now).instruments([symbol])[0]
+        return instrument_snapshots(self.moment(now), [symbol])[0]
 
     def verdicts(self) -> list[Verdict]:
         """The backtest so far, for every book, horizon, method and confidence."""
@@ -135,7 +181,7 @@ class RiskEngine:
     @property
     def warm(self) -> bool:
         """Whether every instrument that a book holds has a forecast at every bar size."""
-        return not any(self._live.any(~models.ready).any() for models in self._models.values())
+        return not any(self.holdings.portfolio.any(~m.ready).any() for m in self._models.values())
 
     @property
     def next_close(self) -> int | None:
@@ -147,11 +193,12 @@ class RiskEngine:
         """All that the engine knows, as plain values and arrays that it will not touch again."""
         fields = {name: getattr(self.settings, name) for name in EngineSettings.__struct_fields__}
         return {
-            "settings": msgspec.to_builtins(fields),
+            "settings": msgspec.to_builtins(fields, enc_hook=float),
             "tally": msgspec.to_builtins(self.tally),
             "symbols": list(self._symbols),
             "watermarks": self.watermarks.state(),
             "pending": self._pending.state(),
+            "ledger": self.holdings.ledger.state(),
             "marks": store(self._marks),
             "models": {str(bar): models.state() for bar, models in self._models.items()},
             "periods": {_key(periods): periods.state() for periods in self._periods},
@@ -182,13 +229,24 @@ class RiskEngine:
                 models.grow(len(known))
         return np.array(numbers, np.int64)
 
-    def _legs(self, positions: Mapping[str, float], constant_value: bool) -> Records:
-        held = sorted(symbol for symbol, quantity in positions.items() if quantity)
-        legs = np.zeros(len(held), LEG)
-        legs["instrument"] = self._admit(held, always=True)
-        legs["quantity"] = [positions[symbol] for symbol in held]
-        legs["constant_value"] = constant_value
-        return legs
+    def _number(self, symbol: str) -> int:
+        known = self._symbols.get(symbol)
+        return int(self._admit([symbol], always=True)[0]) if known is None else known
+
+    def _note_moved(self, books: Iterable[str]) -> None:
+        for book in books:
+            for periods in self._periods:
+                periods.note_positions(self.holdings.numbers[book], self.holdings[book].legs)
+
+    @property
+    def _time(self) -> int:
+        return self.watermarks.newest
+
+    def _live_marks(self) -> Records:
+        marks = self._marks.copy()
+        for rows in self._pending.until(self._time + self._timing.step):
+            update_marks(marks, rows)
+        return marks
 
     def _reject(self, reason: str, count: int) -> None:
         if count:
@@ -208,18 +266,30 @@ class RiskEngine:
         known = rows["instrument"] >= 0
         self._reject("too_many_symbols", int(rows["count"][~known].sum()))
         self.tally.ticks += int(rows["count"][known].sum())
-        self._pending.add(rows[known])
+        if known.any():
+            self._open_bars(int(rows["time"][known][0]))
+            self._pending.add(rows[known])
+
+    def _open_bars(self, first_tick: int) -> None:
+        """A bar that opens after a pause is judged on the positions held by then."""
+        if self.holdings.ledger.day == NEVER:
+            self.holdings.begin_day(first_tick // DAY)
+        if not self._pending.until(first_tick + self._timing.max_jump):
+            for periods in self._periods:
+                if periods.models.open_until is None:
+                    periods.freeze_unopened(self.watermarks.closed, self.holdings)
 
     def _close_bars(self, through: int) -> list[Event]:
         events: list[Event] = []
-        for models in self._models.values():
-            end = models.open_until
-            if end is not None and end <= through:
-                traded = models.close_bar()
+        ends = [(m.open_until, m.bar) for m in self._models.values() if m.open_until is not None]
+        for end, bar in sorted(ends):
+            if end <= through:
+                events += self._expiries.settle(end, self._symbols, self._marks)
+                traded = self._models[bar].close_bar()
                 for periods in self._periods:
-                    if periods.models is models:
-                        events += periods.close_bar(end, traded, self._live)
-        return events
+                    if periods.horizon.bar == bar:
+                        events += periods.close_bar(end, traded, self.holdings)
+        return events + self._expiries.settle(through, self._symbols, self._marks)
 
     def _breaches_in_open_steps(self, models: InstrumentModels) -> list[Event]:
         if not self._pending.ends:

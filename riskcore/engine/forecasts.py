@@ -1,17 +1,16 @@
 """Every method's VaR and CVaR for books over one horizon."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
-from riskcore.engine.models import InstrumentModels
-from riskcore.engine.portfolio import Portfolio
-from riskcore.engine.records import Records
-from riskcore.engine.scenarios import build_scenarios
+from riskcore.arrays import Flags, Ints
+from riskcore.books.portfolio import Portfolio
+from riskcore.engine.scenarios import Market
 from riskcore.engine.settings import EngineSettings
 from riskcore.methods import METHODS
 from riskcore.methods.method import Scenarios
+from riskcore.records import Records
 
 # One figure of one book, method and confidence. NaN is "not available".
 FORECAST = np.dtype(
@@ -34,69 +33,55 @@ def blank_forecasts(books: int, settings: EngineSettings) -> Records:
     return np.full((*shape, FORECAST.itemsize // 8), np.nan).view(FORECAST).reshape(shape)
 
 
-@dataclass(frozen=True, slots=True)
-class Forecaster:
-    settings: EngineSettings
-    models: InstrumentModels
-    bars: int
+def forecast(
+    settings: EngineSettings,
+    market: Market,
+    portfolio: Portfolio,
+    books: Ints,
+    fits: Records,
+    methods: Collection[str] | None = None,
+) -> Records:
+    """The forecasts [book, method, confidence] of the chosen books, by all methods or some.
 
-    def forecast(
-        self,
-        portfolio: Portfolio,
-        books: Ints,
-        prices: Floats,
-        fits: Records,
-        refit: Flags,
-        live: bool,
-    ) -> Records:
-        """The forecasts [book, method, confidence] of the chosen books.
-
-        `fits` holds their earlier forecasts, whose tails are rescaled except where `refit` is set.
-        """
-        forecasts = blank_forecasts(len(books), self.settings)
-        empty = portfolio.sizes[books] == 0
-        if empty.any():
-            forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
-        unready = portfolio.any(~self.models.ready | np.isnan(prices))[books]
-        ready = np.flatnonzero(~empty & ~unready)
-        for start in range(0, len(ready), _BOOKS_AT_ONCE):
-            rows = ready[start : start + _BOOKS_AT_ONCE]
-            scenarios = build_scenarios(
-                self.models, self.bars, portfolio, books[rows], prices, live
-            )
-            forecasts[rows] = self._measure(scenarios, fits.take(rows, axis=0), refit[rows])
-        return forecasts
-
-    def _measure(self, scenarios: Scenarios, forecasts: Records, refit: Flags) -> Records:
-        levels, model = np.array(self.settings.confidence), self.settings.model
-        scale = scenarios.garch_volatility[:, None]
-        for column, name in enumerate(self.settings.methods):
-            method, into = METHODS[name], forecasts[:, column]
-            if not method.scheduled:
-                figures = method.figures(scenarios, levels, model)
-                into["var"], into["cvar"] = figures.var, figures.cvar
-                continue
-            due = np.flatnonzero(refit | np.isnan(into["var_ratio"]).any(axis=1))
-            if len(due):
-                figures = method.figures(_rows(scenarios, due), levels, model)
-                divisor = np.where(scale[due] > 0, scale[due], np.nan)
-                into["var_ratio"][due] = figures.var / divisor
-                into["cvar_ratio"][due] = figures.cvar / divisor
-                if figures.shape is not None:
-                    into["shape"][due] = figures.shape[:, None]
-            # Positions that cancel exactly have no risk, and no tail to fit.
-            into["var"] = np.where(scale > 0, into["var_ratio"] * scale, 0.0)
-            into["cvar"] = np.where(scale > 0, into["cvar_ratio"] * scale, 0.0)
-        return forecasts
+    `fits` holds their earlier forecasts. A tail there is rescaled, and a missing one is fitted.
+    """
+    forecasts = blank_forecasts(len(books), settings)
+    empty = portfolio.sizes[books] == 0
+    if empty.any():
+        forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
+    ready = np.flatnonzero(~empty & ~portfolio.any(market.unusable)[books])
+    for start in range(0, len(ready), _BOOKS_AT_ONCE):
+        rows = ready[start : start + _BOOKS_AT_ONCE]
+        scenarios, measured = market.scenarios(portfolio, books[rows]), fits.take(rows, axis=0)
+        measured["var"] = measured["cvar"] = np.nan
+        for column, name in enumerate(settings.methods):
+            if methods is None or name in methods:
+                reshaped = portfolio.has_options[books[rows]]
+                _measure(settings, name, scenarios, reshaped, measured[:, column])
+        forecasts[rows] = measured
+    return forecasts
 
 
-def _rows(scenarios: Scenarios, rows: Ints) -> Scenarios:
-    if len(rows) == len(scenarios.counts):
-        return scenarios
-    return Scenarios(
-        scenarios.filtered[rows],
-        scenarios.historical[rows],
-        scenarios.counts[rows],
-        scenarios.garch_volatility[rows],
-        scenarios.ewma_volatility[rows],
-    )
+def _measure(
+    settings: EngineSettings, name: str, scenarios: Scenarios, reshaped: Flags, into: Records
+) -> None:
+    """`reshaped` marks books whose tail changes with every price, as that of options does."""
+    method, levels = METHODS[name], np.array(settings.confidence)
+    if not method.scheduled:
+        figures = method.figures(scenarios, levels, settings.model)
+        into["var"], into["cvar"] = figures.var, figures.cvar
+        return
+    scale = scenarios.garch_volatility[:, None]
+    due = np.flatnonzero(reshaped | np.isnan(into["var_ratio"]).any(axis=1))
+    if len(due):
+        figures = method.figures(scenarios.select(due), levels, settings.model)
+        divisor = np.where(scale[due] > 0, scale[due], np.nan)
+        into["var_ratio"][due], into["cvar_ratio"][due] = (
+            figures.var / divisor,
+            figures.cvar / divisor,
+        )
+        if figures.shape is not None:
+            into["shape"][due] = figures.shape[:, None]
+    # Positions that cancel exactly have no risk, and no tail to fit.
+    into["var"] = np.where(scale == 0, 0.0, into["var_ratio"] * scale)
+    into["cvar"] = np.where(scale == 0, 0.0, into["cvar_ratio"] * scale)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.engine.records import Records
 from riskcore.engine.settings import Timing
 from riskcore.engine.ticks import Ticks
 from riskcore.kernel import kernel
+from riskcore.records import Records
 from riskcore.times import FOREVER, NEVER
 
 # One symbol's ticks within one step.

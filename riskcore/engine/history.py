@@ -8,8 +8,8 @@ from riskcore.arrays import Ints
 from riskcore.engine.frames import ROW, merge_rows
 from riskcore.engine.models import InstrumentModels
 from riskcore.engine.pending import split_steps
-from riskcore.engine.records import Records
 from riskcore.engine.ticks import Ticks
+from riskcore.records import Records
 from riskcore.times import DAY
 
 

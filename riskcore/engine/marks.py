@@ -3,9 +3,9 @@
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.engine.records import Records, blank
 from riskcore.kernel import kernel
-from riskcore.times import DAY, FOREVER, NEVER
+from riskcore.records import Records, blank
+from riskcore.times import DAY, FOREVER, LONGEST_CLOSURE, NEVER
 
 MARK = np.dtype(
     [
@@ -34,6 +34,15 @@ def update_marks(marks: Records, rows: Records) -> None:
         # A live price ages from its own time, so a delayed feed shows. A replayed one cannot.
         replayed = row["time"] + DAY < row["arrival"] < FOREVER
         mark["fresh_at"] = row["arrival"] if replayed else min(row["time"], row["arrival"])
+
+
+def current_day(marks: Records, now: int | None) -> int:
+    """The day of the newest price; but the wall clock's, if that price came live and lately."""
+    if len(marks) == 0 or (newest := marks[marks["time"].argmax()])["time"] == NEVER:
+        return NEVER
+    time = int(newest["time"])
+    live = now is not None and newest["fresh_at"] <= time and now - time <= LONGEST_CLOSURE
+    return max(time, now or time) // DAY if live else time // DAY
 
 
 def day_opening_prices(marks: Records, day: int) -> Floats:

@@ -6,11 +6,11 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.engine.records import Records, State, blank, restore, store
 from riskcore.engine.results import Tally
 from riskcore.engine.windows import Windows
 from riskcore.errors import FitError
 from riskcore.model import ModelSettings
+from riskcore.records import Records, State, blank, restore, store
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.garch import fit_garch, garch_step, horizon_variance
 
@@ -44,6 +44,7 @@ class InstrumentModels:
         self.windows = Windows(model.window)
         self.table = self._blank(0)
         self.open_until: int | None = None  # the end of the bar that has trades in it
+        self.proxies: dict[int, int] = {}
         self._tally = tally
         self._timer = timer
 
@@ -103,6 +104,14 @@ class InstrumentModels:
         """Which instruments have a forecast. One that has been flat for a whole window has none."""
         ready: Flags = ~np.isnan(self.table["garch"]) & (self.table["squares"] > 1e-6)
         return ready
+
+    def sources(self, ready: Flags) -> Ints:
+        """Whose returns stand for each instrument's: its proxy's until it is ready itself."""
+        sources = np.arange(len(ready))
+        for instrument, proxy in self.proxies.items():
+            if not ready[instrument]:
+                sources[instrument] = proxy
+        return sources
 
     def running_returns(self, prices: Floats) -> Floats:
         returns: Floats = prices / self.table["close"] - 1

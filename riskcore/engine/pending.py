@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskcore.engine.frames import ROW, merge_rows
-from riskcore.engine.records import Records, State, restore, store
+from riskcore.records import Records, State, restore, store
 
 
 def split_steps(rows: Records) -> Iterator[tuple[int, Records]]:

@@ -5,13 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.engine.forecasts import FORECAST, Forecaster, blank_forecasts
+from riskcore.books.holdings import Holdings
+from riskcore.books.legs import LEG
+from riskcore.books.portfolio import Portfolio
+from riskcore.engine.forecasts import FORECAST, blank_forecasts, forecast
 from riskcore.engine.models import InstrumentModels
-from riskcore.engine.portfolio import LEG, Portfolio
-from riskcore.engine.records import Records, State, blank, restore, store
 from riskcore.engine.results import BreachEvent, Event, Judgement
+from riskcore.engine.scenarios import Market
 from riskcore.engine.scores import SCORE, record
 from riskcore.engine.settings import EngineSettings, Horizon
+from riskcore.records import Records, State, blank, restore, store
 from riskcore.times import NEVER, format_instant
 
 _PERIOD = np.dtype(
@@ -40,7 +43,6 @@ class Periods:
         self._settings = settings
         self._names = list(settings.books)
         self._levels = np.array(settings.confidence)
-        self._forecaster = Forecaster(settings, models, horizon.bars)
         self._on_judgement = on_judgement
         count = len(self._names)
         self.forecasts = blank_forecasts(count, settings)
@@ -49,11 +51,12 @@ class Periods:
         self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
         self._held = Portfolio([np.zeros(0, LEG)] * count)
         self._opening: Floats = np.zeros(0)  # the unit value of each held leg
+        self._live_fits: dict[int, tuple[bytes, Records]] = {}  # for positions changed since then
 
     def note_positions(self, book: int, legs: Records) -> None:
         self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
 
-    def close_bar(self, end: int, traded: Flags, live: Portfolio) -> list[Event]:
+    def close_bar(self, end: int, traded: Flags, live: Holdings) -> list[Event]:
         """Judge the periods that this bar ends, once the models have closed it, and open more."""
         table = self._table
         had_bar = self._held.any(traded) & table["frozen"]
@@ -64,13 +67,13 @@ class Periods:
         self._freeze(end, ended | self._unopened, live)
         return events
 
-    def freeze_unopened(self, time: int, live: Portfolio) -> None:
+    def freeze_unopened(self, time: int, live: Holdings) -> None:
         """Between bars, freeze anew the periods that have not begun."""
         self._freeze(time, self._unopened, live)
 
     def running_breaches(self, time: int, prices: Floats) -> list[Event]:
         """Raise, once a period, each headline VaR that the loss so far has passed."""
-        losses = -self._held.profits(self._opening, prices)
+        losses = -self._held.profits(self._opening, prices, time)
         passed = (losses[:, None] > self.forecasts["var"][:, 0]) & ~self._alerted
         self._alerted |= passed
         return [
@@ -78,9 +81,22 @@ class Periods:
             for book, level in zip(*passed.nonzero(), strict=True)
         ]
 
-    def live_forecasts(self, live: Portfolio, books: Ints, prices: Floats) -> Records:
-        fits, moved = self.forecasts.take(books, axis=0), self._table["moved"][books]
-        return self._forecaster.forecast(live, books, prices, fits, moved, live=True)
+    def fits(self, books: Sequence[int | None], portfolio: Portfolio) -> Records:
+        """The tails that each book has fitted on exactly these positions, or else none."""
+        fits = blank_forecasts(len(books), self._settings)
+        for row, book in enumerate(books):
+            if book is not None:
+                legs = portfolio[row].tobytes()
+                if legs == self._held[book].tobytes():
+                    fits[row] = self.forecasts[book]
+                elif book in self._live_fits and legs == self._live_fits[book][0]:
+                    fits[row] = self._live_fits[book][1]
+        return fits
+
+    def keep_live_fit(self, book: int, legs: Records, forecasts: Records) -> None:
+        """Keep the tails of a book's live positions until its next period opens."""
+        if self._table["moved"][book]:
+            self._live_fits[book] = legs.tobytes(), forecasts.copy()
 
     def state(self) -> State:
         return {
@@ -105,7 +121,8 @@ class Periods:
         self._table[books] = restore(state["table"], _PERIOD)[old_books]
         if stored.model != self._settings.model:
             self.forecasts["var_ratio"] = np.nan
-        legs, offsets = restore(state["legs"], LEG), state["offsets"]
+        legs, offsets = restore(state["legs"], LEG, multiplier=1), state["offsets"]
+        legs["fx"] = np.where(legs["fx_power"] == 0, legs["instrument"], legs["fx"])
         parts = {
             int(book): slice(offsets[was], offsets[was + 1])
             for book, was in zip(books, old_books, strict=True)
@@ -120,7 +137,7 @@ class Periods:
         return unopened
 
     def _judge(self, end: int, books: Ints) -> list[Event]:
-        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"])[books]
+        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"], end)[books]
         record(self.scores, books, self.forecasts, losses, self._levels)
         var = self.forecasts["var"][books]
         if self._on_judgement:
@@ -131,25 +148,30 @@ class Periods:
             for row, level in zip(*(losses[:, None] > var[:, 0]).nonzero(), strict=True)
         ]
 
-    def _freeze(self, time: int, chosen: Flags, live: Portfolio) -> None:
+    def _freeze(self, time: int, chosen: Flags, live: Holdings) -> None:
         books = np.flatnonzero(chosen)
         if not len(books):
             return
         table, closes = self._table, self.models.table["close"]
         moved = table["moved"][books]
         if moved.any():
-            self._hold({int(book): live[book] for book in books[moved]})
+            self._hold({int(book): live.portfolio[book] for book in books[moved]})
         refit = moved | (table["fit_age"][books] >= self._settings.model.refit_every)
         fits = self.forecasts.take(books, axis=0)
-        forecasts = self._forecaster.forecast(self._held, books, closes, fits, refit, live=False)
+        fits["var_ratio"][refit] = np.nan
+        market = Market(self.models, self.horizon.bars, closes, time, live=False)
+        forecasts = forecast(self._settings, market, self._held, books, fits)
         self.forecasts[books] = forecasts
-        np.copyto(self._opening, self._held.unit_values(closes), where=chosen[self._held.owners])
+        np.copyto(
+            self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
+        )
         table["fit_age"][books[refit]] = 0
         table["frozen"][books] = ~np.isnan(forecasts["var"]).all(axis=(1, 2))
         table["opened"][books], table["moved"][books], table["elapsed"][books] = time, False, 0
         self._alerted[books] = False
 
     def _hold(self, books: dict[int, Records]) -> None:
+        self._live_fits = {b: fit for b, fit in self._live_fits.items() if b not in books}
         opening = [
             np.zeros(len(books[book])) if book in books else self._opening[self._held.part(book)]
             for book in range(len(self._held))

@@ -1,17 +1,28 @@
 """What the engine reports. Field names are the published JSON's. `None` is "not available"."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 from msgspec import Struct
 
 from riskcore.arrays import Floats, Ints
+from riskcore.times import NEVER, format_instant
 
 Status = Literal["ok", "warming", "stale"]
 Zone = Literal["green", "amber", "red"]
+LimitState = Literal["ok", "warning", "violated", "unknown"]
 
 
-class RiskFigure(Struct):
+def finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def known_instant(time: int) -> str | None:
+    return format_instant(time) if time > NEVER else None
+
+
+class RiskFigure(Struct, omit_defaults=True):
     """The live VaR and CVaR of one method, and how its forecasts have fared."""
 
     horizon: str
@@ -23,6 +34,7 @@ class RiskFigure(Struct):
     observations: int
     breaches: int
     zone: Zone | None  # the traffic light over the last 250 observations
+    diversification: float | None = None  # of a parent: its children's VaRs, less its own
 
 
 class TailShape(Struct):
@@ -31,18 +43,30 @@ class TailShape(Struct):
     xi: float
 
 
+class LimitFigure(Struct):
+    name: str
+    measure: str
+    value: float | None
+    max: float
+    utilization: float | None
+    state: LimitState
+
+
 class BookSnapshot(Struct, kw_only=True):
     book: str
+    parent: str | None = None
     as_of: str | None  # the event time of the book's newest price
     status: Status
     reason: str | None  # why the status is not ok, in words
     currency: str
     value: float | None
+    gross: float | None = None
     pnl_today: float | None
     price_age_seconds: float | None  # of the book's oldest price
+    proxied: dict[str, str] = {}  # symbols that borrow returns, and from which
     risk: list[RiskFigure]
     tails: list[TailShape]
-    limits: list[object]
+    limits: list[LimitFigure]
 
 
 class GarchParameters(Struct):
@@ -71,7 +95,7 @@ class InstrumentSnapshot(Struct, kw_only=True):
 
 
 class Event(Struct, kw_only=True, omit_defaults=True):
-    """Something that happened once. The same input always gives the same `id`."""
+    """Something that happened once, which its `id` stands for."""
 
     id: str
     type: str
@@ -87,6 +111,31 @@ class BreachEvent(Event, kw_only=True):
     confidence: float
     var: float
     loss: float
+
+
+class LimitEvent(Event, kw_only=True):
+    """A `limit` changed its state."""
+
+    limit: str
+    state: LimitState
+    previous: LimitState
+    value: float | None
+    max: float
+
+
+class ExpiryEvent(Event, kw_only=True):
+    """At its `expiry` an option was settled in cash, at `price` for each unit."""
+
+    symbol: str
+    quantity: float
+    price: float
+
+
+class RejectedFillEvent(Event, kw_only=True):
+    """A `fill_rejected` was well formed, and could not be applied."""
+
+    fill: str
+    reason: str
 
 
 class Verdict(Struct):
@@ -111,6 +160,8 @@ class Tally(Struct):
 
     ticks: int = 0  # accepted
     rejected: dict[str, int] = {}
+    fills: int = 0  # applied
+    rejected_fills: dict[str, int] = {}
     refits: int = 0
     failed_refits: int = 0
 

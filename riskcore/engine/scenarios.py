@@ -1,157 +1,132 @@
 """Books' loss scenarios, from their instruments' windows aligned in time."""
 
 import math
+from functools import cache, cached_property
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.factors import Factors
+from riskcore.books.portfolio import Portfolio
 from riskcore.engine.models import InstrumentModels
-from riskcore.engine.portfolio import Portfolio
-from riskcore.kernel import kernel
+from riskcore.engine.scenario_kernel import aligned_history, fill_scenarios
 from riskcore.methods.method import Scenarios
 from riskcore.volatility.ewma import ewma_step
 
 
-def build_scenarios(
-    models: InstrumentModels,
-    bars: int,
-    portfolio: Portfolio,
-    books: Ints,
-    prices: Floats,
-    live: bool,
-) -> Scenarios:
-    """The scenarios over `bars` for books whose instruments are all ready.
+class Market:
+    """Prices and volatilities over one horizon, at one time.
 
     When `live`, the move since the last close can raise the volatilities, and never lowers them.
     """
-    windows, decay = models.windows, models.settings.ewma_lambda
-    running = models.running_returns(prices) if live else None
-    exposures = portfolio.exposures(prices)
-    lengths = windows.lengths[: len(prices)]
-    shape = (len(books), windows.size)
-    filtered, historical = np.empty(shape), np.empty(shape)
-    counts = np.empty(len(books), np.int64)
-    garch, ewma = np.empty(len(books)), np.empty(len(books))
-    _fill(
-        books,
-        portfolio.offsets,
-        portfolio.instruments,
-        exposures,
-        np.sqrt(models.garch_variances(bars, running)),
-        models.table["squares"] / np.maximum(lengths, 1),
-        (windows.ends, windows.stops, windows.lengths),
-        (windows.returns, windows.residuals),
-        math.sqrt(bars),
-        decay,
-        (filtered, historical, counts, garch, ewma),
-    )
-    if running is not None:
-        move = portfolio.total(exposures * running[portfolio.instruments])[books]
-        ewma = np.maximum(ewma, ewma_step(ewma, move * math.sqrt(bars), decay))
-    return Scenarios(filtered, historical, counts, np.sqrt(garch), np.sqrt(ewma))
 
+    def __init__(
+        self, models: InstrumentModels, bars: int, prices: Floats, time: int, live: bool
+    ) -> None:
+        self._models = models
+        self._bars = bars
+        self._prices = prices
+        self._time = time
+        ready = models.ready
+        self._sources = models.sources(ready)
+        self.unusable: Flags = ~ready[self._sources] | np.isnan(prices)
+        self._running = models.running_returns(prices) if live else None
 
-@kernel
-def _same(first: Ints, second: Ints) -> bool:
-    if len(first) != len(second):
-        return False
-    differences = 0
-    for index in range(len(first)):  # no early exit, so that it vectorises
-        differences |= first[index] ^ second[index]
-    return differences == 0
+    def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
+        """For books that hold something, and nothing unusable."""
+        windows, count = self._models.windows, len(books)
+        scenarios = Scenarios(
+            filtered=np.empty((count, windows.size)),
+            historical=np.empty((count, windows.size)),
+            counts=np.empty(count, np.int64),
+            garch_volatility=np.empty(count),
+            ewma_volatility=np.empty(count),
+            bars=self._bars,
+            factors=cache(lambda row: self.factors(portfolio, int(books[row]))),
+        )
+        linear = portfolio.linear[books]
+        self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
+        for row in np.flatnonzero(~linear).tolist():
+            self._revalue(scenarios, row)
+        return scenarios
 
+    def factors(self, portfolio: Portfolio, book: int) -> Factors:
+        """For a book that holds something, and nothing unusable."""
+        models, windows = self._models, self._models.windows
+        instruments = np.array(list(dict.fromkeys(portfolio.moved_by(book).tolist())), np.int64)
+        sources, index = self._sources[instruments], np.zeros(len(self._prices), np.int64)
+        index[instruments] = np.arange(len(instruments))
+        legs = portfolio[book].copy()
+        legs["instrument"], legs["fx"] = index[legs["instrument"]], index[legs["fx"]]
+        ends, returns, residuals = aligned_history(
+            sources, windows.layout, (windows.returns, windows.residuals), windows.size
+        )
+        table = models.table.take(sources)
+        table["garch"] = models.garch_variances(1, self._running)[sources]
+        alone = Portfolio([portfolio[book]])
+        return Factors(
+            instruments=instruments,
+            prices=self._prices[instruments],
+            ends=ends,
+            returns=returns,
+            residuals=residuals,
+            residual_scales=self._residual_scales[sources],
+            models=table,
+            volatilities=self._volatilities[sources],
+            bars=self._bars,
+            legs=legs,
+            units=alone.units(alone.unit_values(self._prices, self._time)),
+            time=self._time,
+            horizon_end=self._time + self._bars * models.bar,
+        )
 
-@kernel
-def _newest_of_both(first: Ints, second: Ints, size: int) -> Ints:
-    union = np.empty(size, np.int64)
-    left, right, start = len(first) - 1, len(second) - 1, size
-    while start > 0 and (left >= 0 or right >= 0):
-        start -= 1
-        take_left = right < 0 or (left >= 0 and first[left] >= second[right])
-        union[start] = first[left] if take_left else second[right]
-        if left >= 0 and first[left] == union[start]:
-            left -= 1
-        if right >= 0 and second[right] == union[start]:
-            right -= 1
-    return union[start:]
+    @cached_property
+    def _volatilities(self) -> Floats:
+        return np.sqrt(self._models.garch_variances(self._bars, self._running))
 
+    @cached_property
+    def _residual_scales(self) -> Floats:
+        lengths = self._models.windows.lengths[: len(self._prices)]
+        squares: Floats = np.maximum(self._models.table["squares"], 0) / np.maximum(lengths, 1)
+        return np.sqrt(squares)
 
-@kernel
-def _book_bars(instruments: Ints, layout: tuple[Ints, Ints, Ints], size: int) -> tuple[Ints, bool]:
-    """The newest bars in which any of the instruments traded, and whether all traded in all."""
-    ends, stops, lengths = layout
-    first = instruments[0]
-    axis = ends[first, stops[first] - lengths[first] : stops[first]]
-    alike, born = True, axis[0]
-    for instrument in instruments[1:]:
-        own = ends[instrument, stops[instrument] - lengths[instrument] : stops[instrument]]
-        born = max(born, own[0])
-        if not _same(axis, own):
-            axis, alike = _newest_of_both(axis, own, size), False
-    # Bars from before an instrument's first would count it as riskless.
-    start = 0
-    while axis[start] < born:
-        start += 1
-    return axis[start:], alike
+    def _add_up(self, into: Scenarios, portfolio: Portfolio, books: Ints, rows: Ints) -> None:
+        windows, values = self._models.windows, portfolio.values(self._prices, self._time)
+        fill_scenarios(
+            rows,
+            books,
+            portfolio.offsets,
+            self._sources[portfolio.instruments],
+            values,
+            self._volatilities,
+            self._residual_scales,
+            windows.layout,
+            (windows.returns, windows.residuals),
+            math.sqrt(self._bars),
+            self._models.settings.ewma_lambda,
+            (into.filtered, into.historical, into.counts),
+            (into.garch_volatility, into.ewma_volatility),
+        )
+        if self._running is not None:
+            moves = portfolio.total(values * self._running[portfolio.instruments])[books[rows]]
+            self._raise_ewma(into, rows, moves)
 
+    def _revalue(self, into: Scenarios, row: int) -> None:
+        """The normal methods get the root mean square of the revalued losses, not of a delta's."""
+        factors = into.factors(row)
+        count = into.counts[row] = len(factors.ends)
+        into.filtered[row, :count] = factors.losses(factors.filtered_shocks)
+        into.historical[row, :count] = past = factors.losses(factors.historical_shocks)
+        into.garch_volatility[row] = np.sqrt(np.mean(factors.losses(factors.unit_shocks) ** 2))
+        weights = self._models.settings.ewma_lambda ** np.arange(count)[::-1]
+        into.ewma_volatility[row] = np.sqrt(np.average(past**2, weights=weights))
+        if self._running is not None:
+            move = factors.losses(self._running[factors.instruments, None], at_once=True)
+            self._raise_ewma(into, np.array([row]), move)
 
-@kernel
-def _align(axis: Ints, own: Ints, values: Floats, aligned: Floats) -> Floats:
-    """The values on the book's bars, and zero in a bar where the instrument did not trade."""
-    source = len(own) - 1
-    for index in range(len(axis) - 1, -1, -1):
-        if source >= 0 and own[source] == axis[index]:
-            aligned[index] = values[source]
-            source -= 1
-        else:
-            aligned[index] = 0.0
-    return aligned[: len(axis)]
-
-
-@kernel
-def _add(total: Floats, weight: float, values: Floats) -> None:
-    for index in range(len(values)):
-        total[index] += weight * values[index]
-
-
-@kernel
-def _fill(
-    books: Ints,
-    offsets: Ints,
-    instruments: Ints,
-    exposures: Floats,
-    volatilities: Floats,
-    mean_squares: Floats,
-    layout: tuple[Ints, Ints, Ints],
-    values: tuple[Floats, Floats],
-    root_bars: float,
-    decay: float,
-    results: tuple[Floats, Floats, Ints, Floats, Floats],
-) -> None:
-    ends, stops, lengths = layout
-    filtered, historical, counts, garch, ewma = results
-    size = filtered.shape[1]
-    unit, spare_returns, spare_residuals = np.empty(size), np.empty(size), np.empty(size)
-    for row in range(len(books)):
-        first_leg, last_leg = offsets[books[row]], offsets[books[row] + 1]
-        axis, alike = _book_bars(instruments[first_leg:last_leg], layout, size)
-        filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
-        for leg in range(first_leg, last_leg):
-            held = instruments[leg]
-            start, stop = stops[held] - lengths[held], stops[held]
-            returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
-            if not alike and not _same(axis, ends[held, start:stop]):
-                returns = _align(axis, ends[held, start:stop], returns, spare_returns)
-                residuals = _align(axis, ends[held, start:stop], residuals, spare_residuals)
-            risk = -exposures[leg] * volatilities[held]
-            _add(historical[row], -exposures[leg] * root_bars, returns)
-            _add(filtered[row], risk, residuals)
-            # With residuals of unit variance, this sum's mean square is w'DRDw.
-            _add(unit, risk / math.sqrt(mean_squares[held]), residuals)
-        squares, weighted, weight, weights = 0.0, 0.0, 1.0, 0.0
-        for index in range(len(axis) - 1, -1, -1):
-            squares += unit[index] ** 2
-            weighted += weight * historical[row, index] ** 2
-            weights += weight
-            weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
-        counts[row], garch[row], ewma[row] = len(axis), squares / len(axis), weighted / weights
+    def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats) -> None:
+        frozen, decay = into.ewma_volatility[rows], self._models.settings.ewma_lambda
+        if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
+        into.ewma_volatility[rows] = np.fmax(
+            frozen, if_closed
+        )  # a proxied symbol may have no close

@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.engine.records import Records
 from riskcore.kernel import kernel
+from riskcore.records import Records
 
 RECENT = 250  # observations in the rolling tests, as in the Basel traffic light
 

@@ -5,35 +5,15 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
+from riskcore.books.settings import BookSettings, InstrumentSettings, check_instruments, lineage
 from riskcore.errors import SettingsError
+from riskcore.limits.settings import RISK_MEASURES
 from riskcore.methods import METHODS
 from riskcore.model import ModelSettings
+from riskcore.names import require_name
 from riskcore.times import DAY, MINUTE, SECOND, parse_duration
 
-LONGEST_NAME = 64
-LARGEST_QUANTITY = 1e15
 _LONGEST_HORIZON = 1000
-
-
-def is_name(text: str) -> bool:
-    """Whether the text can name a symbol or a book."""
-    return 0 < len(text) <= LONGEST_NAME and text.isprintable() and text == text.strip()
-
-
-class BookSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A book's opening positions. With `constant_value` they are amounts of money, not units."""
-
-    positions: dict[str, float] = field(default_factory=dict)
-    currency: str = "USD"
-    constant_value: bool = False
-
-    def __post_init__(self) -> None:
-        for symbol, quantity in self.positions.items():
-            _require_name("positions", symbol)
-            if not abs(quantity) <= LARGEST_QUANTITY:
-                raise SettingsError(
-                    f"positions.{symbol} is {quantity}; write a number within ±{LARGEST_QUANTITY:g}"
-                )
 
 
 class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -76,12 +56,14 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     horizons: tuple[str, ...] = ()
     confidence: tuple[float, ...] = (0.95, 0.975, 0.99, 0.999)
     methods: tuple[str, ...] = ("evt", "garch", "ewma", "historical")
+    instruments: dict[str, InstrumentSettings] = field(default_factory=dict)
+    fx: dict[str, str] = field(default_factory=dict)  # the symbol of each pair, such as "EUR/USD"
     model: ModelSettings = field(default_factory=ModelSettings)
     feed: FeedSettings = field(default_factory=FeedSettings)
 
     def __post_init__(self) -> None:
-        for book in self.books:
-            _require_name("books", book)
+        for name in self.books:
+            require_name("books", name)
         for bar in self.bars:
             size = _duration("bars", bar)
             if size < SECOND or DAY % size:
@@ -99,6 +81,41 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             if method not in METHODS:
                 raise SettingsError(f"methods has {method!r}; choose from {', '.join(METHODS)}")
         _require_distinct("methods", self.methods)
+        check_instruments(self.instruments, self.fx)
+        for name, book in self.books.items():
+            lineage(self.books, name)
+            for label, limit in book.limits.items():
+                try:
+                    if limit.measure in RISK_MEASURES:
+                        self.cell(limit.horizon, limit.method, limit.confidence)
+                except SettingsError as error:
+                    raise SettingsError(f"books.{name}.limits.{label}.{error}") from None
+
+    def cell(
+        self, horizon: str | None, method: str | None, confidence: float | None
+    ) -> tuple[int, int, int]:
+        """The indices of a figure. By default: 1d or else the first horizon, the headline, 0.99."""
+        names = self.horizons or self.bars
+        lengths = [parse_duration(name) for name in names]
+        length = _duration("horizon", horizon) if horizon else DAY if DAY in lengths else lengths[0]
+        method, confidence = method or self.methods[0], confidence or 0.99
+        for setting, value, listing, known, found in (
+            ("horizon", horizon, "horizons", names, length in lengths),
+            ("method", method, "methods", self.methods, method in self.methods),
+            (
+                "confidence",
+                confidence,
+                "confidence",
+                self.confidence,
+                confidence in self.confidence,
+            ),
+        ):
+            if not found:
+                choices = ", ".join(map(str, known))
+                raise SettingsError(
+                    f"{setting} is {value}; choose from {choices}, or add it to {listing}"
+                )
+        return lengths.index(length), self.methods.index(method), self.confidence.index(confidence)
 
     @property
     def bar_sizes(self) -> list[int]:
@@ -131,14 +148,6 @@ def _duration(setting: str, text: str) -> int:
         return parse_duration(text)
     except ValueError as error:
         raise SettingsError(f"{setting}: {error}") from None
-
-
-def _require_name(setting: str, name: str) -> None:
-    if not is_name(name):
-        raise SettingsError(
-            f"{setting} has the name {name[:80]!r}; a name is 1 to {LONGEST_NAME} printable "
-            "characters with no space at either end"
-        )
 
 
 def _require_distinct(setting: str, values: Sequence[object]) -> None:

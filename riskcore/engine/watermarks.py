@@ -3,12 +3,9 @@
 import msgspec
 
 from riskcore.engine.frames import Frame, Stamp, confirmed_time
-from riskcore.engine.records import State
 from riskcore.engine.settings import Timing
-from riskcore.times import DAY, NEVER
-
-# No market closes for longer, so a lone tick further ahead than this is not shown as the price.
-_LONGEST_CLOSURE = 10 * DAY
+from riskcore.records import State
+from riskcore.times import DAY, LONGEST_CLOSURE, NEVER
 
 
 class Source(msgspec.Struct):
@@ -65,7 +62,7 @@ class Watermarks:
             if last
             and (
                 confirmed <= NEVER
-                or last.time - confirmed <= _LONGEST_CLOSURE
+                or last.time - confirmed <= LONGEST_CLOSURE
                 or last.arrival - last.time <= DAY
             )
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.engine.records import State
+from riskcore.records import State
 
 
 class Windows:
@@ -30,6 +30,10 @@ class Windows:
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
                 new[: len(old)] = old
                 setattr(self, name, new)
+
+    @property
+    def layout(self) -> tuple[Ints, Ints, Ints]:
+        return self.ends, self.stops, self.lengths
 
     def of(self, instrument: int) -> tuple[int, slice]:
         """The index of one instrument's bars."""

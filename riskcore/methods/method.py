@@ -4,7 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from riskcore.arrays import Floats, Ints
+from riskcore.books.factors import Factors
 from riskcore.model import ModelSettings
+
+
+def _no_factors(row: int) -> Factors:
+    raise ValueError("this method needs the books' positions, not only their losses")
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +21,22 @@ class Scenarios:
     counts: Ints  # [book]
     garch_volatility: Floats  # [book]: the standard deviation of the loss
     ewma_volatility: Floats  # [book]
+    bars: int = 1  # in the horizon
+    # A row's book in full, for a method that makes scenarios of its own. It is built on request.
+    factors: Callable[[int], Factors] = _no_factors
+
+    def select(self, rows: Ints) -> "Scenarios":
+        if len(rows) == len(self.counts):
+            return self
+        return Scenarios(
+            self.filtered[rows],
+            self.historical[rows],
+            self.counts[rows],
+            self.garch_volatility[rows],
+            self.ewma_volatility[rows],
+            self.bars,
+            lambda row: self.factors(rows[row]),
+        )
 
 
 @dataclass(frozen=True, slots=True)

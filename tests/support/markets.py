@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.frames import Frame, reduce_ticks
-from riskcore.engine.settings import BookSettings, EngineSettings
+from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
 from riskcore.model import ModelSettings
 from riskcore.times import DAY, MINUTE

@@ -27,7 +27,7 @@ def test_counts_follow_their_names_when_books_methods_and_levels_change():
         assert (kept.observations, kept.breaches) == (expected.observations, expected.breaches)
     assert figure(engine.snapshot("kept"), "evt", 0.9).observations == 101
     assert figure(engine.snapshot("new"), "evt", 0.95).observations == 101
-    notes = "\n".join(describe_changes(BEFORE, after))
+    notes = "\n".join(describe_changes(BEFORE, after, engine.holdings.ledger))
     assert "new books, with counts from zero: new" in notes
     assert "dropped with their counts: garch, historical" in notes
 

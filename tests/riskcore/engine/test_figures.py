@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from riskcore.engine.settings import BookSettings
+from riskcore.books.settings import BookSettings
 from riskcore.times import DAY, MINUTE, SECOND
 from riskcore.volatility.garch import fit_garch
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of

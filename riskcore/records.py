@@ -21,10 +21,10 @@ def store(records: Records) -> State:
     return {name: records[name].copy() for name in records.dtype.names or ()}
 
 
-def restore(state: State, dtype: np.dtype[np.void]) -> Records:
-    """Rebuild stored records. A field that was added since is zero."""
+def restore(state: State, dtype: np.dtype[np.void], **defaults: float) -> Records:
+    """Rebuild stored records. A field that was added since has its default, or is zero."""
     name, column = next(iter(state.items()))
-    records = np.zeros(column.shape[: column.ndim - dtype[name].ndim], dtype)
+    records = blank(column.shape[: column.ndim - dtype[name].ndim], dtype, **defaults)
     for name, column in state.items():
         records[name] = column
     return records

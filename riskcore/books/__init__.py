@@ -1,0 +1,1 @@
+"""What books hold, and what it is worth."""

@@ -1,0 +1,94 @@
+"""The live positions of the books that an engine measures, with children rolled up."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.books.contracts import Contracts, Holding
+from riskcore.books.ledger import Ledger, net
+from riskcore.books.legs import conversions
+from riskcore.books.portfolio import Portfolio
+from riskcore.books.settings import BookSettings, lineage
+
+
+class Holdings:
+    """A parent holds its own positions and all its descendants', netted by symbol."""
+
+    def __init__(
+        self, books: Mapping[str, BookSettings], ledger: Ledger, contracts: Contracts
+    ) -> None:
+        self.books = books
+        self.ledger = ledger
+        self.contracts = contracts
+        self.numbers = {name: number for number, name in enumerate(books)}
+        self.lineages = {name: lineage(books, name) for name in books}
+        self.members: dict[str, list[str]] = {name: [] for name in books}
+        for name, line in self.lineages.items():
+            for ancestor in line:
+                self.members[ancestor].append(name)
+        self._held = {
+            name: contracts.holding(book, self._quantities(name, self._symbols(name)))
+            for name, book in books.items()
+        }
+        self._portfolio: Portfolio | None = None
+        self._trades: dict[str, tuple[Portfolio, Floats]] = {}
+
+    def __getitem__(self, book: str) -> Holding:
+        return self._held[book]
+
+    @property
+    def portfolio(self) -> Portfolio:
+        if self._portfolio is None:
+            self._portfolio = Portfolio([holding.legs for holding in self._held.values()])
+        return self._portfolio
+
+    def refresh(self, book: str, symbols: Collection[str]) -> list[str]:
+        """Follow the ledger's change to a book. Return the measured books that it reaches."""
+        for name in self.lineages.get(book, ()):
+            quantities = self._quantities(name, symbols)
+            self._held[name] = self.contracts.changed(self.books[name], self[name], quantities)
+            self._trades.pop(name, None)
+            self._portfolio = None
+        return self.lineages.get(book, [])
+
+    def begin_day(self, day: int) -> None:
+        if day > self.ledger.day:
+            self.ledger.begin_day(day)
+            self._trades = {}
+
+    def with_trades(self, book: str, trades: Mapping[str, float]) -> Holding:
+        held = self[book]
+        after = {symbol: net((held.quantity(symbol), trades[symbol])) for symbol in trades}
+        return self.contracts.changed(self.books[book], held, after)
+
+    def trading_profit(self, book: str, opening: Floats, opened: int, prices: Floats) -> float:
+        """What the ledger's day's trades add to the P&L of holding today's positions all day."""
+        if book not in self._trades:
+            self._trades[book] = self._gather_trades(book)
+        bought, costs = self._trades[book]
+        if not len(costs):
+            return 0.0
+        at_opening = np.where(bought.quantities == 0, 0.0, bought.values(opening, opened))
+        return float(
+            np.sum(at_opening - costs * conversions(bought.legs, prices[bought.legs["fx"]]))
+        )
+
+    def _gather_trades(self, book: str) -> tuple[Portfolio, Floats]:
+        legs, costs = [], []
+        for member in self.members[book]:
+            if traded := self.ledger.accounts[member].traded:
+                quantities = {symbol: quantity for symbol, (quantity, _) in traded.items()}
+                legs.append(self.contracts.legs(self.books[book], quantities))
+                costs += [cost for _, cost in traded.values()]
+        return Portfolio(legs), np.array(costs)
+
+    def _symbols(self, book: str) -> set[str]:
+        accounts = self.ledger.accounts
+        return {symbol for member in self.members[book] for symbol in accounts[member].positions}
+
+    def _quantities(self, book: str, symbols: Iterable[str]) -> dict[str, float]:
+        positions = [self.ledger.accounts[member].positions for member in self.members[book]]
+        return {
+            symbol: net(each[symbol] for each in positions if symbol in each) for symbol in symbols
+        }

@@ -1,0 +1,90 @@
+"""The positions of many books, laid out for arithmetic on all of them at once."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import LEG, conversions, options_of, unit_values
+from riskcore.records import Records
+
+
+class Portfolio:
+    """Book `b` holds `legs[offsets[b] : offsets[b + 1]]`."""
+
+    def __init__(self, books: Sequence[Records]) -> None:
+        self._books = list(books)
+        # Joining the bytes is many times faster than concatenating records.
+        self.legs: Records = np.frombuffer(b"".join(legs.tobytes() for legs in books), LEG)
+        self.sizes: Ints = np.array([len(legs) for legs in books], np.int64)
+        self.offsets: Ints = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.owners: Ints = np.repeat(np.arange(len(books)), self.sizes)
+        self.instruments: Ints = self.legs["instrument"].copy()
+        self.quantities: Floats = self.legs["quantity"].copy()
+        self._multipliers: Floats = self.legs["multiplier"].copy()
+        self._constant: Flags = self.legs["constant_value"].copy()
+        self._options: Flags = self.legs["right"] != 0
+        self._converted: Flags = self.legs["fx_power"] != 0
+        self.has_options: Flags = self.total(self._options) > 0
+        # A book's loss is linear in its instruments' returns unless it has options or FX.
+        self.linear: Flags = ~self.has_options & (self.total(self._converted) == 0)
+        self._all_linear = bool(self.linear.all())
+
+    def __len__(self) -> int:
+        return len(self._books)
+
+    def __getitem__(self, book: int) -> Records:
+        return self._books[book]
+
+    def replacing(self, books: Mapping[int, Records]) -> "Portfolio":
+        return Portfolio([books.get(book, legs) for book, legs in enumerate(self._books)])
+
+    def part(self, book: int) -> slice:
+        return slice(self.offsets[book], self.offsets[book + 1])
+
+    def moved_by(self, book: int) -> Ints:
+        """Every instrument whose price the book needs, perhaps more than once."""
+        part = self.part(book)
+        if self.linear[book]:
+            return self.instruments[part]
+        return np.concatenate(
+            [self.instruments[part], self.legs["fx"][part][self._converted[part]]]
+        )
+
+    def total(self, amounts: Floats | Flags) -> Floats:
+        """Each book's sum of an amount given for each leg."""
+        return np.bincount(self.owners, amounts, len(self)).astype(np.float64, copy=False)
+
+    def any(self, flags: Flags) -> Flags:
+        """Which books are moved by an instrument that is flagged."""
+        flagged = flags[self.instruments]
+        if not self._all_linear:
+            flagged |= flags[self.legs["fx"]] & self._converted
+        return self.total(flagged) > 0
+
+    def unit_values(self, prices: Floats, time: int) -> Floats:
+        """What one unit of each leg is worth, in its book's currency."""
+        if self._all_linear:
+            return prices[self.instruments] * self._multipliers
+        return unit_values(self.legs, prices[self.instruments], prices[self.legs["fx"]], time)
+
+    def units(self, unit_values: Floats) -> Floats:
+        return self.quantities / np.where(self._constant, unit_values, 1.0)
+
+    def values(self, prices: Floats, time: int) -> Floats:
+        """Each leg's market value."""
+        return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
+
+    def exposures(self, prices: Floats, time: int) -> Floats:
+        """Each leg's value, but for an option that of its delta in the underlying."""
+        exposures = self.values(prices, time)
+        if self._options.any():
+            legs = self.legs[self._options]
+            spots, units = prices[legs["instrument"]], self.units(self.unit_values(prices, time))
+            points = units[self._options] * conversions(legs, prices[legs["fx"]])
+            exposures[self._options] = points * spots * options_of(legs, time).delta(spots)
+        return exposures
+
+    def profits(self, opening: Floats, prices: Floats, time: int) -> Floats:
+        """Each book's gain since its legs had the unit values `opening`."""
+        return self.total(self.units(opening) * (self.unit_values(prices, time) - opening))

@@ -1,0 +1,70 @@
+"""Applying fills and replacements of positions to the ledger, each once."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from riskcore.books.holdings import Holdings
+from riskcore.books.orders import Fill, Positions
+from riskcore.books.settings import BookSettings
+from riskcore.engine.results import Event, RejectedFillEvent, Tally, known_instant
+
+
+class Bookkeeper:
+    """`moved` is told the measured books whose positions have changed."""
+
+    def __init__(
+        self,
+        books: Mapping[str, BookSettings],
+        holdings: Holdings,
+        tally: Tally,
+        moved: Callable[[Iterable[str]], None],
+    ) -> None:
+        self.holdings = holdings
+        self._books = books
+        self._tally = tally
+        self._moved = moved
+
+    def apply(self, change: Fill | Positions, closed: int, time: int) -> list[Event]:
+        """A change that is rejected does not use up its id, so it can be sent again."""
+        ledger = self.holdings.ledger
+        if ledger.knows(change.id):
+            self.count_rejection("duplicate")
+            return []
+        if reason := self.objection(change, closed):
+            self.count_rejection(reason)
+            return [
+                RejectedFillEvent(
+                    id=f"fill_rejected:{change.id}",
+                    type="fill_rejected",
+                    timestamp=known_instant(time) or "",
+                    book=change.book,
+                    fill=change.id,
+                    reason=reason,
+                )
+            ]
+        ledger.remember(change.id)
+        if isinstance(change, Fill):
+            self._tally.fills += 1
+            self.trade(change.book, change.symbol, change.quantity, change.price)
+        else:
+            symbols = sorted({*ledger.accounts[change.book].positions, *change.positions})
+            ledger.replace(change.book, change.positions)
+            self._moved(self.holdings.refresh(change.book, symbols))
+        return []
+
+    def objection(self, change: Fill | Positions, closed: int) -> str | None:
+        if change.book not in self._books:
+            return "unknown_book"
+        if isinstance(change, Fill) and self._books[change.book].constant_value:
+            return "constant_value_book"
+        for symbol in [change.symbol] if isinstance(change, Fill) else change.positions:
+            terms = self.holdings.contracts.terms(symbol)
+            if terms.option and terms.expires_at <= closed:
+                return "expired"
+        return None
+
+    def trade(self, book: str, symbol: str, quantity: float, price: float) -> None:
+        self.holdings.ledger.trade(book, symbol, quantity, price)
+        self._moved(self.holdings.refresh(book, [symbol]))
+
+    def count_rejection(self, reason: str) -> None:
+        self._tally.rejected_fills[reason] = self._tally.rejected_fills.get(reason, 0) + 1

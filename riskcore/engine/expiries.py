@@ -1,0 +1,54 @@
+"""Settling options in cash when event time passes their expiry."""
+
+from collections.abc import Mapping
+
+from riskcore.books.settings import InstrumentSettings
+from riskcore.engine.bookkeeper import Bookkeeper
+from riskcore.engine.results import Event, ExpiryEvent
+from riskcore.records import Records
+from riskcore.times import DAY, NEVER, format_instant
+
+
+class Expiries:
+    def __init__(self, instruments: Mapping[str, InstrumentSettings], books: Bookkeeper) -> None:
+        self._instruments = instruments
+        self._books = books
+        options = [(terms.expires_at, name) for name, terms in instruments.items() if terms.option]
+        self._waiting = sorted(options, reverse=True)
+
+    def settle(self, through: int, numbers: Mapping[str, int], marks: Records) -> list[Event]:
+        """Close every position in an option that expires by then, at what it pays on `marks`."""
+        events: list[Event] = []
+        holdings = self._books.holdings
+        while self._waiting and self._waiting[-1][0] <= through:
+            expiry, symbol = self._waiting.pop()
+            price = self._payoff(self._instruments[symbol], numbers, marks)
+            for book, account in holdings.ledger.accounts.items():
+                if quantity := account.positions.get(symbol):
+                    holdings.begin_day((expiry - 1) // DAY)
+                    self._books.trade(book, symbol, -quantity, price)
+                    if holdings.ledger.day > (expiry - 1) // DAY:  # it was never part of today
+                        del account.traded[symbol]
+                    if book in holdings.books:
+                        events.append(_event(book, symbol, expiry, quantity, price))
+        return events
+
+    @staticmethod
+    def _payoff(terms: InstrumentSettings, numbers: Mapping[str, int], marks: Records) -> float:
+        number = numbers.get(terms.underlying or "")
+        if number is None or marks["time"][number] == NEVER:
+            return 0.0
+        moneyness = float(marks["price"][number]) - (terms.strike or 0.0)
+        return max(moneyness if terms.option == "call" else -moneyness, 0.0)
+
+
+def _event(book: str, symbol: str, expiry: int, quantity: float, price: float) -> Event:
+    return ExpiryEvent(
+        id=f"expiry:{book}:{symbol}:{expiry}",
+        type="expiry",
+        timestamp=format_instant(expiry),
+        book=book,
+        symbol=symbol,
+        quantity=quantity,
+        price=price,
+    )

@@ -1,0 +1,64 @@
+"""The live prices and volatilities of instruments."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskcore.arrays import Ints
+from riskcore.engine.models import InstrumentModels
+from riskcore.engine.moment import Moment
+from riskcore.engine.results import (
+    BarVolatility,
+    GarchParameters,
+    InstrumentSnapshot,
+    finite,
+    known_instant,
+)
+from riskcore.times import format_duration
+
+
+def instrument_snapshots(moment: Moment, symbols: Sequence[str]) -> list[InstrumentSnapshot]:
+    numbers = np.array([moment.numbers[symbol] for symbol in symbols], np.int64)
+    by_bar = [_volatilities(moment, models, numbers) for models in moment.models]
+    snapshots = []
+    for symbol, time, price, age, *volatility in zip(
+        symbols,
+        moment.marks["time"][numbers].tolist(),
+        moment.prices[numbers].tolist(),
+        moment.ages[numbers].tolist(),
+        *by_bar,
+        strict=True,
+    ):
+        warm = all(each.garch is not None for each in volatility)
+        snapshots.append(
+            InstrumentSnapshot(
+                symbol=symbol,
+                as_of=known_instant(time),
+                status="stale" if age > moment.stale_after else "ok" if warm else "warming",
+                price=finite(price),
+                price_age_seconds=finite(age),
+                volatility=volatility,
+            )
+        )
+    return snapshots
+
+
+def _volatilities(moment: Moment, models: InstrumentModels, numbers: Ints) -> list[BarVolatility]:
+    running, bar = models.running_returns(moment.prices), format_duration(models.bar)
+    return [
+        BarVolatility(
+            bar,
+            length,
+            finite(ewma),
+            finite(garch),
+            None if math.isnan(garch) else GarchParameters(*parameters),
+        )
+        for length, ewma, garch, parameters in zip(
+            models.windows.lengths[numbers].tolist(),
+            np.sqrt(models.ewma_variances(running)[numbers]).tolist(),
+            np.sqrt(models.garch_variances(1, running)[numbers]).tolist(),
+            models.table[["omega", "alpha", "beta"]][numbers].tolist(),
+            strict=True,
+        )
+    ]

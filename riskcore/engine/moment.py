@@ -1,0 +1,122 @@
+"""The engine at its newest prices: what every live answer is worked out from."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.books.holdings import Holdings
+from riskcore.books.portfolio import Portfolio
+from riskcore.engine.forecasts import forecast
+from riskcore.engine.marks import current_day, day_opening_prices
+from riskcore.engine.models import InstrumentModels
+from riskcore.engine.periods import Periods
+from riskcore.engine.scenarios import Market
+from riskcore.engine.settings import EngineSettings
+from riskcore.records import Records
+from riskcore.times import DAY, NEVER, SECOND, format_duration, parse_duration
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A view that holds until the engine is next given input. Horizons go by their index."""
+
+    settings: EngineSettings
+    numbers: Mapping[str, int]  # of the instruments
+    marks: Records
+    holdings: Holdings
+    models: Sequence[InstrumentModels]
+    periods: Sequence[Periods]
+    time: int  # event time
+    now: int | None  # the wall clock, without which no price is stale
+    _markets: dict[int, Market] = field(default_factory=dict)
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        return list(self.numbers)
+
+    @cached_property
+    def prices(self) -> Floats:
+        prices: Floats = self.marks["price"].copy()
+        return prices
+
+    @cached_property
+    def ages(self) -> Floats:
+        """Each price's age in seconds."""
+        if self.now is None:
+            return np.full(len(self.marks), np.nan)
+        seconds = np.maximum(self.now - self.marks["fresh_at"], 0) / SECOND
+        return np.where(self.marks["time"] > NEVER, seconds, np.nan)
+
+    @cached_property
+    def stale_after(self) -> float:
+        return parse_duration(self.settings.feed.stale_after) / SECOND
+
+    def market(self, horizon: int) -> Market:
+        if horizon not in self._markets:
+            periods = self.periods[horizon]
+            bars = periods.horizon.bars
+            self._markets[horizon] = Market(periods.models, bars, self.prices, self.time, live=True)
+        return self._markets[horizon]
+
+    def portfolio(self, books: Sequence[str]) -> Portfolio:
+        return Portfolio([self.holdings[book].legs for book in books])
+
+    def forecasts(
+        self,
+        horizon: int,
+        portfolio: Portfolio,
+        origins: Sequence[str | None],
+        methods: Collection[str] | None = None,
+    ) -> Records:
+        """[book, method, confidence] for real or imagined positions.
+
+        Each has the figures that its origin would show if it held them. With no origin, or other
+        positions than the origin's tail was fitted on, the tail is fitted afresh.
+        """
+        periods, rows = self.periods[horizon], np.arange(len(portfolio))
+        books = [None if name is None else self.holdings.numbers[name] for name in origins]
+        fits = periods.fits(books, portfolio)
+        forecasts = forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
+        for row, (name, book) in enumerate(zip(origins, books, strict=True)):
+            if name and book is not None and portfolio[row] is self.holdings[name].legs:
+                periods.keep_live_fit(book, portfolio[row], forecasts[row])
+        return forecasts
+
+    def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
+        """For the books' real positions, with today's fills at their own prices."""
+        ledger_day = self.holdings.ledger.day
+        day = max(current_day(self.marks, self.now), ledger_day)
+        opening, opened = day_opening_prices(self.marks, day), min(day * DAY, self.time)
+        profits = portfolio.profits(portfolio.unit_values(opening, opened), self.prices, self.time)
+        if ledger_day in (day, NEVER):
+            profits += [
+                self.holdings.trading_profit(b, opening, opened, self.prices) for b in books
+            ]
+        return profits
+
+    def unpriced(self, instruments: Ints) -> str | None:
+        """In words, if one of the instruments has no price."""
+        missing = instruments[np.isnan(self.prices[instruments])]
+        return f"no price yet for {self.symbols[missing[0]]}" if len(missing) else None
+
+    def staleness(self, instruments: Ints) -> str | None:
+        """In words, if the price of one of the instruments is too old."""
+        ages = self.ages[instruments]
+        if not (ages > self.stale_after).any():
+            return None
+        oldest = np.nanargmax(ages)
+        return f"the price of {self.symbols[instruments[oldest]]} is {ages[oldest]:,.0f} s old"
+
+    def why_warming(self, horizon: int, instruments: Ints) -> str:
+        """Why a horizon has no figure for a book that these instruments move."""
+        models, needed = self.periods[horizon].models, self.settings.model.first_fit
+        bar = format_duration(models.bar)
+        for instrument in instruments[self.market(horizon).unusable[instruments]]:
+            symbol, bars = self.symbols[instrument], models.windows.lengths[instrument]
+            if bars < needed:
+                return f"{symbol} has {bars} of the {needed} {bar} bars that a first fit needs"
+            return f"no model fits the {bar} returns of {symbol}; its price may not have moved"
+        return f"the method gives no figure on these {bar} scenarios"

@@ -1,0 +1,135 @@
+"""The loops that align instruments' windows in time and add them up into books' scenarios."""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.kernel import kernel
+
+
+@kernel
+def _same(first: Ints, second: Ints) -> bool:
+    if len(first) != len(second):
+        return False
+    differences = 0
+    for index in range(len(first)):  # no early exit, so that it vectorises
+        differences |= first[index] ^ second[index]
+    return differences == 0
+
+
+@kernel
+def _newest_of_both(first: Ints, second: Ints, size: int) -> Ints:
+    union = np.empty(size, np.int64)
+    left, right, start = len(first) - 1, len(second) - 1, size
+    while start > 0 and (left >= 0 or right >= 0):
+        start -= 1
+        take_left = right < 0 or (left >= 0 and first[left] >= second[right])
+        union[start] = first[left] if take_left else second[right]
+        if left >= 0 and first[left] == union[start]:
+            left -= 1
+        if right >= 0 and second[right] == union[start]:
+            right -= 1
+    return union[start:]
+
+
+@kernel
+def _book_bars(instruments: Ints, layout: tuple[Ints, Ints, Ints], size: int) -> tuple[Ints, bool]:
+    """The newest bars in which any of the instruments traded, and whether all traded in all."""
+    ends, stops, lengths = layout
+    first = instruments[0]
+    axis = ends[first, stops[first] - lengths[first] : stops[first]]
+    alike, born = True, axis[0]
+    for instrument in instruments[1:]:
+        own = ends[instrument, stops[instrument] - lengths[instrument] : stops[instrument]]
+        born = max(born, own[0])
+        if not _same(axis, own):
+            axis, alike = _newest_of_both(axis, own, size), False
+    # Bars from before an instrument's first would count it as riskless.
+    start = 0
+    while axis[start] < born:
+        start += 1
+    return axis[start:], alike
+
+
+@kernel
+def _align(axis: Ints, own: Ints, values: Floats, aligned: Floats) -> Floats:
+    """The values on the book's bars, and zero in a bar where the instrument did not trade."""
+    source = len(own) - 1
+    for index in range(len(axis) - 1, -1, -1):
+        if source >= 0 and own[source] == axis[index]:
+            aligned[index] = values[source]
+            source -= 1
+        else:
+            aligned[index] = 0.0
+    return aligned[: len(axis)]
+
+
+@kernel
+def _add(total: Floats, weight: float, values: Floats) -> None:
+    for index in range(len(values)):
+        total[index] += weight * values[index]
+
+
+@kernel
+def aligned_history(
+    instruments: Ints, layout: tuple[Ints, Ints, Ints], values: tuple[Floats, Floats], size: int
+) -> tuple[Ints, Floats, Floats]:
+    """The ends of a book's bars, and its instruments' returns and residuals on them."""
+    ends, stops, lengths = layout
+    axis, _ = _book_bars(instruments, layout, size)
+    shape = (len(instruments), len(axis))
+    returns, residuals = np.empty(shape), np.empty(shape)
+    for row, held in enumerate(instruments):
+        start, stop = stops[held] - lengths[held], stops[held]
+        _align(axis, ends[held, start:stop], values[0][held, start:stop], returns[row])
+        _align(axis, ends[held, start:stop], values[1][held, start:stop], residuals[row])
+    return axis.copy(), returns, residuals
+
+
+@kernel
+def fill_scenarios(
+    rows: Ints,
+    books: Ints,
+    offsets: Ints,
+    instruments: Ints,
+    exposures: Floats,
+    volatilities: Floats,
+    residual_scales: Floats,
+    layout: tuple[Ints, Ints, Ints],
+    values: tuple[Floats, Floats],
+    root_bars: float,
+    decay: float,
+    results: tuple[Floats, Floats, Ints],
+    book_volatilities: tuple[Floats, Floats],
+) -> None:
+    """Fill the chosen rows, for books whose loss is linear in their instruments' returns."""
+    ends, stops, lengths = layout
+    filtered, historical, counts = results
+    garch, ewma = book_volatilities
+    size = filtered.shape[1]
+    unit, spare_returns, spare_residuals = np.empty(size), np.empty(size), np.empty(size)
+    for row in rows:
+        first_leg, last_leg = offsets[books[row]], offsets[books[row] + 1]
+        axis, alike = _book_bars(instruments[first_leg:last_leg], layout, size)
+        filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
+        for leg in range(first_leg, last_leg):
+            held = instruments[leg]
+            start, stop = stops[held] - lengths[held], stops[held]
+            returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
+            if not alike and not _same(axis, ends[held, start:stop]):
+                returns = _align(axis, ends[held, start:stop], returns, spare_returns)
+                residuals = _align(axis, ends[held, start:stop], residuals, spare_residuals)
+            risk = -exposures[leg] * volatilities[held]
+            _add(historical[row], -exposures[leg] * root_bars, returns)
+            _add(filtered[row], risk, residuals)
+            # With residuals of unit variance, this sum's mean square is w'DRDw.
+            _add(unit, risk / residual_scales[held], residuals)
+        squares, weighted, weight, weights = 0.0, 0.0, 1.0, 0.0
+        for index in range(len(axis) - 1, -1, -1):
+            squares += unit[index] ** 2
+            weighted += weight * historical[row, index] ** 2
+            weights += weight
+            weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
+        counts[row] = len(axis)
+        garch[row], ewma[row] = math.sqrt(squares / len(axis)), math.sqrt(weighted / weights)

@@ -1,0 +1,1 @@
+"""Limits on books: their states, and the pre-trade check."""

@@ -1,0 +1,65 @@
+"""Headroom that allowed orders hold until they fill, are cancelled or time out."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import msgspec
+
+from riskcore.books.ledger import net
+from riskcore.books.orders import Fill
+from riskcore.limits.reserved import Reach
+
+
+class Reservation(msgspec.Struct):
+    book: str
+    id: str
+    trades: dict[str, float]
+    made: int  # on the wall clock
+    expires: int
+    filled: dict[str, float] = {}
+
+    def remaining(self, symbol: str) -> float:
+        """An overfilled order holds nothing, rather than the opposite trade."""
+        ordered = self.trades[symbol]
+        left = net((ordered, -self.filled.get(symbol, 0.0)))
+        return left if left * ordered > 0 else 0.0
+
+
+class Reservations:
+    def __init__(self, held: Iterable[Reservation] = ()) -> None:
+        self.held = {(each.book, each.id): each for each in held}
+
+    def add(self, reservation: Reservation) -> None:
+        self.held[reservation.book, reservation.id] = reservation
+
+    def cancel(self, book: str, identifier: str) -> Reservation | None:
+        return self.held.pop((book, identifier), None)
+
+    def expire(self, now: int) -> list[Reservation]:
+        ended = [key for key, each in self.held.items() if each.expires <= now]
+        return [self.held.pop(key) for key in ended]
+
+    def use(self, fill: Fill, arrival: int) -> Reservation | None:
+        """Count a fill against the reservation that it names. Return that, if it is used up."""
+        held = self.held.get((fill.book, fill.reservation or fill.id))
+        # A recovery repeats old fills, which may name an earlier order with the same id.
+        if (
+            held is None
+            or arrival < held.made
+            or held.trades.get(fill.symbol, 0) * fill.quantity <= 0
+        ):
+            return None
+        held.filled[fill.symbol] = held.filled.get(fill.symbol, 0.0) + fill.quantity
+        return None if any(map(held.remaining, held.trades)) else self.cancel(held.book, held.id)
+
+    def reach(
+        self, lineages: Mapping[str, Sequence[str]], except_for: tuple[str, str | None]
+    ) -> dict[str, Reach]:
+        """Each book's reserved sells and buys, its descendants' included."""
+        reach: dict[str, dict[str, tuple[float, float]]] = {}
+        for key, held in self.held.items():
+            for symbol in held.trades if key != except_for else ():
+                left = held.remaining(symbol)
+                for book in lineages.get(held.book, ()) if left else ():
+                    sells, buys = reach.setdefault(book, {}).get(symbol, (0.0, 0.0))
+                    reach[book][symbol] = sells + min(left, 0.0), buys + max(left, 0.0)
+        return dict(reach)
