@@ -9,6 +9,7 @@ import msgspec
 from agents import arrays
 from agents.errors import StateError
 from agents.parcels import Position
+from riskcore.limits.reservations import Reservation
 
 FORMAT = 1
 
@@ -22,6 +23,7 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     position: Position
     sources: dict[int, Position]  # how far each source of ticks has been applied
     engine: dict[str, Any]
+    reservations: list[Reservation] = []  # those partly filled
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> bytes:

@@ -1,6 +1,8 @@
 """Every Redis key. A user's name only ever ends a key, so it cannot reach another one."""
 
 TICKS = "tailwatch:ticks"
+FILLS = "tailwatch:fills"
+AUDIT = "tailwatch:audit"
 EVENTS = "tailwatch:events"
 REJECTED = "tailwatch:rejected"
 UPDATES = "tailwatch:updates"
@@ -29,3 +31,12 @@ def owner(shard: int) -> str:
 
 def announced(shard: int) -> str:
     return f"tailwatch:shard:{shard}:announced"
+
+
+def notes(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:notes"
+
+
+def worker(identifier: str) -> str:
+    """A channel."""
+    return f"tailwatch:worker:{identifier}"

@@ -13,10 +13,18 @@ from prometheus_client.registry import Collector
 from prometheus_client.samples import Sample
 
 from agents.messages.rejections import REASONS
-from riskcore.engine.results import BookSnapshot, InstrumentSnapshot, Status, Tally, Zone
+from riskcore.engine.results import (
+    BookSnapshot,
+    InstrumentSnapshot,
+    LimitState,
+    Status,
+    Tally,
+    Zone,
+)
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_FILL_REASONS = ("malformed", "duplicate", "unknown_book", "constant_value_book", "expired")
 _ZONE_LEVELS: dict[Zone | None, int] = {"green": 0, "amber": 1, "red": 2}
 
 _Series = Iterable[tuple[dict[str, str], float | None]]
@@ -63,6 +71,7 @@ class _ViewCollector(Collector):
         view = self._view()
         yield from _risk(view.books)
         yield from _books(view.books)
+        yield from _limits(view.books)
         yield from _instruments(view.instruments)
         if view.tally is not None:
             yield from _work(view.tally)
@@ -147,6 +156,24 @@ def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
     )
 
 
+def _limits(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
+    limits = [({"book": b.book, "limit": each.name}, each) for b in books for each in b.limits]
+    yield _family(
+        "limit_utilization_ratio",
+        "The limit's figure over its maximum.",
+        ((labels, limit.utilization) for labels, limit in limits),
+    )
+    yield _family(
+        "limit_state",
+        "1 for the limit's current state and 0 for the others.",
+        (
+            ({**labels, "state": state}, limit.state == state)
+            for labels, limit in limits
+            for state in get_args(LimitState)
+        ),
+    )
+
+
 def _instruments(instruments: Sequence[InstrumentSnapshot]) -> Iterator[Metric]:
     yield _family(
         "volatility",
@@ -172,6 +199,12 @@ def _work(tally: Tally) -> Iterator[Metric]:
         "ticks_rejected_total",
         "Ticks rejected.",
         (({"reason": reason}, count) for reason, count in rejected.items()),
+    )
+    yield _family("fills_total", "Fills applied.", [({}, tally.fills)])
+    yield _family(
+        "fills_rejected_total",
+        "Fills and replacements of positions that were not applied.",
+        (({"reason": reason}, tally.rejected_fills.get(reason, 0)) for reason in _FILL_REASONS),
     )
     yield _family("refits_total", "Model refits.", [({}, tally.refits)])
     yield _family(

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from riskcore.books.orders import Fill, Positions
 from riskcore.engine.frames import Frame
 
 # A place in an ordered log: a Redis stream id's two parts, or a Kafka offset and 0.
@@ -22,8 +23,16 @@ class Batch:
     positions: list[Position]
 
 
-class RejectedTick(Struct, frozen=True):
-    """An entry of the stream of rejected ticks."""
+class Booking(Struct, frozen=True):
+    """One message's changes to positions."""
+
+    changes: list[Fill | Positions]
+    arrival: int
+    malformed: int = 0
+
+
+class RejectedInput(Struct, frozen=True):
+    """An entry of the stream of rejected ticks and fills."""
 
     id: str
     reason: str
@@ -39,8 +48,8 @@ class Parcel:
     first: Position
     last: Position
     arrival: int | None  # of its oldest tick
-    inputs: list[Frame]
-    rejected: list[RejectedTick] = field(default_factory=list)
+    inputs: list[Frame | Booking]
+    rejected: list[RejectedInput] = field(default_factory=list)
     finishes: list[str] = field(default_factory=list)  # the ids of its Finish messages
 
 

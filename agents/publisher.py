@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from dataclasses import dataclass
 
 import msgspec
 from prometheus_client import Histogram
@@ -14,9 +14,10 @@ from agents.connection import until_available
 from agents.engine_thread import EngineThread
 from agents.errors import UnavailableError
 from agents.parcels import Delivery, Position
-from agents.shard import Report, Shard
+from agents.shard import Shard
 from agents.store import SNAPSHOT_SECONDS, STREAM_LENGTH, ShardStore
-from riskcore.engine.results import BookSnapshot, InstrumentSnapshot
+from riskcore.engine.results import BookSnapshot, InstrumentSnapshot, Tally
+from riskcore.engine.settings import EngineSettings
 from riskcore.times import SECOND
 
 _SHORTEST_PAUSE = 0.01  # seconds between two reports; what arrives in it is conflated
@@ -28,7 +29,14 @@ _ANNOUNCED_AT_ONCE = 1000
 # A recovery repeats the events since the checkpoint, and Redis must still remember all their ids.
 _MOST_UNSAVED_EVENTS = STREAM_LENGTH // 4
 
-_Snapshot = TypeVar("_Snapshot", BookSnapshot, InstrumentSnapshot)
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """A shard's newest figures."""
+
+    books: list[BookSnapshot]
+    tally: Tally
+    last_arrival: int | None
 
 
 class Publisher:
@@ -55,6 +63,10 @@ class Publisher:
         self._latency = latency
         self._changed = asyncio.Event()
         self._announcing = asyncio.Lock()
+        self._reviewing = asyncio.Lock()
+        self._saving = asyncio.Lock()
+        self._snapshots: dict[str, BookSnapshot] = {}
+        self.next_input = asyncio.Event()  # set, and replaced, by each delivery
         self._report: Report | None = None
         self._reported = self._instruments_reported = 0.0
         self._answered = time.monotonic()  # when the engine's thread last did
@@ -80,8 +92,10 @@ class Publisher:
         """Apply input. Waits while too many events are unwritten, which pushes back on the log."""
         await self._thread.run(self.shard.apply, delivery)
         self._changed.set()
+        self.next_input.set()
+        self.next_input = asyncio.Event()
         if len(self.shard.outbox) > _MOST_UNSAVED_EVENTS:
-            await until_available(self._announce)
+            await until_available(self.announce)
 
     async def run(self) -> None:
         self._changed.set()
@@ -91,20 +105,64 @@ class Publisher:
 
     async def save(self) -> None:
         """Checkpoint. The order is fixed: take the state, write its events, store it, trim."""
-        checkpoint = await self._thread.run(self.shard.checkpoint)
-        await self._announce()
-        self._unsaved_events = 0
-        await self._store.save_checkpoint(await asyncio.to_thread(encode_checkpoint, checkpoint))
-        self._saved, self._saved_position = time.monotonic(), checkpoint.position
-        await self._release(checkpoint)
+        async with self._saving:
+            if self._store.checkpoint_lost:
+                await self._thread.run(self.shard.desk.rewrite_notes)
+            checkpoint = await self._thread.run(self.shard.checkpoint)
+            await self.announce()
+            self._unsaved_events = 0
+            data = await asyncio.to_thread(encode_checkpoint, checkpoint)
+            await self._store.save_checkpoint(data)
+            self._saved, self._saved_position = time.monotonic(), checkpoint.position
+            await self._release(checkpoint)
+
+    async def reconfigure(self, settings: EngineSettings) -> None:
+        async with self._reviewing:
+            await self._thread.run(self.shard.reconfigure, settings)
+            for book in self._snapshots.keys() - self.shard.engine.settings.books.keys():
+                del self._snapshots[book], self.books[book]
+        self._changed.set()
+        await until_available(self.commit_settings)
+
+    async def commit_settings(self) -> None:
+        """A warm-up or new settings take effect at this position, in any recovery too."""
+        await self._store.withdraw(self.shard.dropped_books)
+        await self.save()
+
+    async def publish_books(self, names: Sequence[str]) -> None:
+        """While Redis is away they reach memory alone, and a later round sends newer ones."""
+        async with self._reviewing:  # so that an older snapshot never overtakes a newer
+            books = await self._thread.run(self.shard.review, names)
+            encoded = _books_json(books)
+            self._snapshots.update({book.book: book for book in books})
+            self.books.update(encoded)
+            if not self._store.unavailable:
+                with suppress(UnavailableError):
+                    await self._store.publish(encoded, {})
+
+    async def announce(self) -> None:
+        """Write all that is in the outbox by now."""
+        outbox = self.shard.outbox
+        async with self._announcing:
+            remaining = len(outbox)  # the engine's thread may add more meanwhile
+            while remaining:
+                entries = [outbox[index] for index in range(min(remaining, _ANNOUNCED_AT_ONCE))]
+                await self._store.announce(entries)
+                for entry in entries:
+                    outbox.popleft()
+                    self._unsaved_events += bool(entry.id)
+                remaining -= len(entries)
 
     async def sign_off(self) -> None:
         """Leave the last figures in Redis for good, marked as no longer kept up."""
         if self.shard.position >= self._recovered_at:
-            report = await self._thread.run(self.shard.report, True)
-            books = [_retired(book, reason="the monitor has stopped") for book in report.books]
-            instruments = [_retired(each) for each in report.instruments or ()]
+            last = await self._thread.run(self.shard.review, list(self.shard.engine.settings.books))
+            books = [_retired(book) for book in last]
+            instruments = await self._thread.run(self.shard.instruments)
+            for each in instruments:
+                each.status = "stale"
             await self._store.publish(_books_json(books), _instruments_json(instruments), True)
+            await self.announce()
 
     async def _keep_publishing(self) -> None:
         while True:
@@ -123,35 +181,25 @@ class Publisher:
     async def _publish(self) -> None:
         if self.shard.position < self._recovered_at:
             self._answered = await self._thread.run(time.monotonic)
-            await self._announce()
+            await self.announce()
             return
-        with_instruments = time.monotonic() - self._instruments_reported >= _INSTRUMENT_PAUSE
-        report = await self._thread.run(self.shard.report, with_instruments)
-        self._report, self._reported = report, time.monotonic()
-        self._answered = self._reported
-        self.books, self._instruments_behind = _books_json(report.books), not with_instruments
-        self._unpublished_finishes += report.finishes
-        if with_instruments:
-            self.instruments, self._instruments_reported = report.instruments or [], self._reported
-        await self._store.publish(self.books, _instruments_json(report.instruments or ()))
-        if report.oldest_unreported:
-            self._latency.observe(max(time.time_ns() - report.oldest_unreported, 0) / SECOND)
-        await self._announce()
-        if self._unpublished_finishes:
+        progress = await self._thread.run(self.shard.progress)
+        self._unpublished_finishes += progress.finishes
+        for portion in progress.portions:
+            await self.publish_books(portion)
+        self._report = Report(list(self._snapshots.values()), progress.tally, progress.last_arrival)
+        self._answered = self._reported = time.monotonic()
+        if progress.oldest_unreported:
+            self._latency.observe(max(time.time_ns() - progress.oldest_unreported, 0) / SECOND)
+        self._instruments_behind = self._reported - self._instruments_reported < _INSTRUMENT_PAUSE
+        if not self._instruments_behind:
+            self.instruments = await self._thread.run(self.shard.instruments)
+            self._instruments_reported = self._reported
+            await self._store.publish({}, _instruments_json(self.instruments))
+        await self.announce()
+        if self._unpublished_finishes and not self._store.unavailable:
             self.finishes = (self.finishes + self._unpublished_finishes)[-1000:]
             self._unpublished_finishes = []
-
-    async def _announce(self) -> None:
-        outbox = self.shard.outbox
-        async with self._announcing:
-            remaining = len(outbox)  # the engine's thread may add more meanwhile
-            while remaining:
-                entries = [outbox[index] for index in range(min(remaining, _ANNOUNCED_AT_ONCE))]
-                await self._store.announce(entries)
-                for _ in entries:
-                    outbox.popleft()
-                remaining -= len(entries)
-                self._unsaved_events += len(entries)
 
     async def _keep_saving(self) -> None:
         while True:
@@ -165,8 +213,10 @@ class Publisher:
                 await until_available(self.save)
 
 
-def _retired(snapshot: _Snapshot, **changes: str) -> _Snapshot:
-    return msgspec.structs.replace(snapshot, status="stale", **changes)
+def _retired(book: BookSnapshot) -> BookSnapshot:
+    limits = [msgspec.structs.replace(limit, state="unknown") for limit in book.limits]
+    reason = "the monitor has stopped"
+    return msgspec.structs.replace(book, status="stale", reason=reason, limits=limits)
 
 
 def _books_json(books: Sequence[BookSnapshot]) -> dict[str, bytes]:

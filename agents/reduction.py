@@ -2,12 +2,17 @@
 
 from dataclasses import replace
 
-from agents.messages.control import MAGIC, Advance, Finish, decode_control
+from agents.messages.control import Advance, Finish, decode_control
+from agents.messages.fills import decode_fills, holds_fills
+from agents.messages.packed import MAGIC as PACKED
 from agents.messages.ticks import decode_ticks
-from agents.parcels import Batch, Parcel, RejectedTick
+from agents.parcels import Batch, Booking, Parcel, RejectedInput
+from riskcore.books.orders import Positions
 from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.engine.settings import EngineSettings
 from riskcore.times import parse_duration
+
+_BINARY = PACKED[0]  # the first byte of every message that is not JSON
 
 
 class Reducer:
@@ -16,25 +21,29 @@ class Reducer:
         self._max_clock_skew = parse_duration(settings.feed.max_clock_skew)
 
     def reduce(self, batch: Batch) -> Parcel:
+        """Ticks are reduced only as far as the next message of another kind, to keep the order."""
         parcel = Parcel(batch.source, batch.positions[0], batch.positions[-1], None, [])
         start = 0
-        for index in [i for i, message in enumerate(batch.messages) if message.startswith(MAGIC)]:
-            if (control := decode_control(batch.messages[index])) is None:
+        for index in _perhaps_not_ticks(batch.messages):
+            message, arrival = batch.messages[index], batch.arrivals[index]
+            control = decode_control(message)
+            if control is None and not holds_fills(message):
                 continue
             self._add_ticks(parcel, batch, start, index)
-            start, arrival = index + 1, batch.arrivals[index]
+            start = index + 1
             match control:
                 case Advance(watermark):
-                    parcel.inputs.append(Frame(watermark=min(watermark, arrival)))
+                    parcel.inputs.append(_of(batch, Frame(watermark=min(watermark, arrival))))
                 case Finish(token):
-                    parcel.inputs.append(Frame(finished_at=arrival))
+                    parcel.inputs.append(_of(batch, Frame(finished_at=arrival)))
                     parcel.finishes.append(token)
+                case Positions():
+                    parcel.inputs.append(Booking([control], arrival))
+                case None:
+                    _add_fills(parcel, batch, index)
         self._add_ticks(parcel, batch, start, len(batch.messages))
-        return replace(
-            parcel,
-            arrival=next((frame.first.arrival for frame in parcel.inputs if frame.first), None),
-            inputs=[replace(f, source=batch.source, sources=batch.sources) for f in parcel.inputs],
-        )
+        stamps = (each.first for each in parcel.inputs if isinstance(each, Frame))
+        return replace(parcel, arrival=next((stamp.arrival for stamp in stamps if stamp), None))
 
     def _add_ticks(self, parcel: Parcel, batch: Batch, start: int, stop: int) -> None:
         if start == stop:
@@ -42,12 +51,39 @@ class Reducer:
         decoded = decode_ticks(
             batch.messages[start:stop], batch.arrivals[start:stop], self._max_clock_skew
         )
-        parcel.inputs.extend(
-            reduce_ticks(ticks, self._timing, arrivals) for ticks, arrivals in decoded.runs
-        )
+        frames = [reduce_ticks(ticks, self._timing, arrivals) for ticks, arrivals in decoded.runs]
         if decoded.rejected_counts:
-            parcel.inputs.append(Frame(rejected=decoded.rejected_counts))
+            frames.append(Frame(rejected=decoded.rejected_counts))
+        parcel.inputs.extend(_of(batch, frame) for frame in frames)
         for each in decoded.rejected:
-            major, minor = batch.positions[start + each.index]
-            where = f"{batch.source}:{major}-{minor}:{each.position}"
-            parcel.rejected.append(RejectedTick(where, each.reason, each.detail, each.text))
+            where = _where(batch, start + each.index, each.position)
+            parcel.rejected.append(RejectedInput(where, each.reason, each.detail, each.text))
+
+
+def _perhaps_not_ticks(messages: list[bytes]) -> list[int]:
+    joined = b"".join(messages)  # one search is far quicker than one for each message
+    if _BINARY not in joined and b'"book"' not in joined:
+        return []
+    return [
+        index
+        for index, message in enumerate(messages)
+        if (_BINARY in message[:1] or b'"book"' in message) and not message.startswith(PACKED)
+    ]
+
+
+def _add_fills(parcel: Parcel, batch: Batch, index: int) -> None:
+    fills = decode_fills(batch.messages[index])
+    parcel.inputs.append(Booking([*fills.valid], batch.arrivals[index], fills.rejected))
+    parcel.rejected.extend(
+        RejectedInput(_where(batch, index, bad.position), "bad_fill", bad.detail, bad.text)
+        for bad in fills.bad
+    )
+
+
+def _of(batch: Batch, frame: Frame) -> Frame:
+    return replace(frame, source=batch.source, sources=batch.sources)
+
+
+def _where(batch: Batch, index: int, position: int) -> str:
+    major, minor = batch.positions[index]
+    return f"{batch.source}:{major}-{minor}:{position}"

@@ -6,61 +6,47 @@ Nothing here waits for I/O, and all of it runs on the engine's own thread.
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import msgspec
 
 from agents import keys
 from agents.checkpoint import Checkpoint
-from agents.errors import StateError
-from agents.parcels import START, Delivery, Position
+from agents.desk import Desk
+from agents.layout import Layout
+from agents.parcels import START, Booking, Delivery, Position
+from agents.requests import Outcome
 from agents.store import Announcement
+from riskcore.books.orders import Fill
 from riskcore.engine.changes import describe_changes
 from riskcore.engine.engine import RiskEngine
+from riskcore.engine.instrument_snapshots import instrument_snapshots
 from riskcore.engine.models import RefitTimer
-from riskcore.engine.results import BookSnapshot, InstrumentSnapshot, Tally
+from riskcore.engine.results import BookSnapshot, Event, InstrumentSnapshot, Tally
 from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
+from riskcore.records import State
 
 _log = logging.getLogger(__name__)
+# Books are reviewed this many positions at a time, so that a check never waits long for its turn.
+_LEGS_AT_ONCE = 1000
+_LEGS_PER_BOOK = 20  # what a book costs beyond its positions
+_REMEMBERED_REJECTIONS = 10_000
 
 # Told whether this is the first start, since only then must the files be there.
 History = Callable[[bool], Sequence[Ticks]]
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
-    """Which log a shard reads, and which share of the books it holds."""
+class Progress:
+    """How far a shard has come with its input."""
 
-    log: str
-    shard: int = 0
-    shards: int = 1
-
-    @property
-    def leads(self) -> bool:
-        """Every shard sees every tick. One of them reports on ticks and instruments."""
-        return self.shard == 0
-
-    def require(self, stored: Checkpoint) -> None:
-        """Refuse a checkpoint whose positions would mean nothing in this log."""
-        if (stored.log, stored.shards) != (self.log, self.shards):
-            raise StateError(
-                f"the stored state follows {stored.log} in {stored.shards} shard(s), not "
-                f"{self.log} in {self.shards}; use another Redis database"
-            )
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    """A shard's figures at one moment."""
-
-    books: list[BookSnapshot]
-    instruments: list[InstrumentSnapshot] | None
     tally: Tally
     last_arrival: int | None
-    oldest_unreported: int | None  # the arrival of the oldest tick that is new in this report
+    oldest_unreported: int | None  # the arrival of the oldest tick that is new since the last one
     finishes: list[str]
+    portions: list[list[str]]  # its books, in the groups to review them in
 
 
 class Shard:
@@ -69,26 +55,35 @@ class Shard:
         settings: EngineSettings,
         layout: Layout,
         stored: Checkpoint | None,
+        notes: Iterable[bytes],
         history: History,
         refit_timer: RefitTimer,
     ) -> None:
         self.layout = layout
-        self.position: Position = START
+        self.position: Position = stored.position if stored else START
         self.outbox: deque[Announcement] = deque()
+        self.desk = Desk(notes, stored.reservations if stored else (), self.outbox)
         self.dropped_books: list[str] = []
-        self._sources: dict[int, Position] = {}
+        self._sources: dict[int, Position] = stored.sources if stored else {}
+        self._history = history
+        self._refit_timer = refit_timer
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
+        self._rejections: dict[str, str] = {}
         self._failure: Exception | None = None
         if stored:
-            self._resume(stored, settings)
-        self.engine = RiskEngine(
-            settings, stored.engine if stored else None, refit_timer=refit_timer
-        )
-        if not stored or not self.engine.warm:
-            warmed = self.engine.warm_up(history(stored is None), time.time_ns())
-            if warmed and layout.leads:
-                _log.info("the history warmed up %d models", warmed)
+            _log.info("resuming from the checkpoint of shard %d", layout.shard)
+        self._build(settings, stored.engine if stored else None)
+
+    @property
+    def engine(self) -> RiskEngine:
+        """An engine that failed halfway through a frame must be neither shown nor stored."""
+        if self._failure:
+            raise self._failure
+        return self._engine
+
+    def reconfigure(self, settings: EngineSettings) -> None:
+        self._build(settings, self.engine.state())
 
     def apply(self, delivery: Delivery) -> None:
         try:
@@ -97,35 +92,69 @@ class Shard:
             self._failure = error
             raise
 
-    def report(self, with_instruments: bool) -> Report:
-        self._require_whole()
-        moment = self.engine.moment(time.time_ns())
+    def progress(self) -> Progress:
         tally, sources = self.engine.tally, self.engine.watermarks.sources
-        report = Report(
-            moment.books(),
-            moment.instruments() if with_instruments and self.layout.leads else None,
-            msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
+        progress = Progress(
+            msgspec.convert(msgspec.to_builtins(tally), Tally),
             max((source.last.arrival for source in sources if source.last), default=None),
             self._oldest_unreported,
             self._finishes,
+            self._portions(),
         )
         self._oldest_unreported, self._finishes = None, []
-        return report
+        self.desk.expire(time.time_ns())
+        return progress
+
+    def review(self, books: Sequence[str]) -> list[BookSnapshot]:
+        held = [book for book in books if book in self.engine.settings.books]  # despite a reload
+        snapshots, events = self.engine.review(held, time.time_ns())
+        self.desk.announce(events)
+        return snapshots
+
+    def instruments(self) -> list[InstrumentSnapshot]:
+        moment = self.engine.moment(time.time_ns())
+        return instrument_snapshots(moment, moment.symbols) if self.layout.leads else []
+
+    def outcome(self, identifier: str) -> Outcome:
+        applied = self.engine.holdings.ledger.knows(identifier)
+        return Outcome(applied, None if applied else self._rejections.get(identifier))
 
     def checkpoint(self) -> Checkpoint:
-        self._require_whole()
         return Checkpoint(
             log=self.layout.log,
             shards=self.layout.shards,
             position=self.position,
             sources=dict(self._sources),
             engine=self.engine.state(),
+            reservations=self.desk.partly_filled(),
         )
 
-    def _require_whole(self) -> None:
-        """An engine that failed halfway through a frame must be neither shown nor stored."""
-        if self._failure:
-            raise self._failure
+    def _build(self, settings: EngineSettings, state: State | None) -> None:
+        share = self.layout.share(settings)
+        engine = RiskEngine(settings, state, share=share, refit_timer=self._refit_timer)
+        if state:
+            before = msgspec.convert(state["settings"], EngineSettings)
+            self.dropped_books = [name for name in before.books if name not in settings.books]
+            for note in describe_changes(before, engine.settings, engine.holdings.ledger):
+                _log.info(note)
+        if not state or not engine.warm:
+            warmed = engine.warm_up(self._history(state is None), time.time_ns())
+            if warmed and self.layout.leads:
+                _log.info("the history warmed up %d models", warmed)
+        self.desk.keep_only({name: book.limits for name, book in engine.settings.books.items()})
+        engine.limit_states = self.desk.limit_states
+        self._engine, self._configured = engine, settings.books
+
+    def _portions(self) -> list[list[str]]:
+        portions: list[list[str]] = []
+        room = 0
+        for book in self.engine.settings.books:
+            if room <= 0:
+                portions.append([])
+                room = _LEGS_AT_ONCE
+            portions[-1].append(book)
+            room -= len(self.engine.holdings[book].legs) + _LEGS_PER_BOOK
+        return portions
 
     def _apply(self, delivery: Delivery) -> None:
         if delivery.position <= self.position:
@@ -133,24 +162,34 @@ class Shard:
         for parcel in delivery.parcels:
             if parcel.last <= self._sources.get(parcel.source, START):
                 continue  # the tick agent sent it again after a crash
-            for frame in parcel.inputs:
+            for each in parcel.inputs:
+                events = self._book(each) if isinstance(each, Booking) else self.engine.apply(each)
                 self.outbox.extend(
                     Announcement(keys.EVENTS, event.id, msgspec.json.encode(event))
-                    for event in self.engine.apply(frame)
+                    for event in events
                 )
             self.outbox.extend(
-                Announcement(keys.REJECTED, f"rejected:{tick.id}", msgspec.json.encode(tick))
-                for tick in (parcel.rejected if self.layout.leads else ())
+                Announcement(keys.REJECTED, f"rejected:{each.id}", msgspec.json.encode(each))
+                for each in (parcel.rejected if self.layout.leads else ())
             )
             self._sources[parcel.source] = parcel.last
             self._oldest_unreported = self._oldest_unreported or parcel.arrival
             self._finishes += parcel.finishes
         self.position = delivery.position
 
-    def _resume(self, stored: Checkpoint, settings: EngineSettings) -> None:
-        self.position, self._sources = stored.position, stored.sources
-        before = msgspec.convert(stored.engine["settings"], EngineSettings)
-        self.dropped_books = [name for name in before.books if name not in settings.books]
-        _log.info("resuming from the checkpoint of shard %d", self.layout.shard)
-        for note in describe_changes(before, settings):
-            _log.info(note)
+    def _book(self, booking: Booking) -> list[Event]:
+        engine, events = self.engine, list[Event]()
+        engine.tally.reject_fills("malformed", booking.malformed)
+        for change in booking.changes:
+            is_new = not engine.holdings.ledger.knows(change.id)
+            rejections = engine.book(change, booking.arrival)
+            if is_new and not rejections and isinstance(change, Fill):
+                self.desk.note_fill(change, booking.arrival)
+            for rejection in rejections:
+                self._rejections[change.id] = rejection.reason
+                if len(self._rejections) > _REMEMBERED_REJECTIONS:
+                    del self._rejections[next(iter(self._rejections))]
+                ownerless = self.layout.leads and change.book not in self._configured
+                if ownerless or change.book in engine.settings.books:
+                    events.append(rejection)
+        return events

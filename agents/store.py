@@ -30,9 +30,15 @@ end
 # KEYS[2] remembers the newest ids, so that a recovery does not announce an entry again.
 _ANNOUNCE = f"""{_FENCE}
 local order = tonumber(redis.call('ZRANGE', KEYS[2], -1, -1, 'WITHSCORES')[2] or 0)
-for i = 3, #KEYS do
-  if redis.call('ZADD', KEYS[2], 'NX', order + i, ARGV[2 * i - 4]) == 1 then
-    redis.call('XADD', KEYS[i], 'MAXLEN', '~', {STREAM_LENGTH}, '*', 'data', ARGV[2 * i - 3])
+for i = 4, #KEYS do
+  local id, data, note, value = unpack(ARGV, 4 * i - 14, 4 * i - 11)
+  if data ~= '' and (id == '' or redis.call('ZADD', KEYS[2], 'NX', order + i, id) == 1) then
+    redis.call('XADD', KEYS[i], 'MAXLEN', '~', {STREAM_LENGTH}, '*', 'data', data)
+  end
+  if value ~= '' then
+    redis.call('HSET', KEYS[3], note, value)
+  elseif note ~= '' then
+    redis.call('HDEL', KEYS[3], note)
   end
 end
 redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -{STREAM_LENGTH + 1})
@@ -71,21 +77,33 @@ return outcome
 """
 
 
-class Announcement(NamedTuple):
-    """An entry for a stream, written once however often its id is announced."""
+class Note(NamedTuple):
+    """A piece of a shard's state that no log could rebuild. An empty value deletes it."""
 
-    stream: str
+    name: str
+    value: bytes
+
+
+class Announcement(NamedTuple):
+    """An entry for a stream, a note, or both at once. An entry with an id is written only once."""
+
+    stream: str | None
     id: str
     data: bytes
+    note: Note | None = None
 
 
 class ShardStore:
-    def __init__(self, connection: Connection, shard: int) -> None:
+    def __init__(self, connection: Connection, shard: int, worker_id: str = "") -> None:
         self._connection = connection
         self._shard = shard
-        self._owner = uuid.uuid4().hex
+        self._owner = f"{worker_id}:{uuid.uuid4().hex}"
         self.checkpoint_key = keys.checkpoint(shard)
         self.checkpoint_lost = False
+
+    @property
+    def unavailable(self) -> bool:
+        return self._connection.health.problem is not None
 
     async def claim(self) -> None:
         """Become the shard's only writer."""
@@ -107,11 +125,16 @@ class ShardStore:
         self.checkpoint_lost = False
 
     async def announce(self, entries: Sequence[Announcement]) -> None:
+        notes = keys.notes(self._shard)
         await self._run(
             _ANNOUNCE,
-            [keys.announced(self._shard), *(entry.stream for entry in entries)],
-            [part for entry in entries for part in (entry.id, entry.data)],
+            [keys.announced(self._shard), notes, *(entry.stream or notes for entry in entries)],
+            [part for each in entries for part in (each.id, each.data, *(each.note or ("", b"")))],
         )
+
+    async def load_notes(self) -> list[bytes]:
+        async with self._connection.guarded() as client:
+            return await cast(Awaitable[list[bytes]], client.hvals(keys.notes(self._shard)))
 
     async def publish(
         self, books: dict[str, bytes], instruments: dict[str, bytes], lasting: bool = False

@@ -13,10 +13,11 @@ from agents.backlog import Backlog
 from agents.checkpoint import Checkpoint
 from agents.connection import Connection, Dependency, until_available
 from agents.faust_internals import BrokerlessApp, hand_over
+from agents.fill_stream import keep_moving_fills, move_waiting_fills
+from agents.layout import Layout
 from agents.messages.control import Advance, Control, encode_control
 from agents.messages.packed import pack_ticks
 from agents.parcels import START, Batch, Delivery, Parcel, Position
-from agents.shard import Layout
 from agents.stages import add_agents
 from agents.transport import Host
 from riskcore.engine.ticks import Ticks
@@ -65,6 +66,7 @@ class StreamTransport:
 
     async def start(self, host: Host) -> None:
         self._host = host
+        await move_waiting_fills(self._connection)  # no check is answered before they are applied
         async with self._connection.guarded() as client:
             newest = cast(_Entries, await client.xrevrange(keys.TICKS, count=1))
         log_end = _position(newest[0][0]) if newest else START
@@ -73,6 +75,7 @@ class StreamTransport:
         add_agents(self._app, host, self._batches, self._deliveries, self._forward)
         await self._app.start()
         host.supervise(self._keep_reading())
+        host.supervise(keep_moving_fills(self._connection))
 
     async def stop(self) -> None:
         await self._app.stop()

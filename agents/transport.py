@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 from agents.checkpoint import Checkpoint
 from agents.connection import Dependency
+from agents.layout import Layout
 from agents.messages.control import Control
 from agents.parcels import Batch, Delivery, Parcel, Position
-from agents.shard import Layout
 from riskcore.engine.ticks import Ticks
 
 

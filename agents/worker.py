@@ -3,28 +3,30 @@
 import asyncio
 import logging
 import time
-import zlib
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-import msgspec
-
+from agents.answers import answer
 from agents.checkpoint import decode_checkpoint
 from agents.clock import QuietClock
 from agents.connection import Connection, Dependency
 from agents.engine_thread import EngineThread
 from agents.errors import FencedError, UnavailableError
+from agents.layout import Layout, shard_of
 from agents.messages.control import Advance
 from agents.metrics import Metrics, MetricsView
 from agents.parcels import START, Batch, Delivery, Parcel, Position
 from agents.publisher import Publisher
 from agents.reduction import Reducer
-from agents.shard import History, Layout, Shard
+from agents.requests import Request, Settle
+from agents.shard import History, Shard
 from agents.store import ShardStore
+from agents.switchboard import Switchboard
 from agents.transport import Transport
 from riskcore.engine.settings import EngineSettings
+from riskcore.errors import UnanswerableError
 from riskcore.times import SECOND
 
 _log = logging.getLogger(__name__)
@@ -52,6 +54,7 @@ class Worker:
         self._thread = EngineThread()
         self._tasks: set[asyncio.Task[None]] = set()
         self._publishing: dict[int, asyncio.Task[None]] = {}
+        self._switchboard = Switchboard(connection, self._answer)
         self._started = False
 
     @asynccontextmanager
@@ -60,6 +63,8 @@ class Worker:
         try:
             await self.transport.start(self)
             self.supervise(self._keep_clock())
+            if self.transport.shared:
+                self.supervise(self._switchboard.run())
             self._started = True
             yield
         finally:
@@ -75,7 +80,7 @@ class Worker:
         return set(self.publishers)
 
     def shard_of(self, book: str) -> int:
-        return zlib.crc32(book.encode()) % self.transport.shards
+        return shard_of(self.settings, book, self.transport.shards)
 
     @property
     def dependencies(self) -> dict[str, Dependency]:
@@ -101,8 +106,24 @@ class Worker:
             problems.append("catching up with the input log")
         return problems
 
+    async def ask(self, request: Request) -> bytes:
+        """The owner's answer, as JSON. May raise UnavailableError or UnanswerableError."""
+        if request.book not in self.settings.books:
+            raise UnanswerableError("unknown_book", f"there is no book named {request.book[:80]!r}")
+        shard = self.shard_of(request.book)
+        if shard in self.publishers or not self.transport.shared:
+            return await self._answer(request)
+        return await self._switchboard.call(shard, request)
+
+    async def reconfigure(self, settings: EngineSettings) -> None:
+        """Take new books, limits and instruments. Bars and the feed's settings must be the same."""
+        self.settings = settings
+        for publisher in list(self.publishers.values()):
+            with self._unless_fenced(publisher):
+                await publisher.reconfigure(settings)
+
     async def acquire(self, layout: Layout, log_end: Position) -> Position:
-        store = ShardStore(self.connection, layout.shard)
+        store = ShardStore(self.connection, layout.shard, self._switchboard.worker_id)
         # State that cannot be read is refused before its owner is displaced. The owner may
         # checkpoint once more until then, so it is read again afterwards.
         if data := await store.load_checkpoint():
@@ -110,16 +131,16 @@ class Worker:
         await store.claim()
         data = await store.load_checkpoint()
         stored = None if data is None else decode_checkpoint(data, store.checkpoint_key)
-        books = {n: b for n, b in self.settings.books.items() if self.shard_of(n) == layout.shard}
-        settings = msgspec.structs.replace(self.settings, books=books)
+        settings, notes = self.settings, await store.load_notes()
         timer = self.metrics.refit_seconds.time
-        shard = await self._thread.run(Shard, settings, layout, stored, self._history, timer)
+        shard = await self._thread.run(Shard, settings, layout, stored, notes, self._history, timer)
         release = partial(self.transport.release, layout.shard)
         latency = self.metrics.publish_latency_seconds
         publisher = Publisher(shard, store, self._thread, log_end, release, latency)
         with self._unless_fenced(publisher):
-            await store.withdraw(shard.dropped_books)
-            await publisher.save()  # the warm-up and any new settings take effect at this position
+            await publisher.commit_settings()
+            while settings is not self.settings:  # they were reloaded meanwhile
+                await publisher.reconfigure(settings := self.settings)
             self.publishers[layout.shard] = publisher
             self._publishing[layout.shard] = self.supervise(self._publish(publisher))
         return shard.position
@@ -163,6 +184,16 @@ class Worker:
             error = error.exceptions[0]
         if not self.failure.done():
             self.failure.set_result(error)
+
+    async def _answer(self, request: Request) -> bytes:
+        known = request.book in self.settings.books
+        publisher = self.publishers.get(self.shard_of(request.book)) if known else None
+        if problems := self.health() + [d.problem for d in self.dependencies.values() if d.problem]:
+            raise UnavailableError(problems[0])
+        behind = self.transport.backlogged or not self.transport.settled
+        if not (publisher and publisher.report) or (behind and not isinstance(request, Settle)):
+            raise UnanswerableError("catching_up", f"the worker of {request.book} is catching up")
+        return await answer(request, publisher, self._thread)
 
     async def _publish(self, publisher: Publisher) -> None:
         with self._unless_fenced(publisher):

@@ -5,6 +5,7 @@ import asyncio
 from agents import keys
 from agents.errors import BackloggedError, UnavailableError
 from agents.messages.control import MAGIC, finish_input
+from agents.messages.fills import holds_fills
 from agents.reader import read_events, read_values
 from agents.worker import Worker
 from riskcore.times import parse_duration
@@ -18,10 +19,10 @@ class WorkerService:
     async def submit_ticks(self, message: bytes) -> None:
         if self._worker.transport.backlogged:
             raise BackloggedError("the monitor is behind on its input; send this again shortly")
-        # The caller is told that a control message is no tick, so it must not act as one.
-        await self._worker.transport.append(
-            b" " + message if message.startswith(MAGIC) else message
-        )
+        # The caller is told that a control message or a fill is no tick, so neither may act.
+        if message.startswith(MAGIC) or holds_fills(message):
+            message = b"not ticks: " + message
+        await self._worker.transport.append(message)
 
     async def finish_ticks(self) -> None:
         await finish_input(self._worker.transport)
@@ -51,7 +52,7 @@ class WorkerService:
         found: dict[str, bytes | None] = {}
         for name in names:
             if publisher := self._worker.publishers.get(self._worker.shard_of(name)):
-                found[name] = publisher.books[name] if publisher.report else None
+                found[name] = publisher.books.get(name) if publisher.report else None
         others = [name for name in names if name not in found]
         values = await read_values(self._worker.connection, [keys.book(name) for name in others])
         found.update(zip(others, values, strict=True))

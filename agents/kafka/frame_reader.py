@@ -10,8 +10,8 @@ from agents.errors import StateError
 from agents.kafka.cluster import Cluster
 from agents.kafka.frames import decode_parcel
 from agents.kafka.membership import Assignment, Membership
+from agents.layout import Layout
 from agents.parcels import START, Delivery
-from agents.shard import Layout
 from agents.transport import Host
 
 _log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ import msgspec
 
 from agents import arrays
 from agents.errors import StateError
-from agents.parcels import Parcel, RejectedTick
+from agents.parcels import Booking, Parcel, RejectedInput
 from riskcore.engine.frames import ROW, Frame, Stamp
 from riskcore.records import restore, store
 
@@ -15,7 +15,10 @@ _MAGIC = b"\x89TWF\x01"  # the last byte is the format's version
 
 
 def encode_parcel(parcel: Parcel) -> bytes:
-    inputs = [{**_values(frame), "rows": store(frame.rows)} for frame in parcel.inputs]
+    inputs = [
+        {**_values(each), "rows": store(each.rows)} if isinstance(each, Frame) else each
+        for each in parcel.inputs
+    ]
     return _MAGIC + arrays.encode({**_values(parcel), "inputs": inputs})
 
 
@@ -30,8 +33,8 @@ def decode_parcel(message: bytes, where: str) -> Parcel:
             | {
                 "first": tuple(values["first"]),
                 "last": tuple(values["last"]),
-                "inputs": [_frame(each) for each in values["inputs"]],
-                "rejected": msgspec.convert(values["rejected"], list[RejectedTick]),
+                "inputs": [_input(each) for each in values["inputs"]],
+                "rejected": msgspec.convert(values["rejected"], list[RejectedInput]),
             }
         )
     except (msgspec.MsgspecError, ValueError, TypeError, KeyError) as error:
@@ -45,7 +48,9 @@ def _values(record: Frame | Parcel) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
-def _frame(values: dict[str, Any]) -> Frame:
+def _input(values: dict[str, Any]) -> Frame | Booking:
+    if "rows" not in values:
+        return msgspec.convert(values, Booking)
     stamps = {end: values[end] and Stamp(*values[end]) for end in ("first", "last")}
     columns = {"symbols": tuple(values["symbols"]), "rows": restore(values["rows"], ROW)}
     values.update(stamps | columns)

@@ -5,6 +5,8 @@ from typing import Protocol
 
 import msgspec
 
+from riskcore.books.orders import Positions
+
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
 
 
@@ -20,7 +22,7 @@ class Finish(msgspec.Struct, frozen=True, tag="finish"):
     id: str
 
 
-Control = Advance | Finish
+Control = Advance | Finish | Positions
 
 _DECODER = msgspec.msgpack.Decoder(Control)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from riskcore.books.holdings import Holdings
 from riskcore.books.orders import Fill, Positions
 from riskcore.books.settings import BookSettings
-from riskcore.engine.results import Event, RejectedFillEvent, Tally, known_instant
+from riskcore.engine.results import RejectedFillEvent, Tally, known_instant
 
 
 class Bookkeeper:
@@ -23,14 +23,14 @@ class Bookkeeper:
         self._tally = tally
         self._moved = moved
 
-    def apply(self, change: Fill | Positions, closed: int, time: int) -> list[Event]:
+    def apply(self, change: Fill | Positions, closed: int, time: int) -> list[RejectedFillEvent]:
         """A change that is rejected does not use up its id, so it can be sent again."""
         ledger = self.holdings.ledger
         if ledger.knows(change.id):
-            self.count_rejection("duplicate")
+            self._tally.reject_fills("duplicate")
             return []
-        if reason := self.objection(change, closed):
-            self.count_rejection(reason)
+        if reason := self._objection(change, closed):
+            self._tally.reject_fills(reason)
             return [
                 RejectedFillEvent(
                     id=f"fill_rejected:{change.id}",
@@ -51,7 +51,7 @@ class Bookkeeper:
             self._moved(self.holdings.refresh(change.book, symbols))
         return []
 
-    def objection(self, change: Fill | Positions, closed: int) -> str | None:
+    def _objection(self, change: Fill | Positions, closed: int) -> str | None:
         if change.book not in self._books:
             return "unknown_book"
         if isinstance(change, Fill) and self._books[change.book].constant_value:
@@ -65,6 +65,3 @@ class Bookkeeper:
     def trade(self, book: str, symbol: str, quantity: float, price: float) -> None:
         self.holdings.ledger.trade(book, symbol, quantity, price)
         self._moved(self.holdings.refresh(book, [symbol]))
-
-    def count_rejection(self, reason: str) -> None:
-        self._tally.rejected_fills[reason] = self._tally.rejected_fills.get(reason, 0) + 1

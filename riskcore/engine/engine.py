@@ -28,6 +28,7 @@ from riskcore.engine.results import (
     Judgement,
     LimitEvent,
     LimitState,
+    RejectedFillEvent,
     Tally,
     Verdict,
 )
@@ -121,7 +122,7 @@ class RiskEngine:
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
         for reason, count in frame.rejected.items():
-            self._reject(reason, count)
+            self.tally.reject_ticks(reason, count)
         too_late = self.watermarks.advance(frame)
         if len(frame.rows):
             self._accept(frame, too_late)
@@ -139,7 +140,7 @@ class RiskEngine:
             events += self._breaches_in_open_steps(models)
         return events
 
-    def book(self, change: Fill | Positions, arrival: int | None = None) -> list[Event]:
+    def book(self, change: Fill | Positions, arrival: int | None = None) -> list[RejectedFillEvent]:
         """Apply a fill or a replacement of positions, once. `arrival` is on the wall clock."""
         self.holdings.begin_day(current_day(self._live_marks(), arrival))
         return self._bookkeeper.apply(change, self.watermarks.closed, arrival or self._time)
@@ -248,15 +249,11 @@ class RiskEngine:
             update_marks(marks, rows)
         return marks
 
-    def _reject(self, reason: str, count: int) -> None:
-        if count:
-            self.tally.rejected[reason] = self.tally.rejected.get(reason, 0) + count
-
     def _accept(self, frame: Frame, too_late: int) -> None:
         step, rows = self._timing.step, frame.rows.copy()
         rows["end"] = (rows["time"] // step + 1) * step  # a logged frame may predate the settings
         late = rows["end"] <= too_late
-        self._reject("late", int(rows["count"][late].sum()))
+        self.tally.reject_ticks("late", int(rows["count"][late].sum()))
         rows = rows[~late]
         # New symbols are taken on in the order that they first ticked, whatever the batch.
         codes = list(dict.fromkeys(rows["instrument"].tolist()))
@@ -264,7 +261,7 @@ class RiskEngine:
         numbers[codes] = self._admit([frame.symbols[code] for code in codes])
         rows["instrument"] = numbers[rows["instrument"]]
         known = rows["instrument"] >= 0
-        self._reject("too_many_symbols", int(rows["count"][~known].sum()))
+        self.tally.reject_ticks("too_many_symbols", int(rows["count"][~known].sum()))
         self.tally.ticks += int(rows["count"][known].sum())
         if known.any():
             self._open_bars(int(rows["time"][known][0]))

@@ -165,6 +165,14 @@ class Tally(Struct):
     refits: int = 0
     failed_refits: int = 0
 
+    def reject_ticks(self, reason: str, count: int) -> None:
+        if count:
+            self.rejected[reason] = self.rejected.get(reason, 0) + count
+
+    def reject_fills(self, reason: str, count: int = 1) -> None:
+        if count:
+            self.rejected_fills[reason] = self.rejected_fills.get(reason, 0) + count
+
 
 @dataclass(frozen=True, slots=True)
 class Judgement:

@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from agents import keys
 from agents.checkpoint import Checkpoint, decode_checkpoint, encode_checkpoint
 from agents.errors import StateError
+from agents.layout import Layout
 from agents.messages.control import finish_input
-from agents.shard import Layout
 from riskcore.times import MINUTE
 from tests.support.local_worker import accepted, local_worker, send, snapshot, until
 from tests.support.markets import OPEN, bar_ticks, settings_for

@@ -1,0 +1,73 @@
+"""Answering requests about a book on the worker that owns it."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+import msgspec
+
+from agents.engine_thread import EngineThread
+from agents.errors import FencedError, UnavailableError
+from agents.publisher import Publisher
+from agents.queries import QUERIES
+from agents.requests import Cancel, Check, Outcome, Query, Request, Settle
+from agents.shard import Shard
+from riskcore.errors import UnanswerableError
+from riskcore.limits.decisions import Decision, denial
+
+SETTLE_SECONDS = 2.0
+
+
+async def answer(request: Request, publisher: Publisher, thread: EngineThread) -> bytes:
+    """The answer as JSON. May raise UnavailableError or UnanswerableError."""
+    shard, result = publisher.shard, object()
+    try:
+        match request:
+            case Check():
+                result = await _check(request, publisher, thread)
+            case Cancel(book, reservation):
+                result = await thread.run(shard.desk.cancel, book, reservation, time.time_ns())
+                await publisher.announce()
+            case Settle():
+                result = await _settle(request, publisher, thread)
+            case Query():
+                result = await thread.run(_query, shard, request)
+    except FencedError:
+        raise UnavailableError(f"{request.book} has just moved to another worker") from None
+    return msgspec.json.encode(result)
+
+
+async def _check(request: Check, publisher: Publisher, thread: EngineThread) -> Decision:
+    shard, book, order = publisher.shard, request.book, request.order
+    decision = await thread.run(lambda: shard.desk.check(shard.engine, book, order, time.time_ns()))
+    try:
+        # Only the shard's owner can write this, so a former one cannot allow a trade.
+        await publisher.announce()
+    except UnavailableError as error:
+        given = denial("unavailable", f"the decision could not be recorded: {error}")
+        await thread.run(shard.desk.overrule, book, order, decision, given, time.time_ns())
+        return given
+    return decision
+
+
+async def _settle(request: Settle, publisher: Publisher, thread: EngineThread) -> Outcome:
+    shard, outcome = publisher.shard, Outcome(applied=False)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(SETTLE_SECONDS):
+            while True:
+                next_input = publisher.next_input
+                outcome = await thread.run(shard.outcome, request.id)
+                if outcome.applied or outcome.rejection:
+                    break
+                await next_input.wait()
+    if outcome.applied:
+        await publisher.publish_books(shard.engine.holdings.lineages.get(request.book, []))
+    return outcome
+
+
+def _query(shard: Shard, query: Query) -> object:
+    if query.book not in shard.engine.settings.books:
+        raise UnanswerableError("unknown_book", f"there is no book named {query.book!r}")
+    question = QUERIES[query.kind]
+    arguments = msgspec.json.decode(query.arguments, type=question.arguments)
+    return question.answer(shard.engine.moment(time.time_ns()), query.book, arguments)

@@ -1,0 +1,73 @@
+"""Checks, fills and replacements of positions, as any worker takes them."""
+
+import logging
+import time
+import uuid
+from contextlib import suppress
+
+import msgspec
+
+from agents import keys
+from agents.audit import decision_entry
+from agents.errors import UnavailableError
+from agents.messages import fills
+from agents.messages.control import encode_control
+from agents.requests import Check, Order, Outcome, Settle
+from agents.store import STREAM_LENGTH
+from agents.worker import Worker
+from riskcore.books.orders import Positions
+from riskcore.errors import UnanswerableError
+from riskcore.limits.decisions import Decision, denial
+
+_log = logging.getLogger(__name__)
+
+
+class Gateway:
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+
+    async def check(self, book: str, order: Order) -> bytes:
+        """A Decision as JSON, whatever goes wrong."""
+        try:
+            return await self._worker.ask(Check(book, order))
+        except UnanswerableError as error:
+            unknown = error.reason == "unknown_book"
+            decision = denial("unknown_book" if unknown else "catching_up", str(error))
+        except UnavailableError as error:
+            decision = denial("unavailable", str(error))
+        except Exception:
+            _log.exception("a check of %r failed", book)
+            decision = denial("unavailable", "the check failed; the monitor's log says why")
+        return await self.deny(book, order, decision)
+
+    async def deny(self, book: str, order: Order | None, decision: Decision) -> bytes:
+        """Record a denial that no shard made. Without Redis it goes to the log."""
+        entry = decision_entry(book[:80], order, decision, time.time_ns())
+        recorded = False
+        if not self._worker.connection.health.problem:
+            with suppress(UnavailableError):
+                async with self._worker.connection.guarded() as client:
+                    await client.xadd(keys.AUDIT, {"data": entry.data}, maxlen=STREAM_LENGTH)
+                recorded = True
+        if not recorded:
+            _log.warning("not in the audit stream: %s", entry.data.decode())
+        return msgspec.json.encode(decision)
+
+    async def submit_fills(self, message: bytes) -> None:
+        """Log a message of fills, valid or not. A backlog of ticks never turns one away."""
+        await self._worker.transport.append(fills.MAGIC + message)
+
+    async def replace_positions(self, book: str, positions: dict[str, float]) -> Outcome:
+        change = Positions(uuid.uuid4().hex, book, positions)
+        await self._worker.transport.append(encode_control(change))
+        return await self.settle(book, change.id)
+
+    async def settle(self, book: str, identifier: str) -> Outcome:
+        """Wait a little for a logged change to reach the book's figures and checks."""
+        try:
+            answer = await self._worker.ask(Settle(book, identifier))
+        except UnanswerableError as error:
+            return Outcome(False, error.reason if error.reason == "unknown_book" else None)
+        except UnavailableError:
+            return Outcome(applied=False)
+        return msgspec.json.decode(answer, type=Outcome)

@@ -1,0 +1,101 @@
+"""Fill messages: one fill or an array of them, in JSON."""
+
+import msgspec
+
+from agents.messages.limits import HIGHEST_PRICE, LARGEST_MESSAGE
+from agents.messages.rejections import MOST_SAMPLES, MalformedError, excerpt
+from agents.messages.structure import nests_too_deeply, split_items
+from riskcore.books.orders import Fill
+from riskcore.books.settings import LARGEST_QUANTITY
+from riskcore.names import is_name
+
+# Marks a logged message as fills, so that a malformed one is not taken for a malformed tick.
+MAGIC = b"\x89TWO\x01"
+LONGEST_ID = 128
+MOST_FILLS = 10_000  # in a message
+
+_DECODE_ERRORS = (msgspec.MsgspecError, UnicodeError, RecursionError)
+
+
+class FillMessage(msgspec.Struct):
+    """A number may arrive as a string, and an id as a whole number. Other fields are ignored."""
+
+    id: str | int
+    book: str
+    symbol: str
+    quantity: float
+    price: float
+    reservation: str | None = None
+
+
+class BadFill(msgspec.Struct, frozen=True):
+    detail: str
+    text: str
+    position: int  # within its message
+
+
+class Fills(msgspec.Struct):
+    valid: list[Fill] = []
+    bad: list[BadFill] = []  # the first MOST_SAMPLES
+    rejected: int = 0
+
+
+class _Marks(msgspec.Struct):
+    id: msgspec.Raw
+    book: msgspec.Raw
+    quantity: msgspec.Raw
+
+
+_FILL = msgspec.json.Decoder(FillMessage, strict=False)
+_MARKS = msgspec.json.Decoder(_Marks | list[_Marks])
+
+
+def holds_fills(message: bytes) -> bool:
+    """Whether a message of the ticks' log is fills: marked so, or with an id, book and quantity."""
+    if message.startswith(MAGIC):
+        return True
+    if b'"book"' not in message or len(message) > LARGEST_MESSAGE or nests_too_deeply(message):
+        return False
+    try:
+        return bool(_MARKS.decode(message))
+    except _DECODE_ERRORS:
+        return False
+
+
+def decode_fills(message: bytes) -> Fills:
+    """No content makes this raise, and a bad fill does not spoil its neighbours."""
+    message, fills = message.removeprefix(MAGIC), Fills()
+    try:
+        items = split_items(message) if len(message) <= LARGEST_MESSAGE else None
+        if items is None or len(items) > MOST_FILLS:
+            raise MalformedError("too_large", f"a message holds at most {MOST_FILLS:,} fills")
+    except MalformedError as error:
+        return Fills([], [BadFill(error.detail, excerpt(message), 0)], 1)
+    for position, item in enumerate(items):
+        try:
+            fills.valid.append(_fill(item))
+        except (ValueError, *_DECODE_ERRORS) as error:
+            fills.rejected += 1
+            if len(fills.bad) < MOST_SAMPLES:
+                detail = str(error).replace("`$.", "`")[:200]
+                fills.bad.append(BadFill(detail, excerpt(item), position))
+    return fills
+
+
+def is_id(text: str) -> bool:
+    return 0 < len(text) <= LONGEST_ID and text.isprintable()
+
+
+def _fill(item: bytes) -> Fill:
+    if nests_too_deeply(item):
+        raise ValueError("the fill is nested too deeply")
+    sent = _FILL.decode(item)
+    if not is_id(str(sent.id)):
+        raise ValueError(f"id is not 1 to {LONGEST_ID} printable characters")
+    if not (is_name(sent.book) and is_name(sent.symbol)):
+        raise ValueError("book or symbol is not a valid name")
+    if not 0 < abs(sent.quantity) <= LARGEST_QUANTITY:
+        raise ValueError(f"quantity is {sent.quantity:g}; it is not 0, and negative for a sale")
+    if not 0 < sent.price <= HIGHEST_PRICE:
+        raise ValueError(f"price is {sent.price:g}; it is positive")
+    return Fill(str(sent.id), sent.book, sent.symbol, sent.quantity, sent.price, sent.reservation)
