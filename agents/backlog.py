@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from agents.parcels import Position
 
-_MOST_SECONDS_BEHIND = 5
+MOST_SECONDS_BEHIND = 5
 
 
 class Backlog:
@@ -17,11 +17,10 @@ class Backlog:
         self._entries: deque[tuple[Position, int, float]] = deque()
         self._total = 0
 
-    def add(self, position: Position, amount: int, since: float) -> None:
-        """`since` is when it was logged, in seconds since 1970."""
+    def add(self, position: Position, amount: int) -> None:
         self._forget()
         self._total += amount
-        self._entries.append((position, amount, since))
+        self._entries.append((position, amount, time.monotonic()))
 
     @property
     def total(self) -> int:
@@ -31,7 +30,7 @@ class Backlog:
     @property
     def overdue(self) -> bool:
         self._forget()
-        return bool(self._entries) and time.time() - self._entries[0][2] > _MOST_SECONDS_BEHIND
+        return bool(self._entries) and time.monotonic() - self._entries[0][2] > MOST_SECONDS_BEHIND
 
     def _forget(self) -> None:
         applied = self._applied()

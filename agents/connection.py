@@ -60,15 +60,20 @@ class Connection:
             retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
         )
         self.client = redis.asyncio.Redis.from_pool(pool)
+        self._refuses_writes = False
 
     @asynccontextmanager
-    async def guarded(self) -> AsyncIterator[redis.asyncio.Redis]:
+    async def guarded(self, writes: bool = False) -> AsyncIterator[redis.asyncio.Redis]:
         """Turn any failure of Redis inside the block into an UnavailableError."""
         try:
             yield self.client
         except (redis.RedisError, OSError) as error:
+            self._refuses_writes |= writes
             raise self.health.failed(error) from error
-        self.health.answered()
+        # A server that is full or read-only still answers reads.
+        if writes or not self._refuses_writes:
+            self._refuses_writes = False
+            self.health.answered()
 
     async def close(self) -> None:
         await self.client.aclose()

@@ -39,6 +39,7 @@ class MetricsView:
     tally: Tally | None = None
     feed_age_seconds: float | None = None
     consumer_lag: int | None = None  # in messages
+    checkpoint_age_seconds: float | None = None
     dependencies: dict[str, bool] = field(default_factory=dict)
     ready: bool = False
 
@@ -218,6 +219,11 @@ def _health(view: MetricsView) -> Iterator[Metric]:
     yield _family("feed_age_seconds", "Time since the last tick.", [({}, view.feed_age_seconds)])
     yield _family(
         "consumer_lag_messages", "Messages logged but not yet processed.", [({}, view.consumer_lag)]
+    )
+    yield _family(
+        "checkpoint_age_seconds",
+        "Time since the last checkpoint, or 0 if nothing has been applied since.",
+        [({}, view.checkpoint_age_seconds)],
     )
     yield _family(
         "dependency_up",

@@ -68,7 +68,7 @@ class Publisher:
         self._snapshots: dict[str, BookSnapshot] = {}
         self.next_input = asyncio.Event()  # set, and replaced, by each delivery
         self._report: Report | None = None
-        self._reported = self._instruments_reported = 0.0
+        self._reported = self._instruments_reported = self._failed = 0.0
         self._answered = time.monotonic()  # when the engine's thread last did
         self._instruments_behind = False
         self._saved = time.monotonic()
@@ -83,6 +83,13 @@ class Publisher:
     def report(self) -> Report | None:
         """The newest figures; None while recovering, or if the engine has stopped answering."""
         return self._report if time.monotonic() - self._reported < SNAPSHOT_SECONDS else None
+
+    @property
+    def checkpoint_age(self) -> float:
+        """Seconds since the last checkpoint, or 0 if nothing has been applied since."""
+        return (
+            time.monotonic() - self._saved if self.shard.position != self._saved_position else 0.0
+        )
 
     @property
     def stalled(self) -> bool:
@@ -136,9 +143,12 @@ class Publisher:
             encoded = _books_json(books)
             self._snapshots.update({book.book: book for book in books})
             self.books.update(encoded)
-            if not self._store.unavailable:
-                with suppress(UnavailableError):
+            # Only one portion a second tries an absent server, which may take seconds to fail.
+            if not self._store.unavailable or time.monotonic() - self._failed > _HEARTBEAT:
+                try:
                     await self._store.publish(encoded, {})
+                except UnavailableError:
+                    self._failed = time.monotonic()
 
     async def announce(self) -> None:
         """Write all that is in the outbox by now."""
@@ -195,7 +205,8 @@ class Publisher:
         if not self._instruments_behind:
             self.instruments = await self._thread.run(self.shard.instruments)
             self._instruments_reported = self._reported
-            await self._store.publish({}, _instruments_json(self.instruments))
+            if self.instruments:
+                await self._store.publish({}, _instruments_json(self.instruments))
         await self.announce()
         if self._unpublished_finishes and not self._store.unavailable:
             self.finishes = (self.finishes + self._unpublished_finishes)[-1000:]
@@ -204,9 +215,8 @@ class Publisher:
     async def _keep_saving(self) -> None:
         while True:
             await asyncio.sleep(0.1)
-            moved = self.shard.position != self._saved_position
             if (
-                (moved and time.monotonic() - self._saved >= _CHECKPOINT_SECONDS)
+                self.checkpoint_age >= _CHECKPOINT_SECONDS
                 or self._unsaved_events > _MOST_UNSAVED_EVENTS
                 or self._store.checkpoint_lost
             ):

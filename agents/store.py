@@ -107,7 +107,7 @@ class ShardStore:
 
     async def claim(self) -> None:
         """Become the shard's only writer."""
-        async with self._connection.guarded() as client:
+        async with self._connection.guarded(writes=True) as client:
             await client.set(keys.owner(self._shard), self._owner)
 
     async def load_checkpoint(self) -> bytes | None:
@@ -150,7 +150,7 @@ class ShardStore:
 
     async def _run(self, script: str, names: list[str], values: list[str | bytes | int]) -> None:
         names = [keys.owner(self._shard), *names]
-        async with self._connection.guarded() as client:
+        async with self._connection.guarded(writes=True) as client:
             reply = client.eval(script, len(names), *names, self._owner, *values)
             outcome = await cast(Awaitable[int], reply)
         if outcome == _FENCED:

@@ -2,14 +2,17 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, cast
 
+import redis
 from faust.types import ChannelT
 
 from agents import keys
-from agents.backlog import Backlog
+from agents.backlog import MOST_SECONDS_BEHIND, Backlog
 from agents.checkpoint import Checkpoint
 from agents.connection import Connection, Dependency, until_available
 from agents.faust_internals import BrokerlessApp, hand_over
@@ -53,6 +56,7 @@ class StreamTransport:
         self._read_to = START
         self._awaited: set[Position] = set()  # known to have been logged, and not read yet
         self._unread = 0
+        self._caught_up = time.monotonic()  # when a read last reached the end of the log
         self._read_and_kept = 0
 
     @property
@@ -61,7 +65,8 @@ class StreamTransport:
 
     @property
     def backlogged(self) -> bool:
-        overdue = self._in_flight.overdue or self._written.overdue
+        trailing = self._unread > 0 and time.monotonic() - self._caught_up > MOST_SECONDS_BEHIND
+        overdue = trailing or self._in_flight.overdue or self._written.overdue
         return overdue or self._written.total > _MOST_BYTES_BEHIND
 
     async def start(self, host: Host) -> None:
@@ -84,7 +89,7 @@ class StreamTransport:
         async with self._connection.guarded() as client:
             entry = cast(bytes, await client.xadd(keys.TICKS, {"data": message}))
         self._expect(_position(entry))
-        _note(self._written, _position(entry), len(message))
+        self._written.add(_position(entry), len(message))
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
         async with self._connection.guarded() as client, client.pipeline() as transaction:
@@ -92,7 +97,7 @@ class StreamTransport:
             bookmark(transaction)
             entry, _ = await transaction.execute()
         self._expect(_position(entry))
-        _note(self._recorded, _position(entry), 1)
+        self._recorded.add(_position(entry), 1)
         while self._recorded.total > _RECORDED_AHEAD:  # noqa: ASYNC110
             await asyncio.sleep(0.005)
 
@@ -123,12 +128,21 @@ class StreamTransport:
             self._awaited -= lost
             _log.error("Redis lost at least %d acknowledged messages unread", len(lost))
 
+    async def _keep_ids_ahead(self) -> None:
+        """A Redis that comes back empty, with a slower clock, would number new input as read."""
+        major, minor = max(self._read_to, (0, 0))
+        async with self._connection.guarded() as client:
+            if self._read_to > START and not await client.exists(keys.TICKS):
+                with suppress(redis.ResponseError):  # a producer was quicker
+                    await client.xadd(keys.TICKS, {"data": ""}, f"{major}-{minor}")
+
     async def _keep_reading(self) -> None:
         count = 1
         while True:
             logged = max(self._awaited, default=START)
             entries = await until_available(partial(self._read_after, self._read_to, count))
             if not entries:
+                await until_available(self._keep_ids_ahead)
                 if logged > START:
                     self._write_off(logged)
                     # Whatever waits for those positions is freed once a later one is applied.
@@ -141,7 +155,7 @@ class StreamTransport:
             # An entry without `data` is passed on as its fields, to be rejected where users look.
             messages = [fields.get(b"data") or repr(fields).encode() for _, fields in entries]
             arrivals = [major * MILLISECOND for major, _ in positions]
-            _note(self._in_flight, self._read_to, len(entries))
+            self._in_flight.add(self._read_to, len(entries))
             await hand_over(self._batches, Batch(0, 1, messages, arrivals, positions))
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
             count = max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
@@ -154,12 +168,10 @@ class StreamTransport:
             kept = self._read_and_kept + len(entries)
             more = len(entries) == count
             self._unread = max(await client.xlen(keys.TICKS) - kept, 0) if more else 0
+        if not self._unread:
+            self._caught_up = time.monotonic()
         self._read_and_kept += len(entries)
         return entries
-
-
-def _note(backlog: Backlog, position: Position, amount: int) -> None:
-    backlog.add(position, amount, since=position[0] / 1000)
 
 
 def _position(entry: bytes) -> Position:

@@ -71,7 +71,7 @@ class Switchboard:
                 heard = await cast(Awaitable[int], sent)
             if not heard:
                 raise UnavailableError(f"no worker is running {request.book} just now")
-            reply = await asyncio.wait_for(waiting, _PATIENCE)
+            reply: _Reply = await asyncio.wait_for(waiting, _PATIENCE)
         except TimeoutError:
             raise UnavailableError(f"the worker of {request.book} gave no answer") from None
         finally:

@@ -245,6 +245,9 @@ class Worker:
             tally=lead.tally if lead else None,
             feed_age_seconds=max(time.time_ns() - arrival, 0) / SECOND if arrival else None,
             consumer_lag=self.transport.lag,
+            checkpoint_age_seconds=max(
+                (p.checkpoint_age for p in publishers.values()), default=None
+            ),
             dependencies={name: not each.problem for name, each in self.dependencies.items()},
             ready=not self.readiness(),
         )

@@ -68,6 +68,10 @@ class EmbeddedServer:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
     def _claim(self, lock: IO[str]) -> None:
         if not _try_lock(lock):
             lock.seek(0)
@@ -101,7 +105,7 @@ class EmbeddedServer:
     def _start(self, server_lock: IO[str], cleanup: ExitStack) -> None:
         for attempt in range(_PORT_ATTEMPTS):
             port = _free_port(PREFERRED_PORT if attempt == 0 else 0)
-            process = self._spawn(port, server_lock)
+            process = self._process = self._spawn(port, server_lock)
             cleanup.callback(_stop, process)
             self._record.write_bytes(msgspec.json.encode(_Record(1, process.pid, port)))
             if _wait_until_loaded(process, port):

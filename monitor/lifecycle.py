@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -52,11 +53,25 @@ def run_monitor(config: Config, addresses: Addresses, history: History, job: Job
         if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
             signal.signal(each, signal.default_int_handler)
     with ExitStack() as stack:
-        url = addresses.redis or stack.enter_context(EmbeddedServer(addresses.data_dir)).url
+        if (url := addresses.redis or None) is None:
+            server = stack.enter_context(EmbeddedServer(addresses.data_dir))
+            url, job = server.url, partial(_while_running, server, job)
         try:
             asyncio.run(_until_signalled(_run(config, addresses, url, history, job)))
         except (UnavailableError, StateError, FencedError) as error:
             raise RunError(str(error)) from None
+
+
+async def _while_running(server: EmbeddedServer, job: Job, worker: Worker) -> None:
+    """Nobody else would restart the embedded server, so its end is the monitor's."""
+
+    async def watch() -> None:
+        while server.running:  # noqa: ASYNC110
+            await asyncio.sleep(0.5)
+        raise RunError("the embedded server has ended; start the monitor again to recover")
+
+    worker.supervise(watch())
+    await job(worker)
 
 
 async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:

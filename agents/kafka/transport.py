@@ -1,7 +1,6 @@
 """Running with a broker: ticks and frames are Kafka topics, shared out by one consumer group."""
 
 import asyncio
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -147,7 +146,7 @@ class KafkaTransport:
                     for each in mine
                 }
                 for each in mine:
-                    self._backlogs[each].add((ends[each] - 1, 0), 0, time.time())
+                    self._backlogs[each].add((ends[each] - 1, 0), 0)
             await asyncio.sleep(_PROBE_SECONDS)
 
     async def _probe(

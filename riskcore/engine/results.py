@@ -160,10 +160,10 @@ class Tally(Struct):
 
     ticks: int = 0  # accepted
     rejected: dict[str, int] = {}
-    fills: int = 0  # applied
-    rejected_fills: dict[str, int] = {}
     refits: int = 0
     failed_refits: int = 0
+    fills: int = 0  # applied
+    rejected_fills: dict[str, int] = {}
 
     def reject_ticks(self, reason: str, count: int) -> None:
         if count:

@@ -1,6 +1,8 @@
 """`tailwatch run` and `demo`, as a user starts them."""
 
 import json
+import os
+import signal
 import socket
 import time
 from pathlib import Path
@@ -136,3 +138,23 @@ def test_each_failure_to_start_is_one_line_that_names_the_cause(desk, tmp_path):
             assert (result.returncode, len(lines)) == (code, 1), result.stderr
             assert cause in lines[0]
             assert "secret" not in lines[0]
+
+
+def test_the_monitor_stops_when_its_embedded_server_does(start, desk):
+    monitor = start("run", desk).ready()
+    with redis.Redis.from_url(monitor.redis_url) as client:
+        os.kill(client.info()["process_id"], signal.SIGKILL)
+    assert monitor.process.wait(30) == 1
+    assert "the embedded server has ended" in monitor.log
+
+
+def test_a_redis_that_takes_no_writes_keeps_the_monitor_unready(start, desk, redis_server):
+    monitor = start("run", desk, "--redis", redis_server.url).ready()
+    with redis.Redis.from_url(redis_server.url) as client:
+        client.config_set("maxmemory", 1)
+        eventually(lambda: monitor.request("/readyz")[0] == 503)
+        for _ in range(15):
+            time.sleep(0.1)
+            assert "maxmemory" in monitor.request("/readyz")[1]["message"]
+        client.config_set("maxmemory", 0)
+    monitor.ready()
