@@ -29,6 +29,10 @@ class BrokerAddress:
         return f"{self.prefix}.ticks"
 
     @property
+    def fills_topic(self) -> str:
+        return f"{self.prefix}.fills"
+
+    @property
     def frames_topic(self) -> str:
         return f"{self.prefix}.frames"
 

@@ -109,6 +109,7 @@ class Cluster:
         frames = {**common, "retention.ms": "-1", "segment.bytes": str(2 * _LARGEST_RECORD)}
         wanted = [
             NewTopic(address.ticks_topic, address.partitions, replicas, topic_configs=common),
+            NewTopic(address.fills_topic, 1, replicas, topic_configs=common),
             NewTopic(address.frames_topic, address.shards, replicas, topic_configs=frames),
         ]
         if missing := [topic for topic in wanted if topic.name not in existing]:

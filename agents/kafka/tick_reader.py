@@ -15,6 +15,7 @@ from aiokafka.structs import ConsumerRecord
 from agents.faust_internals import committed_offsets
 from agents.kafka.cluster import Cluster
 from agents.kafka.membership import Assignment, Fetched, Membership
+from agents.messages import fills
 from agents.messages.limits import LARGEST_MESSAGE
 from agents.parcels import Batch
 from riskcore.times import MILLISECOND
@@ -39,7 +40,8 @@ class TickReader:
         self.next_offsets: dict[TopicPartition, int] = {}  # all before are in the frames topic
 
     async def read(self, assignment: Assignment) -> None:
-        partitions = assignment.of(self._cluster.address.ticks_topic)
+        address = self._cluster.address
+        partitions = assignment.of(address.ticks_topic, address.fills_topic)
         cuts = await self._resume(assignment, partitions)
         held: Fetched = {each: [] for each in partitions}
         committed: dict[TopicPartition, tuple[int, str]] = {}
@@ -94,10 +96,14 @@ class TickReader:
 
     def _batch(self, partition: TopicPartition, records: list[ConsumerRecord]) -> Batch:
         now = time.time_ns() // MILLISECOND
+        source, messages = partition.partition, [record.value or b"" for record in records]
+        if partition.topic == self._cluster.address.fills_topic:
+            # A source below zero has positions of its own, and no watermark.
+            source, messages = -1 - source, [fills.MAGIC + message for message in messages]
         return Batch(
-            partition.partition,
-            max(self._cluster.sources, partition.partition + 1),
-            [record.value or b"" for record in records],
+            source,
+            max(self._cluster.sources, source + 1),
+            messages,
             # A topic that keeps its producers' timestamps may hold any number.
             [(r.timestamp if 0 < r.timestamp < now else now) * MILLISECOND for r in records],
             [(record.offset, 0) for record in records],

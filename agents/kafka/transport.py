@@ -79,7 +79,8 @@ class KafkaTransport:
         add_agents(membership.app, host, self._ticks, self._frames, self._parcels.put, applied)
         async with self._cluster.guarded(None):
             await membership.app.start()
-        await membership.app.join([self._address.ticks_topic, self._address.frames_topic])
+        address = self._address
+        await membership.app.join([address.ticks_topic, address.fills_topic, address.frames_topic])
         host.supervise(membership.keep(self._tick_reader.read))
         host.supervise(membership.keep(self._frame_reader.read))
         host.supervise(self._keep_probing())
