@@ -39,9 +39,9 @@ class MetricsView:
     tally: Tally | None = None
     feed_age_seconds: float | None = None
     consumer_lag: int | None = None  # in messages
-    checkpoint_age_seconds: float | None = None
     dependencies: dict[str, bool] = field(default_factory=dict)
     ready: bool = False
+    checkpoint_age_seconds: float | None = None
 
 
 class Metrics:

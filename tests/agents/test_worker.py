@@ -102,7 +102,7 @@ async def test_a_backlog_gets_429_and_logs_nothing_until_it_clears(
 ):
     released, apply = threading.Event(), Shard.apply
     monkeypatch.setattr(Shard, "apply", lambda *parts: released.wait(60) and apply(*parts))
-    monkeypatch.setattr(backlog, "_MOST_SECONDS_BEHIND", 0.2)
+    monkeypatch.setattr(backlog, "MOST_SECONDS_BEHIND", 0.2)
     first, second = pack_ticks(TICKS[:200]), pack_ticks(TICKS[200:])
     async with local_worker(SETTINGS, redis_server.url) as worker:
         assert await status_of(worker, "POST", "/ticks", first) == 202
@@ -136,7 +136,7 @@ async def test_a_redis_that_comes_back_empty_is_given_the_state_again(
 async def test_input_that_redis_lost_unread_is_reported_and_blocks_nothing(
     recorded, redis_server, client, monkeypatch, caplog
 ):
-    monkeypatch.setattr(backlog, "_MOST_SECONDS_BEHIND", 0)
+    monkeypatch.setattr(backlog, "MOST_SECONDS_BEHIND", 0)
     async with local_worker(SETTINGS, redis_server.url) as worker:
         transport, lost = worker.transport, asyncio.Event()
         read = transport._read_after

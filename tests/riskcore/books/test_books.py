@@ -110,7 +110,7 @@ def test_a_parent_is_its_descendants_netted_and_shows_the_diversification():
         "flat": {"A": 10, "B": -5, "C": 3},
     }
     engine = warmed(books).engine
-    engine.book(Fill("1", "one", "C", 3, C + 1))
+    engine.book(Fill("1", "one", "C", 3, C + 1), arrival=NOON)
     firm, desk, two, flat = (figure(engine.snapshot(n)) for n in ("firm", "desk", "two", "flat"))
     assert firm.var == pytest.approx(flat.var, rel=1e-3)
     assert firm.diversification == pytest.approx(desk.var + two.var - firm.var)
