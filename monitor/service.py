@@ -7,6 +7,7 @@ from agents.errors import BackloggedError, UnavailableError
 from agents.messages.control import MAGIC, finish_input
 from agents.messages.fills import holds_fills
 from agents.reader import read_events, read_values
+from agents.requests import Request
 from agents.worker import Worker
 from riskcore.times import parse_duration
 
@@ -26,6 +27,9 @@ class WorkerService:
 
     async def finish_ticks(self) -> None:
         await finish_input(self._worker.transport)
+
+    async def ask(self, request: Request) -> bytes:
+        return await self._worker.ask(request)
 
     async def books(self) -> list[bytes]:
         return await self._books(list(self._worker.settings.books))

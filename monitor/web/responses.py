@@ -10,9 +10,11 @@ from aiohttp.typedefs import Handler
 from agents.errors import BackloggedError, UnavailableError
 from agents.messages.rejections import excerpt
 from monitor.bodies import Failure
+from riskcore.errors import UnanswerableError
 
 _log = logging.getLogger(__name__)
 _RETRY_SOON = {"Retry-After": "1"}
+_UNANSWERABLE = {"unknown_book": 404, "catching_up": 503, "warming": 503}
 
 
 class RefusedError(Exception):
@@ -46,6 +48,9 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return await handler(request)
     except RefusedError as error:
         return _failure(error.status, error.code, str(error), error.headers)
+    except UnanswerableError as error:
+        status = _UNANSWERABLE.get(error.reason, 400)
+        return _failure(status, error.reason, str(error), _RETRY_SOON if status == 503 else None)
     except BackloggedError as error:
         return _failure(429, "backlogged", str(error) or "the monitor is behind", _RETRY_SOON)
     except UnavailableError as error:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
+from agents.messages.limits import LARGEST_MESSAGE
 from monitor.web.responses import RefusedError
 from monitor.web.service import Service
 
@@ -31,3 +32,20 @@ def read_query(request: web.Request, shape: type[_Query]) -> _Query:
         return msgspec.convert(dict(request.query), shape, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise RefusedError(400, "bad_query", str(error).replace("`$.", "`")) from None
+
+
+async def read_body(request: web.Request) -> bytes:
+    too_large = RefusedError(413, "too_large", f"a message is at most {LARGEST_MESSAGE:,} bytes")
+    if (request.content_length or 0) > LARGEST_MESSAGE:
+        raise too_large
+    body = bytearray()
+    try:
+        # aiohttp inflates as it is read, so this bounds a compressed body too.
+        async for chunk in request.content.iter_any():
+            body += chunk
+            if len(body) > LARGEST_MESSAGE:
+                raise too_large
+    except (web.RequestPayloadError, ConnectionError):
+        message = "the body is cut short, or is not in its Content-Encoding"
+        raise RefusedError(400, "bad_body", message) from None
+    return bytes(body)

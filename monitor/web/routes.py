@@ -9,13 +9,12 @@ import msgspec
 from aiohttp import web
 
 from agents.messages.json_ticks import Tick
-from agents.messages.limits import LARGEST_MESSAGE
 from agents.messages.ticks import decode_ticks
 from agents.metrics import CONTENT_TYPE
 from monitor.bodies import Books, Events, Failure, Probe, Receipt
 from monitor.web.openapi import openapi_document
 from monitor.web.responses import RefusedError, json_response
-from monitor.web.route import Route, read_query
+from monitor.web.route import Route, read_body, read_query
 from monitor.web.service import Service
 from riskcore.engine.results import BookSnapshot, InstrumentSnapshot
 from riskcore.names import is_name
@@ -31,7 +30,7 @@ class EventsQuery(msgspec.Struct, forbid_unknown_fields=True):
 
 
 async def _post_ticks(service: Service, request: web.Request) -> web.Response:
-    message = await _read_body(request)
+    message = await read_body(request)
     batch = [message], [time.time_ns()], service.max_clock_skew
     # Submitted first, so that a monitor that is behind spends nothing on what it refuses.
     await service.submit_ticks(message)
@@ -51,23 +50,6 @@ async def _post_ticks(service: Service, request: web.Request) -> web.Response:
 async def _post_end(service: Service, _request: web.Request) -> web.Response:
     await service.finish_ticks()
     return json_response({}, 202)
-
-
-async def _read_body(request: web.Request) -> bytes:
-    too_large = RefusedError(413, "too_large", f"a message is at most {LARGEST_MESSAGE:,} bytes")
-    if (request.content_length or 0) > LARGEST_MESSAGE:
-        raise too_large
-    body = bytearray()
-    try:
-        # aiohttp inflates as it is read, so this bounds a compressed body too.
-        async for chunk in request.content.iter_any():
-            body += chunk
-            if len(body) > LARGEST_MESSAGE:
-                raise too_large
-    except (web.RequestPayloadError, ConnectionError):
-        message = "the body is cut short, or is not in its Content-Encoding"
-        raise RefusedError(400, "bad_body", message) from None
-    return bytes(body)
 
 
 async def _get_books(service: Service, _request: web.Request) -> web.Response:

@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+from agents.requests import Request
+
 
 class Service(Protocol):
     """Results are finished JSON. Any call may raise UnavailableError or BackloggedError."""
@@ -15,6 +17,9 @@ class Service(Protocol):
 
     async def finish_ticks(self) -> None:
         """Log that a recording has ended."""
+
+    async def ask(self, request: Request) -> bytes:
+        """The answer of the book's owner. It may also raise UnanswerableError."""
 
     async def books(self) -> list[bytes]: ...
 
