@@ -50,19 +50,19 @@ async def _check(request: Check, publisher: Publisher, thread: EngineThread) -> 
     return decision
 
 
-async def _settle(request: Settle, publisher: Publisher, thread: EngineThread) -> Outcome:
-    shard, outcome = publisher.shard, Outcome(applied=False)
+async def _settle(request: Settle, publisher: Publisher, thread: EngineThread) -> list[Outcome]:
+    shard, outcomes = publisher.shard, [Outcome(applied=False)] * len(request.changes)
     with suppress(TimeoutError):
         async with asyncio.timeout(SETTLE_SECONDS):
             while True:
                 next_input = publisher.next_input
-                outcome = await thread.run(shard.outcome, request.id)
-                if outcome.applied or outcome.rejection:
+                outcomes = await thread.run(shard.outcomes, request.changes)
+                if all(each.applied or each.rejection for each in outcomes):
                     break
                 await next_input.wait()
-    if outcome.applied:
+    if any(each.applied for each in outcomes):
         await publisher.publish_books(shard.engine.holdings.lineages.get(request.book, []))
-    return outcome
+    return outcomes
 
 
 def _query(shard: Shard, query: Query) -> object:

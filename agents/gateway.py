@@ -1,8 +1,10 @@
 """Checks, fills and replacements of positions, as any worker takes them."""
 
+import asyncio
 import logging
 import time
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 
 import msgspec
@@ -15,7 +17,7 @@ from agents.messages.control import encode_control
 from agents.requests import Check, Order, Outcome, Settle
 from agents.store import STREAM_LENGTH
 from agents.worker import Worker
-from riskcore.books.orders import Positions
+from riskcore.books.orders import Fill, Positions
 from riskcore.errors import UnanswerableError
 from riskcore.limits.decisions import Decision, denial
 
@@ -58,16 +60,26 @@ class Gateway:
         await self._worker.transport.append(fills.MAGIC + message)
 
     async def replace_positions(self, book: str, positions: dict[str, float]) -> Outcome:
+        if book not in self._worker.settings.books:
+            raise UnanswerableError("unknown_book", f"there is no book named {book[:80]!r}")
         change = Positions(uuid.uuid4().hex, book, positions)
         await self._worker.transport.append(encode_control(change))
-        return await self.settle(book, change.id)
+        return (await self.settle([change]))[0]
 
-    async def settle(self, book: str, identifier: str) -> Outcome:
-        """Wait a little for a logged change to reach the book's figures and checks."""
+    async def settle(self, changes: Sequence[Fill | Positions]) -> list[Outcome]:
+        """Wait a little for logged changes to reach their books' figures and checks."""
+        requests: dict[str, Settle] = {}
+        for change in changes:
+            requests.setdefault(change.book, Settle(change.book, [])).changes.append(change)
+        answers = await asyncio.gather(*map(self._settle, requests.values()))
+        outcomes = dict(zip(requests, map(iter, answers), strict=True))
+        return [next(outcomes[change.book]) for change in changes]
+
+    async def _settle(self, request: Settle) -> list[Outcome]:
         try:
-            answer = await self._worker.ask(Settle(book, identifier))
+            return msgspec.json.decode(await self._worker.ask(request), type=list[Outcome])
         except UnanswerableError as error:
-            return Outcome(False, error.reason if error.reason == "unknown_book" else None)
+            rejection = error.reason if error.reason == "unknown_book" else None
         except UnavailableError:
-            return Outcome(applied=False)
-        return msgspec.json.decode(answer, type=Outcome)
+            rejection = None
+        return [Outcome(False, rejection)] * len(request.changes)

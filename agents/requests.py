@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from agents.messages.fills import LONGEST_ID, is_id
 from riskcore.books.ledger import net
+from riskcore.books.orders import Fill, Positions
 from riskcore.books.settings import LARGEST_QUANTITY
 
 MOST_TRADES = 1000  # in a basket
@@ -53,10 +54,10 @@ class Cancel(Struct, frozen=True, tag=True):
 
 
 class Settle(Struct, frozen=True, tag=True):
-    """Answered, once a logged fill or replacement is in the book's figures, with an Outcome."""
+    """Answered, once these logged changes are in the book's figures, with an Outcome for each."""
 
     book: str
-    id: str
+    changes: list[Fill | Positions]
 
 
 class Query(Struct, frozen=True, tag=True):

@@ -18,7 +18,7 @@ from agents.layout import Layout
 from agents.parcels import START, Booking, Delivery, Position
 from agents.requests import Outcome
 from agents.store import Announcement
-from riskcore.books.orders import Fill
+from riskcore.books.orders import Fill, Positions
 from riskcore.engine.changes import describe_changes
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.instrument_snapshots import instrument_snapshots
@@ -32,7 +32,6 @@ _log = logging.getLogger(__name__)
 # Books are reviewed this many positions at a time, so that a check never waits long for its turn.
 _LEGS_AT_ONCE = 1000
 _LEGS_PER_BOOK = 20  # what a book costs beyond its positions
-_REMEMBERED_REJECTIONS = 10_000
 
 # Told whether this is the first start, since only then must the files be there.
 History = Callable[[bool], Sequence[Ticks]]
@@ -69,7 +68,6 @@ class Shard:
         self._refit_timer = refit_timer
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
-        self._rejections: dict[str, str] = {}
         self._failure: Exception | None = None
         if stored:
             _log.info("resuming from the checkpoint of shard %d", layout.shard)
@@ -115,9 +113,9 @@ class Shard:
         moment = self.engine.moment(time.time_ns())
         return instrument_snapshots(moment, moment.symbols) if self.layout.leads else []
 
-    def outcome(self, identifier: str) -> Outcome:
-        applied = self.engine.holdings.ledger.knows(identifier)
-        return Outcome(applied, None if applied else self._rejections.get(identifier))
+    def outcomes(self, changes: Iterable[Fill | Positions]) -> list[Outcome]:
+        knows, objection = self.engine.holdings.ledger.knows, self.engine.objection
+        return [Outcome(True) if knows(c.id) else Outcome(False, objection(c)) for c in changes]
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(
@@ -185,11 +183,7 @@ class Shard:
             rejections = engine.book(change, booking.arrival)
             if is_new and not rejections and isinstance(change, Fill):
                 self.desk.note_fill(change, booking.arrival)
-            for rejection in rejections:
-                self._rejections[change.id] = rejection.reason
-                if len(self._rejections) > _REMEMBERED_REJECTIONS:
-                    del self._rejections[next(iter(self._rejections))]
-                ownerless = self.layout.leads and change.book not in self._configured
-                if ownerless or change.book in engine.settings.books:
-                    events.append(rejection)
+            ownerless = self.layout.leads and change.book not in self._configured
+            if ownerless or change.book in engine.settings.books:
+                events += rejections
         return events

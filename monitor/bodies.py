@@ -1,11 +1,22 @@
 """The JSON bodies of the HTTP interface, shared by the server and its client."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from agents.messages.rejections import Rejection
-from riskcore.engine.results import BookSnapshot, BreachEvent
+from riskcore.engine.results import (
+    BookSnapshot,
+    BreachEvent,
+    Event,
+    ExpiryEvent,
+    LimitEvent,
+    RejectedFillEvent,
+)
+
+EVENT_TYPES = (BreachEvent, LimitEvent, ExpiryEvent, RejectedFillEvent)
+SCHEMA_REFERENCE = "#/components/schemas/{name}"
+_ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
 
 
 class Failure(Struct):
@@ -26,6 +37,44 @@ class Receipt(Struct, omit_defaults=True):
     message: str | None = None
 
 
+class RejectedFill(Struct):
+    reason: str
+    detail: str
+    text: str
+    position: int  # within its message
+
+
+class FillReceipt(Struct, omit_defaults=True):
+    """What became of a message's fills. `error` and `message` appear when none was accepted."""
+
+    accepted: int
+    rejected: int
+    applied: bool  # whether the figures and checks already count all that were accepted
+    reasons: dict[str, int]
+    errors: list[RejectedFill]
+    error: str | None = None
+    message: str | None = None
+
+
+class NewPositions(Struct, forbid_unknown_fields=True):
+    """The quantity of each symbol."""
+
+    positions: dict[str, float]
+
+
+class Replacement(Struct):
+    """Unless `applied`, the positions are logged and still on their way."""
+
+    book: str
+    count: int
+    applied: bool
+
+
+class Cancellation(Struct):
+    book: str
+    reservation: str
+
+
 class Probe(Struct, omit_defaults=True):
     """The answer to a health check. `error` and `message` appear when there are problems."""
 
@@ -39,11 +88,11 @@ class Books(Struct):
     books: list[BookSnapshot]
 
 
-class LoggedEvent(BreachEvent, kw_only=True):
+class LoggedEvent(Event, kw_only=True):
     """An event, with the cursor that asks for those after it."""
 
     cursor: str
 
 
 class Events(Struct):
-    events: list[LoggedEvent]
+    events: list[Annotated[LoggedEvent, Meta(extra_json_schema=_ANY_EVENT)]]

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from monitor.commands.backtest import backtest
+from monitor.commands.check import check
 from monitor.commands.demo import demo
 from monitor.commands.feed import feed
+from monitor.commands.positions import positions
 from monitor.commands.run import run
 from monitor.commands.status import status
 from monitor.errors import CommandError
@@ -18,8 +20,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, run, backtest, feed, status):
+for command in (demo, run, backtest, feed, status, positions):
     app.command()(command)
+# So that a negative quantity is not taken for an option.
+app.command(context_settings={"ignore_unknown_options": True})(check)
 
 
 def _print_version(wanted: bool) -> None:

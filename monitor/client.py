@@ -6,16 +6,20 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import NamedTuple, TypeVar
+from urllib.parse import quote
 
 import aiohttp
 import msgspec
 from yarl import URL
 
 from agents.messages.packed import pack_ticks
-from monitor.bodies import Books, Failure, Receipt
+from agents.requests import Order
+from monitor.bodies import Books, Failure, NewPositions, Receipt, Replacement
 from monitor.errors import InputError, RunError
+from riskcore.engine.positions import BookPositions
 from riskcore.engine.results import BookSnapshot
 from riskcore.engine.ticks import Ticks
+from riskcore.limits.decisions import Decision
 
 _Body = TypeVar("_Body")
 
@@ -32,7 +36,7 @@ class _Answer(NamedTuple):
 
 
 class MonitorClient:
-    """Every failure is a RunError of one line."""
+    """Every failure is a CommandError of one line."""
 
     def __init__(self, session: aiohttp.ClientSession, url: URL) -> None:
         self._session = session
@@ -46,6 +50,21 @@ class MonitorClient:
         answer = await self._request("GET", "books", _READ_TIMEOUT)
         self._read(answer, Books, 200)
         return answer.body.decode()
+
+    async def check(self, book: str, order: Order) -> Decision:
+        path, body = _of_book(book, "check"), msgspec.json.encode(order)
+        return self._read(
+            await self._request("POST", path, _READ_TIMEOUT, body), Decision, 200, 400
+        )
+
+    async def positions(self, book: str) -> BookPositions:
+        answer = await self._request("GET", _of_book(book, "positions"), _READ_TIMEOUT)
+        return self._read(answer, BookPositions, 200)
+
+    async def replace_positions(self, book: str, positions: dict[str, float]) -> Replacement:
+        path, body = _of_book(book, "positions"), msgspec.json.encode(NewPositions(positions))
+        answer = await self._request("PUT", path, _SEND_TIMEOUT, body)
+        return self._read(answer, Replacement, 200, 202)
 
     async def send_ticks(self, message: bytes) -> Receipt:
         """Waits out a backlog however long it lasts, and an outage for up to a minute."""
@@ -71,7 +90,7 @@ class MonitorClient:
         try:
             async with self._session.request(
                 method,
-                self._url / path,
+                self._url.joinpath(path, encoded=True),
                 data=None if body is None else aiohttp.BytesPayload(memoryview(body)),
                 timeout=aiohttp.ClientTimeout(total=seconds),
                 allow_redirects=False,
@@ -96,6 +115,8 @@ class MonitorClient:
             raise RunError(
                 f"{self._url} answered {answer.status}, but not as a Tailwatch monitor does"
             ) from None
+        if failure.error in ("unknown_book", "bad_positions", "expired"):
+            raise InputError(failure.message)
         raise RunError(f"the monitor at {self._url} answered {answer.status}: {failure.message}")
 
 
@@ -109,6 +130,10 @@ async def connect(url: str) -> AsyncIterator[MonitorClient]:
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     async with aiohttp.ClientSession(headers=headers) as session:
         yield MonitorClient(session, address)
+
+
+def _of_book(book: str, subject: str) -> str:
+    return f"books/{quote(book, safe='', errors='replace')}/{subject}"
 
 
 def _address(url: str) -> URL:

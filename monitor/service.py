@@ -4,6 +4,7 @@ import asyncio
 
 from agents import keys
 from agents.errors import BackloggedError, UnavailableError
+from agents.gateway import Gateway
 from agents.messages.control import MAGIC, finish_input
 from agents.messages.fills import holds_fills
 from agents.reader import read_events, read_values
@@ -15,6 +16,7 @@ from riskcore.times import parse_duration
 class WorkerService:
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
+        self.gateway = Gateway(worker)
         self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
 
     async def submit_ticks(self, message: bytes) -> None:

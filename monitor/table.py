@@ -1,4 +1,4 @@
-"""The books, as a table for the terminal."""
+"""Books, decisions and positions, as tables for the terminal."""
 
 from collections.abc import Sequence
 
@@ -6,25 +6,24 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from riskcore.engine.results import BookSnapshot, RiskFigure
+from riskcore.engine.positions import BookPositions
+from riskcore.engine.results import BookSnapshot, LimitFigure, RiskFigure
+from riskcore.limits.decisions import Decision
 
 _SHOWN_CONFIDENCE = 0.99
 _STYLES = {"ok": "green", "warming": "yellow", "stale": "bold red"}
 _ZONE_STYLES = {"amber": "yellow", "red": "bold red"}
+# From the best state to the worst.
+_LIMIT_STYLES = {"ok": "green", "warning": "yellow", "unknown": "yellow", "violated": "bold red"}
 _DASH = "-"
 
 
 def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
-    """A row for each book and horizon, then why any book's status is not ok."""
+    """A row for each book and horizon, each book's worst limit, and what to know of its figures."""
     if not books:
         return Text("No books.")
     currencies = {book.currency for book in books}
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    # Only the name gives way to a narrow terminal: a number cut short is a wrong number.
-    table.add_column("Book", overflow="fold")
-    table.add_column("Status", no_wrap=True)
-    for heading in ("Value", "P&L today", "Horizon", "VaR", "CVaR", "Breaches"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    table = _table(["Book"], ["Value", "P&L today", "Horizon", "VaR", "CVaR", "Breaches"], "Status")
     for book in books:
         lead = [
             _text(book.book if len(currencies) == 1 else f"{book.book} ({book.currency})"),
@@ -38,7 +37,72 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
     reasons = [
         _text(f"{book.book}: {book.reason}", _STYLES[book.status]) for book in books if book.reason
     ]
-    return Group(table, _legend(books, currencies), *reasons)
+    proxied = [
+        _text(f"{book.book}: {symbol} borrows the returns of {proxy}", "yellow")
+        for book in books
+        for symbol, proxy in book.proxied.items()
+    ]
+    return Group(table, _legend(books, currencies), *_worst_limits(books), *proxied, *reasons)
+
+
+def decision_table(decision: Decision) -> RenderableType:
+    style = "green" if decision.decision == "allow" else "bold red"
+    parts: list[RenderableType] = [
+        _text(f"{decision.decision} ({decision.reason}): {decision.message}", style)
+    ]
+    if decision.limits:
+        table = _table(["Book", "Limit"], ["Before", "After", "With reserved", "Max"])
+        for each in decision.limits:
+            amounts = map(_money, (each.before, each.after, each.after_reserved, each.max))
+            row_style = None if each.passes else "bold red"
+            table.add_row(_text(each.book), _text(each.name), *amounts, style=row_style)
+        parts.append(table)
+    if decision.max_quantity is not None:
+        parts.append(Text(f"The largest quantity that passes is {decision.max_quantity:.15g}."))
+    if decision.reservation:
+        parts.append(_text(f"Reserved as {decision.reservation} until {decision.expires_at}."))
+    return Group(*parts)
+
+
+def positions_table(book: BookPositions) -> RenderableType:
+    if not book.positions:
+        return _text(f"{book.book} holds nothing.")
+    table = _table(["Symbol"], ["Quantity", "Value", "Exposure"])
+    for each in book.positions:
+        amounts = _money(each.value), _money(each.exposure)
+        table.add_row(_text(each.symbol), f"{each.quantity:,.15g}", *amounts)
+    return table
+
+
+def _table(names: Sequence[str], numbers: Sequence[str], state: str | None = None) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    # Only names give way to a narrow terminal: a number cut short is a wrong number.
+    for heading in names:
+        table.add_column(heading, overflow="fold")
+    if state:
+        table.add_column(state, no_wrap=True)
+    for heading in numbers:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
+
+
+def _worst_limits(books: Sequence[BookSnapshot]) -> list[RenderableType]:
+    table = _table(["Book", "Worst limit"], ["Value", "Max", "Used"], "State")
+    for book in books:
+        if limit := max(book.limits, key=_severity, default=None):
+            table.add_row(
+                _text(book.book),
+                _text(limit.name),
+                _text(limit.state, _LIMIT_STYLES[limit.state]),
+                _money(limit.value),
+                _money(limit.max),
+                _DASH if limit.utilization is None else f"{limit.utilization:.1%}",
+            )
+    return [Text(), table] if table.row_count else []
+
+
+def _severity(limit: LimitFigure) -> tuple[int, float]:
+    return list(_LIMIT_STYLES).index(limit.state), limit.utilization or 0.0
 
 
 def _headline(book: BookSnapshot) -> list[RiskFigure]:

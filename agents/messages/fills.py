@@ -38,6 +38,7 @@ class Fills(msgspec.Struct):
     valid: list[Fill] = []
     bad: list[BadFill] = []  # the first MOST_SAMPLES
     rejected: int = 0
+    positions: list[int] = []  # of the valid ones, within the message
 
 
 class _Marks(msgspec.Struct):
@@ -74,6 +75,7 @@ def decode_fills(message: bytes) -> Fills:
     for position, item in enumerate(items):
         try:
             fills.valid.append(_fill(item))
+            fills.positions.append(position)
         except (ValueError, *_DECODE_ERRORS) as error:
             fills.rejected += 1
             if len(fills.bad) < MOST_SAMPLES:

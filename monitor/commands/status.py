@@ -13,7 +13,7 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure as JSON.")] = False,
     url: UrlOption = DEFAULT_URL,
 ) -> None:
-    """Show the books and their risk, from a running monitor."""
+    """Show the books, their risk and their limits, from a running monitor."""
     import asyncio
 
     from monitor.watching import show_books, watch_books

@@ -8,17 +8,17 @@ from typing import Any
 
 import msgspec
 
-from monitor.bodies import Failure
+from monitor.bodies import EVENT_TYPES, SCHEMA_REFERENCE, Failure
 from monitor.web.route import Route
 
 _Json = dict[str, Any]
 
 
 def openapi_document(routes: Sequence[Route]) -> _Json:
-    used = [shape for route in routes for shape in (route.body, *route.responses.values())]
-    shapes = list(dict.fromkeys([Failure, *used]))
+    used = [shape for route in routes for shape in (*route.bodies, *route.responses.values())]
+    shapes = list(dict.fromkeys([Failure, *EVENT_TYPES, *used]))
     schemas, components = msgspec.json.schema_components(
-        shapes, schema_hook=_untyped, ref_template="#/components/schemas/{name}"
+        shapes, schema_hook=_untyped, ref_template=SCHEMA_REFERENCE
     )
     content: dict[object, _Json] = {
         shape: {"content": {"text/plain" if shape is str else "application/json": {"schema": each}}}
@@ -58,9 +58,19 @@ def _operation(route: Route, content: dict[object, _Json]) -> _Json:
         # The empty alternative is a monitor that was started without a token.
         "security": [{"token": []}, {}] if route.needs_token else [],
     }
-    if route.body is not None:
-        operation["requestBody"] = {"required": True, **content[route.body]}
+    if route.bodies:
+        operation["requestBody"] = {"required": True, "content": _request(route, content)}
     return operation
+
+
+def _request(route: Route, content: dict[object, _Json]) -> _Json:
+    schemas = [
+        content[shape]["content"]["application/json"]["schema"]
+        for shape in route.bodies
+        if shape is not str
+    ]
+    media = {"application/json": {"schema": {"anyOf": schemas} if schemas[1:] else schemas[0]}}
+    return media | ({"text/csv": {"schema": {"type": "string"}}} if str in route.bodies else {})
 
 
 def _parameters(route: Route) -> list[_Json]:

@@ -1,5 +1,7 @@
 """A route's description, from which both the router and the OpenAPI document are built."""
 
+import asyncio
+import codecs
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -11,6 +13,9 @@ from agents.messages.limits import LARGEST_MESSAGE
 from monitor.web.responses import RefusedError
 from monitor.web.service import Service
 
+_LARGEST_DECODED_ON_LOOP = 4096  # bytes
+
+_Decoded = TypeVar("_Decoded")
 _Query = TypeVar("_Query", bound=msgspec.Struct)
 
 
@@ -22,9 +27,15 @@ class Route:
     handler: Callable[[Service, web.Request], Awaitable[web.Response]]
     # The type of each status's JSON body; `str` is plain text and None is no body.
     responses: dict[int, object]
-    body: object = None
+    body: object = None  # a JSON type, or a tuple of alternatives in which `str` is CSV
     query: type[msgspec.Struct] | None = None
     needs_token: bool = True
+
+    @property
+    def bodies(self) -> tuple[object, ...]:
+        if self.body is None:
+            return ()
+        return self.body if isinstance(self.body, tuple) else (self.body,)
 
 
 def read_query(request: web.Request, shape: type[_Query]) -> _Query:
@@ -49,3 +60,19 @@ async def read_body(request: web.Request) -> bytes:
         message = "the body is cut short, or is not in its Content-Encoding"
         raise RefusedError(400, "bad_body", message) from None
     return bytes(body)
+
+
+async def decode_body(decode: Callable[[bytes], _Decoded], body: bytes) -> _Decoded:
+    """A large body is decoded on a thread, so that other requests are served meanwhile."""
+    if len(body) <= _LARGEST_DECODED_ON_LOOP:
+        return decode(body)
+    return await asyncio.to_thread(decode, body)
+
+
+def decode_json(body: bytes, shape: type[_Decoded]) -> _Decoded:
+    """A number may arrive as a string."""
+    try:
+        return msgspec.json.decode(body.removeprefix(codecs.BOM_UTF8), type=shape, strict=False)
+    except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
+        cause = str(error).replace("`$.", "`")[:200]
+        raise RefusedError(400, "bad_body", f"the body is not the JSON expected: {cause}") from None

@@ -48,7 +48,8 @@ def build_app(service: Service, token: str | None, *, loopback: bool = True) -> 
     app = web.Application(middlewares=[errors_as_json, guard(token, open_paths, loopback)])
     app.add_routes(
         web.route(route.method, route.path.replace("}", ":.+}"), partial(route.handler, service))
-        for route in ROUTES
+        # A {parameter} may hold slashes, so a longer path must be tried first.
+        for route in sorted(ROUTES, key=lambda route: -route.path.count("/"))
     )
     return app
 

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from agents.gateway import Gateway
 from agents.requests import Request
 
 
@@ -11,6 +12,10 @@ class Service(Protocol):
     @property
     def max_clock_skew(self) -> int:
         """How far ahead of the clock a tick may be, in nanoseconds."""
+
+    @property
+    def gateway(self) -> Gateway:
+        """Takes checks, fills and replacements of positions."""
 
     async def submit_ticks(self, message: bytes) -> None:
         """Append a message to the input log, whether or not it is valid."""

@@ -29,7 +29,7 @@ class Bookkeeper:
         if ledger.knows(change.id):
             self._tally.reject_fills("duplicate")
             return []
-        if reason := self._objection(change, closed):
+        if reason := self.objection(change, closed):
             self._tally.reject_fills(reason)
             return [
                 RejectedFillEvent(
@@ -51,7 +51,7 @@ class Bookkeeper:
             self._moved(self.holdings.refresh(change.book, symbols))
         return []
 
-    def _objection(self, change: Fill | Positions, closed: int) -> str | None:
+    def objection(self, change: Fill | Positions, closed: int) -> str | None:
         if change.book not in self._books:
             return "unknown_book"
         if isinstance(change, Fill) and self._books[change.book].constant_value:

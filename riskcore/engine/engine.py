@@ -145,6 +145,10 @@ class RiskEngine:
         self.holdings.begin_day(current_day(self._live_marks(), arrival))
         return self._bookkeeper.apply(change, self.watermarks.closed, arrival or self._time)
 
+    def objection(self, change: Fill | Positions) -> str | None:
+        """The reason for which `book` would reject a new change, if there is one."""
+        return self._bookkeeper.objection(change, self.watermarks.closed)
+
     def moment(self, now: int | None = None) -> Moment:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         return Moment(
