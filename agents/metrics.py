@@ -42,6 +42,7 @@ class MetricsView:
     dependencies: dict[str, bool] = field(default_factory=dict)
     ready: bool = False
     checkpoint_age_seconds: float | None = None
+    configuration_current: bool = True
 
 
 class Metrics:
@@ -229,6 +230,11 @@ def _health(view: MetricsView) -> Iterator[Metric]:
         "dependency_up",
         "1 while the dependency answers.",
         (({"dependency": name}, up) for name, up in view.dependencies.items()),
+    )
+    yield _family(
+        "configuration_current",
+        "0 while a change to the configuration is refused, or waits for a restart.",
+        [({}, view.configuration_current)],
     )
     yield _family("ready", "1 while the monitor is ready.", [({}, view.ready)])
 

@@ -48,6 +48,7 @@ class Worker:
         self.metrics = Metrics(self._metrics_view)
         self.publishers: dict[int, Publisher] = {}
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self.configuration_current = True  # the file is what is in force
         self.replaying = False  # a replay's pauses are not silence
         self._history = history
         self._reducer = Reducer(settings)
@@ -249,6 +250,7 @@ class Worker:
                 (p.checkpoint_age for p in publishers.values()), default=None
             ),
             dependencies={name: not each.problem for name, each in self.dependencies.items()},
+            configuration_current=self.configuration_current,
             ready=not self.readiness(),
         )
 

@@ -9,6 +9,7 @@ import msgspec
 from monitor.config import Config
 from monitor.errors import InputError
 from monitor.files import TickSource
+from riskcore.books.contracts import Contracts
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.frames import Frame, reduce_ticks
@@ -40,6 +41,8 @@ def long_and_short(symbols: Sequence[str]) -> Config:
 def override(config: Config, bars: Sequence[str], methods: Sequence[str]) -> Config:
     """The configuration with the command line's choices. Chosen bars are the horizons too."""
     settings: dict[str, Any] = msgspec.structs.asdict(config)
+    # A backtest has no use for limits, which may name a figure that is not being measured.
+    settings["books"] = {n: msgspec.structs.replace(b, limits={}) for n, b in config.books.items()}
     if bars:
         settings.update(bars=tuple(bars), horizons=())
     if methods:
@@ -74,8 +77,10 @@ def run_backtest(
 def input_warnings(config: Config, source: TickSource) -> Iterator[str]:
     """What the configuration asks for that the files cannot give."""
     known = set(source.symbols)
+    contracts = Contracts(config.instruments, config.fx)
     for name, book in config.books.items():
-        if missing := [symbol for symbol in book.positions if symbol not in known]:
+        needed = {each for symbol in book.positions for each in contracts.needs(book, symbol)}
+        if missing := sorted(needed - known):
             yield f"book {name}: no file has prices for {_some(missing)}"
     for path, span in source.spans.items():
         if short := [format_duration(size) for size in config.bar_sizes if size < span]:

@@ -12,6 +12,7 @@ from typing import Any, Union, get_args, get_origin
 import msgspec
 
 from monitor.errors import InputError
+from monitor.files.positions import read_positions
 from riskcore.engine.settings import EngineSettings
 from riskcore.errors import SettingsError
 
@@ -34,11 +35,20 @@ class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     history: tuple[str, ...] = ()
 
 
-def load_config(path: Path) -> Config:
-    """The checked configuration, with its paths made absolute."""
+def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
+    """The checked configuration, with its paths made absolute and its positions read in.
+
+    Each file of positions is added to `files_read` before it is opened.
+    """
     document = _read_toml(path)
     try:
-        document.setdefault("books", {})
+        books = document.setdefault("books", {})
+        for book in books.values() if isinstance(books, dict) else ():
+            if isinstance(book, dict) and isinstance(book.get("positions"), str):
+                file = path.absolute().parent / book["positions"]
+                if files_read is not None:
+                    files_read.append(file)
+                book["positions"] = read_positions(file)
         _check(document, Config, ())
         config = msgspec.convert(document, Config)
         if not config.books:

@@ -1,4 +1,4 @@
-"""What `tailwatch run` does beside the worker: warming it up, and replaying files into it."""
+"""What `tailwatch run` does beside the worker: warming up, reloading and replaying."""
 
 import asyncio
 import logging
@@ -7,21 +7,21 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from agents.replay import Replay
 from agents.worker import Worker
-from monitor.config import Config
 from monitor.errors import InputError
 from monitor.files import TickSource
 from monitor.history import read_history
 from monitor.pacing import paced
 from monitor.progress import progress_bar
+from monitor.reloading import Reloader
 from riskcore.engine.ticks import Ticks
 
 _log = logging.getLogger(__name__)
 _BATCH = 32_768
 
 
-def configured_history(config: Config, first_start: bool) -> Sequence[Ticks]:
+def configured_history(reloader: Reloader, first_start: bool) -> Sequence[Ticks]:
     try:
-        return read_history(config)
+        return read_history(reloader.config)
     except InputError as error:
         if first_start:
             raise
@@ -29,9 +29,14 @@ def configured_history(config: Config, first_start: bool) -> Sequence[Ticks]:
         return []
 
 
-async def replay_files(
-    source: TickSource | None, speed: float | None, then_exit: bool, worker: Worker
+async def run_job(
+    reloader: Reloader,
+    source: TickSource | None,
+    speed: float | None,
+    then_exit: bool,
+    worker: Worker,
 ) -> None:
+    worker.supervise(reloader.run(worker))
     if source:
         replay = Replay(worker, source.fingerprint)
         sent, started = await replay.already_sent(), time.perf_counter()

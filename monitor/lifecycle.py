@@ -49,9 +49,7 @@ def run_monitor(config: Config, addresses: Addresses, history: History, job: Job
     _log_to_stderr()
     # The engine's thread must hand the interpreter back to the event loop promptly.
     sys.setswitchinterval(0.001)
-    for each in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
-            signal.signal(each, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the event loop takes over
     with ExitStack() as stack:
         if (url := addresses.redis or None) is None:
             server = stack.enter_context(EmbeddedServer(addresses.data_dir))
@@ -81,9 +79,15 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
         if not task.cancelling():  # a second signal must not cut the last checkpoint short
             task.cancel()
 
-    for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if each == signal.SIGINT or signal.getsignal(each) != signal.SIG_IGN:
-            asyncio.get_running_loop().add_signal_handler(each, stop)
+    def hang_up(had_terminal: bool) -> None:
+        # From `kill -HUP` it asks for a reload, which needs no signal.
+        if had_terminal and not os.isatty(2):
+            stop()
+
+    loop = asyncio.get_running_loop()
+    for each in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(each, stop)
+    loop.add_signal_handler(signal.SIGHUP, hang_up, os.isatty(2))
     await asyncio.wait([task])
     if not task.cancelled():
         task.result()

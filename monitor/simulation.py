@@ -12,7 +12,9 @@ import numpy as np
 from monitor.config import Config
 from riskcore.arrays import Floats, Ints
 from riskcore.books.settings import BookSettings
+from riskcore.engine.settings import FeedSettings
 from riskcore.engine.ticks import Ticks
+from riskcore.limits.settings import LimitSettings
 from riskcore.times import DAY, MINUTE, SECOND, format_duration
 
 
@@ -57,8 +59,22 @@ def demo_config() -> Config:
         "hedged": {"SIM-BANK": 6000, "SIM-SOFT": 1200, "SIM-INDEX": -2000},
         "short": {"SIM-AIR": -5000, "SIM-OIL": -2000},
     }
+    daily_var = {"growth": 75_000, "income": 55_000, "hedged": 60_000, "short": 70_000}
+    desks = {
+        name: BookSettings(
+            positions=positions,
+            parent="firm",
+            limits={
+                "daily_var": LimitSettings(measure="var", max=daily_var[name]),
+                "daily_loss": LimitSettings(measure="loss", max=100_000),
+            },
+        )
+        for name, positions in books.items()
+    }
+    firm = BookSettings(limits={"daily_cvar": LimitSettings(measure="cvar", max=130_000)})
     return Config(
-        books={name: BookSettings(positions=positions) for name, positions in books.items()},
+        books={**desks, "firm": firm},
+        feed=FeedSettings(grace="200ms", stale_after="5s"),
         bars=tuple(format_duration(bar) for bar in reversed(_BARS)),
     )
 

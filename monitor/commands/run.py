@@ -38,18 +38,20 @@ def run(
     ] = Path(".tailwatch"),
 ) -> None:
     """Run the monitor: ticks in, live VaR and CVaR out to HTTP, Redis and Prometheus."""
-    from monitor.config import load_config
     from monitor.files import read_ticks
-    from monitor.jobs import configured_history, replay_files
+    from monitor.jobs import configured_history, run_job
     from monitor.lifecycle import Addresses, run_monitor
     from monitor.pacing import parse_speed
+    from monitor.reloading import Reloader
     from monitor.web.server import listen
 
     if exit_when_done and not replay:
         raise InputError("--exit-when-done needs --replay FILE")
-    config, pace = load_config(config_path), parse_speed(speed)
+    reloader, pace = Reloader(config_path), parse_speed(speed)
     kafka = broker_address(broker)
     with listen(host, port) as http:
-        job = partial(replay_files, read_ticks(replay) if replay else None, pace, exit_when_done)
-        history = partial(configured_history, config)
-        run_monitor(config, Addresses(http, data_dir, redis, kafka), history, job)
+        job = partial(
+            run_job, reloader, read_ticks(replay) if replay else None, pace, exit_when_done
+        )
+        history = partial(configured_history, reloader)
+        run_monitor(reloader.config, Addresses(http, data_dir, redis, kafka), history, job)

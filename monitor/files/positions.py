@@ -54,7 +54,9 @@ def parse_positions(content: bytes, name: str) -> dict[str, float]:
 
 def _rows(content: bytes, name: str) -> list[tuple[int, list[str]]]:
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=max(",;\t", key=text.count))
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except (UnicodeError, csv.Error) as error:

@@ -33,7 +33,7 @@ class Contracts:
         self,
         instruments: Mapping[str, InstrumentSettings],
         fx: Mapping[str, str],
-        number: Callable[[str], int],
+        number: Callable[[str], int] = lambda _: 0,
     ) -> None:
         self._instruments = instruments
         self._fx = fx
