@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from riskcore import historical_risk, mixture_risk
+from riskcore.books.legs import LEG
 from riskcore.methods import METHODS, Scenarios
 from riskcore.model import ModelSettings
 
@@ -23,7 +26,8 @@ SHAPINGS = [
 
 
 def figures(name, rows, counts, levels=LEVELS):
-    scenarios = Scenarios(rows, 2 * rows, counts, np.abs(rows[:, 0]), np.abs(rows[:, 1]))
+    volatilities, linear = np.abs(rows[:, :2].T), SimpleNamespace(legs=np.zeros(1, LEG))
+    scenarios = Scenarios(rows, 2 * rows, counts, *volatilities, factors=lambda _: linear)
     return METHODS[name].figures(scenarios, levels, ModelSettings())
 
 
