@@ -1,23 +1,71 @@
 """The questions about a book that only read its engine. A new one is a line here."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-import msgspec
+from msgspec import Meta, Struct
 
 from riskcore.engine.moment import Moment
 from riskcore.engine.positions import list_positions
+from riskcore.errors import SettingsError, UnanswerableError
+from riskcore.explanation.attribution import attribute
+from riskcore.explanation.settings import StressSettings
+from riskcore.explanation.stress import stress, stress_report
+from riskcore.names import LONGEST_NAME
+
+_Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
 
 
-class NoArguments(msgspec.Struct, forbid_unknown_fields=True):
+class NoArguments(Struct, forbid_unknown_fields=True):
     pass
 
 
+class AttributionQuery(Struct, forbid_unknown_fields=True):
+    horizon: _Name | None = None
+    method: _Name | None = None
+    confidence: Annotated[float, Meta(gt=0, lt=1)] | None = None
+
+
+class StressQuery(Struct, forbid_unknown_fields=True):
+    horizon: _Name | None = None
+    worst: Annotated[int, Meta(ge=0, le=100)] = 5
+
+
+class StressRequest(Struct, forbid_unknown_fields=True):
+    """The name of a configured test, or else shocks and a default as simple returns."""
+
+    name: _Name | None = None
+    shocks: dict[str, float] = {}
+    default: float | None = None
+
+    def test(self) -> StressSettings | str:
+        if self.name is None:
+            return StressSettings(shocks=self.shocks, default=self.default)
+        if self.shocks or self.default is not None:
+            raise SettingsError("name comes with shocks or a default; give one or the other")
+        return self.name
+
+
 class Question(NamedTuple):
-    arguments: type[msgspec.Struct]
-    answer: Callable[[Moment, str, Any], object]  # may raise UnanswerableError
+    arguments: type[Struct]
+    ask: Callable[[Moment, str, Any], object]
+
+    def answer(self, moment: Moment, book: str, arguments: Struct) -> object:
+        """May raise UnanswerableError."""
+        try:
+            return self.ask(moment, book, arguments)
+        except SettingsError as error:
+            raise UnanswerableError("bad_query", str(error)) from None
 
 
 QUERIES: dict[str, Question] = {
     "positions": Question(NoArguments, lambda moment, book, _: list_positions(moment, book)),
+    "attribution": Question(
+        AttributionQuery,
+        lambda moment, book, q: attribute(moment, book, q.horizon, q.method, q.confidence),
+    ),
+    "stress": Question(StressRequest, lambda moment, book, q: stress(moment, book, q.test())),
+    "stress_report": Question(
+        StressQuery, lambda moment, book, q: stress_report(moment, book, q.horizon, q.worst)
+    ),
 }

@@ -3,6 +3,7 @@
 from aiohttp import web
 
 from monitor.web.checks import CHECK_ROUTES
+from monitor.web.explanation_routes import EXPLANATION_ROUTES
 from monitor.web.figures import FIGURE_ROUTES
 from monitor.web.fills import FILL_ROUTES
 from monitor.web.openapi import openapi_document
@@ -24,6 +25,7 @@ async def _get_home(_service: Service, _request: web.Request) -> web.Response:
 
 ROUTES: tuple[Route, ...] = (
     *TICK_ROUTES,
+    *EXPLANATION_ROUTES,
     *FIGURE_ROUTES,
     *CHECK_ROUTES,
     *FILL_ROUTES,

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from riskcore.books.settings import BookSettings, InstrumentSettings, check_instruments, lineage
 from riskcore.errors import SettingsError
+from riskcore.explanation.settings import StressSettings
 from riskcore.limits.settings import RISK_MEASURES
 from riskcore.methods import METHODS
 from riskcore.model import ModelSettings
@@ -58,12 +59,15 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     methods: tuple[str, ...] = ("evt", "garch", "ewma", "historical")
     instruments: dict[str, InstrumentSettings] = field(default_factory=dict)
     fx: dict[str, str] = field(default_factory=dict)  # the symbol of each pair, such as "EUR/USD"
+    stress: dict[str, StressSettings] = field(default_factory=dict)
     model: ModelSettings = field(default_factory=ModelSettings)
     feed: FeedSettings = field(default_factory=FeedSettings)
 
     def __post_init__(self) -> None:
         for name in self.books:
             require_name("books", name)
+        for name in self.stress:
+            require_name("stress", name)
         for bar in self.bars:
             size = _duration("bars", bar)
             if size < SECOND or DAY % size:

@@ -1,0 +1,76 @@
+"""The routes that say where a book's risk comes from, and what shocks would cost it."""
+
+import msgspec
+from aiohttp import web
+
+from agents.queries import AttributionQuery, StressQuery, StressRequest
+from agents.requests import Query
+from monitor.bodies import Failure
+from monitor.web.responses import RefusedError, json_response
+from monitor.web.route import Route, decode_body, decode_json, read_body, read_query
+from monitor.web.service import Service
+from riskcore.errors import SettingsError
+from riskcore.explanation.attribution import Attribution
+from riskcore.explanation.stress import StressReport, StressResult
+
+_LARGEST_TEST = 2**20  # bytes
+_FAILURES = dict.fromkeys((400, 404, 503), Failure)
+
+
+async def _get_attribution(service: Service, request: web.Request) -> web.Response:
+    return await _ask(service, request, "attribution", read_query(request, AttributionQuery))
+
+
+async def _get_stress(service: Service, request: web.Request) -> web.Response:
+    return await _ask(service, request, "stress_report", read_query(request, StressQuery))
+
+
+async def _post_stress(service: Service, request: web.Request) -> web.Response:
+    test = await decode_body(_read_test, await read_body(request))
+    return await _ask(service, request, "stress", test)
+
+
+def _read_test(body: bytes) -> StressRequest:
+    if len(body) > _LARGEST_TEST:
+        raise RefusedError(413, "too_large", f"a stress test is at most {_LARGEST_TEST:,} bytes")
+    posted = decode_json(body, StressRequest)
+    try:
+        posted.test()
+    except SettingsError as error:
+        raise RefusedError(400, "bad_shock", str(error)) from None
+    return posted
+
+
+async def _ask(
+    service: Service, request: web.Request, kind: str, arguments: msgspec.Struct
+) -> web.Response:
+    query = Query(request.match_info["book"], kind, msgspec.json.encode(arguments))
+    return json_response(await service.ask(query))
+
+
+EXPLANATION_ROUTES = (
+    Route(
+        "GET",
+        "/books/{book}/attribution",
+        "Each position's part in a book's VaR and CVaR, and the best single hedge",
+        _get_attribution,
+        {200: Attribution, **_FAILURES},
+        query=AttributionQuery,
+    ),
+    Route(
+        "GET",
+        "/books/{book}/stress",
+        "The configured stress tests, and the window's worst bars on today's positions",
+        _get_stress,
+        {200: StressReport, **_FAILURES},
+        query=StressQuery,
+    ),
+    Route(
+        "POST",
+        "/books/{book}/stress",
+        "A book's loss under given shocks",
+        _post_stress,
+        {200: StressResult, 413: Failure, **_FAILURES},
+        body=StressRequest,
+    ),
+)

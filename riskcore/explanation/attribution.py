@@ -1,0 +1,110 @@
+"""Where a live book's VaR and CVaR come from."""
+
+import numpy as np
+from msgspec import Struct
+
+from riskcore.engine.moment import Moment
+from riskcore.engine.results import Status, finite
+from riskcore.engine.snapshots import book_snapshots
+from riskcore.errors import UnanswerableError
+from riskcore.explanation.allocation import euler_shares, tail_components
+from riskcore.explanation.hedge import Hedge, best_hedge
+from riskcore.explanation.variants import Variants
+
+
+class Contribution(Struct):
+    symbol: str
+    quantity: float
+    exposure: float  # an option's is that of its delta
+    marginal_var: float | None  # for one more of the book's currency in exposure
+    marginal_var_per_unit: float  # for one more in quantity
+    component_var: float
+    component_cvar: float
+    incremental_var: float | None  # `refitted_var` less `var_without`
+    var_without: float | None
+    standalone_var: float | None
+
+
+class Attribution(Struct, kw_only=True):
+    """`positions` has the largest component VaR first."""
+
+    book: str
+    as_of: str | None
+    status: Status
+    reason: str | None
+    currency: str
+    horizon: str
+    method: str
+    confidence: float
+    var: float
+    cvar: float
+    refitted_var: float | None = 0.0  # `var`, had its tail been fitted just now
+    diversification: float | None = 0.0  # the stand-alone VaRs, less `var`
+    positions: list[Contribution] = []
+    hedge: Hedge | None = None
+
+
+def attribute(
+    moment: Moment,
+    book: str,
+    horizon: str | None = None,
+    method: str | None = None,
+    confidence: float | None = None,
+) -> Attribution:
+    """May raise SettingsError for a figure that is not configured, or UnanswerableError."""
+    settings = moment.settings
+    cell = settings.cell(horizon, method, confidence)
+    (snapshot,) = book_snapshots(moment, [book], {})
+    shape = len(moment.periods), len(settings.methods), len(settings.confidence)
+    figure = snapshot.risk[int(np.ravel_multi_index(cell, shape))]
+    if figure.var is None or figure.cvar is None:
+        moving = moment.portfolio([book]).moved_by(0)
+        reason = moment.unpriced(moving) or moment.why_warming(cell[0], moving)
+        raise UnanswerableError("warming", reason)
+    answer = Attribution(
+        book=book,
+        as_of=snapshot.as_of,
+        status=snapshot.status,
+        reason=snapshot.reason,
+        currency=snapshot.currency,
+        horizon=figure.horizon,
+        method=figure.method,
+        confidence=figure.confidence,
+        var=figure.var,
+        cvar=figure.cvar,
+    )
+    if moment.holdings[book].symbols:
+        _explain(Variants(moment, book, *cell), answer)
+    return answer
+
+
+def _explain(variants: Variants, into: Attribution) -> None:
+    moment, losses = variants.moment, variants.losses.on(variants.basis)
+    if variants.basis in ("garch", "ewma"):
+        shares = euler_shares(losses)
+        of_var, of_cvar = into.var * shares, into.cvar * shares
+    else:
+        of_var, of_cvar = tail_components(losses, into.confidence, into.var, into.cvar)
+    portfolio = moment.portfolio([into.book])
+    exposures = portfolio.exposures(moment.prices, moment.time)
+    without, alone = variants.without_each(), variants.each_alone()
+    for leg in np.argsort(-of_var, kind="stable").tolist():
+        quantity, exposure = float(portfolio.quantities[leg]), float(exposures[leg])
+        component = float(of_var[leg])
+        into.positions.append(
+            Contribution(
+                symbol=moment.holdings[into.book].symbols[leg],
+                quantity=quantity,
+                exposure=exposure,
+                marginal_var=finite(component / exposure) if exposure else None,
+                marginal_var_per_unit=component / quantity,
+                component_var=component,
+                component_cvar=float(of_cvar[leg]),
+                incremental_var=finite(variants.refitted - without[leg]),
+                var_without=finite(without[leg]),
+                standalone_var=finite(alone[leg]),
+            )
+        )
+    into.refitted_var = finite(variants.refitted)
+    into.diversification = finite(alone.sum() - into.var)
+    into.hedge = best_hedge(variants, into.var, without)

@@ -1,0 +1,113 @@
+"""The one trade that lowers a book's VaR the most."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from msgspec import Struct
+
+from riskcore.arrays import Floats
+from riskcore.books.portfolio import Portfolio
+from riskcore.books.settings import LARGEST_QUANTITY
+from riskcore.explanation.allocation import tail_weights
+from riskcore.explanation.losses import PositionLosses, root_mean_square
+from riskcore.explanation.variants import Variants
+
+MOST_UNHELD = 100  # symbols tried besides the book's own
+_SHORTLIST = 5
+_MULTIPLES = np.linspace(0.25, 2, 15)  # of the quantity of least variance
+
+
+class Hedge(Struct):
+    """A negative quantity sells."""
+
+    symbol: str
+    quantity: float
+    var_after: float
+
+
+def best_hedge(variants: Variants, var: float, without: Floats) -> Hedge | None:
+    """None if no trade was found that lowers `var`. `without` is the VaR without each position."""
+    held = variants.moment.holdings[variants.book]
+    trades = _promising(variants)
+    after = variants.after(trades).tolist() if trades else []
+    hedges = [Hedge(*trade, figure) for trade, figure in zip(trades, after, strict=True)]
+    leg = int(np.nan_to_num(without, nan=np.inf).argmin())
+    if not any(figure <= without[leg] for figure in after):
+        closing = held.symbols[leg], -float(held.legs["quantity"][leg])
+        hedges.append(Hedge(*closing, float(variants.after([closing])[0])))
+    # Against the refitted figure too, so that a newer tail alone never passes for a hedge.
+    better = [each for each in hedges if each.var_after < min(var, variants.refitted)]
+    return min(better, key=lambda each: each.var_after, default=None)
+
+
+def _promising(variants: Variants) -> list[tuple[str, float]]:
+    """The best few trades, as judged on the book's own scenarios."""
+    held, basis = variants.moment.holdings[variants.book], variants.basis
+    quantities, losses = held.legs["quantity"], variants.losses.on(basis)
+    total, per_unit = losses.sum(axis=0), losses / quantities[:, None]
+    if unheld := _unheld(variants):
+        per_unit = np.vstack([per_unit, _unit_losses(variants, unheld)])
+    symbols = [*held.symbols, *unheld]
+    products, squares = np.einsum("cs,s->c", per_unit, total), np.sum(per_unit**2, axis=1)
+    least = -products / np.where(squares > 0, squares, np.inf)
+    least[np.abs(least) * _MULTIPLES[-1] > LARGEST_QUANTITY] = 0.0
+    shortlist = np.argsort(least * products, kind="stable")[:_SHORTLIST]
+    trials = least[shortlist, None] * _MULTIPLES
+    if not held.legs["constant_value"].any() and (quantities == quantities.round()).all():
+        trials = trials.round()
+    hedged = total + trials[:, :, None] * per_unit[shortlist, None]
+    if basis in ("garch", "ewma"):
+        risks, wanted = root_mean_square(hedged), 1
+    else:
+        around, _ = tail_weights(len(total), variants.confidence)
+        # The smoothed quantile only approximates the method's, so the runner-up is tried too.
+        risks, wanted = np.einsum("cms,s->cm", np.sort(hedged), around[::-1]), 2
+    best = np.argsort(risks.min(axis=1), kind="stable")[:wanted]
+    trades = [(symbols[shortlist[row]], float(trials[row, risks[row].argmin()])) for row in best]
+    return [(symbol, quantity) for symbol, quantity in trades if quantity]
+
+
+def _unheld(variants: Variants) -> list[str]:
+    """Underlyings, then configured instruments, then other symbols: those that a check accepts."""
+    moment, holdings = variants.moment, variants.moment.holdings
+    book, contracts = holdings.books[variants.book], holdings.contracts
+    models, bars = moment.periods[variants.horizon].models, len(variants.losses.factors.ends)
+    # A much shorter history would lower VaR merely by cutting scenarios off.
+    long_enough = 2 * models.windows.lengths[models.sources(models.ready)] >= bars
+    fresh = ~(moment.ages > moment.stale_after)
+    usable = long_enough & fresh & ~moment.market(variants.horizon).unusable
+    held, configured = holdings[variants.book].symbols, moment.settings.instruments
+    needs = [contracts.needs(book, symbol) for symbol in held]
+    # An exchange rate is no instrument, unless it is configured as one.
+    rates = {*moment.settings.fx.values(), *(fx for each in needs for fx in each[1:])}
+    ordered = [
+        *(each[0] for each in needs),
+        *sorted(configured, key=lambda symbol: configured[symbol].option is not None),
+        *moment.symbols,
+    ]
+    skipped = {*held, *(rates - configured.keys())}
+
+    def tradable(symbol: str) -> bool:
+        terms = contracts.terms(symbol)
+        numbers = [moment.numbers.get(each) for each in contracts.needs(book, symbol)]
+        alive = not terms.option or terms.expires_at > moment.time
+        return alive and all(number is not None and usable[number] for number in numbers)
+
+    others = (symbol for symbol in dict.fromkeys(ordered) if symbol not in skipped)
+    return list(islice(filter(tradable, others), MOST_UNHELD))
+
+
+def _unit_losses(variants: Variants, symbols: list[str]) -> Floats:
+    """[symbol, scenario]: the loss on a quantity of one, in the book's bars."""
+    moment, ends = variants.moment, variants.losses.factors.ends
+    legs = moment.holdings.contracts.legs(
+        moment.holdings.books[variants.book], dict.fromkeys(symbols, 1.0)
+    )
+    factors = moment.market(variants.horizon).factors(Portfolio([legs]), 0)
+    if not np.array_equal(factors.ends, ends):
+        at = np.minimum(factors.ends.searchsorted(ends), len(factors.ends) - 1)
+        found = factors.ends[at] == ends
+        returns, residuals = factors.returns[:, at] * found, factors.residuals[:, at] * found
+        factors = replace(factors, ends=ends, returns=returns, residuals=residuals)
+    return PositionLosses(moment, variants.horizon, factors).on(variants.basis, variants.losses)

@@ -1,0 +1,88 @@
+"""Each position's losses in a book's scenarios. Those of any part of the book are their sum."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.books.factors import Factors
+from riskcore.engine.moment import Moment
+
+# The scenarios that a method's figure comes from. For the last two it is their root mean square.
+Basis = Literal["filtered", "historical", "garch", "ewma"]
+
+
+def leg_losses(factors: Factors, shocks: Floats, at_once: bool = False) -> Floats:
+    """[leg, scenario] under shocks [factor, scenario]. Only options and FX need revaluing."""
+    legs = factors.legs
+    losses: Floats = shocks[legs["instrument"]]
+    losses *= -(factors.units * factors.unit_values)[:, None]
+    if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
+        part = replace(factors, legs=legs[curved], units=factors.units[curved])
+        losses[curved] = (part.unit_losses(shocks, at_once) * part.units).T
+    return losses
+
+
+def root_mean_square(losses: Floats) -> Floats:
+    roots: Floats = np.sqrt(np.einsum("...s,...s->...", losses, losses) / losses.shape[-1])
+    return roots
+
+
+@dataclass(frozen=True)
+class PositionLosses:
+    """Every array is [leg, scenario], or [leg]."""
+
+    moment: Moment
+    horizon: int
+    factors: Factors
+
+    @cached_property
+    def filtered(self) -> Floats:
+        return leg_losses(self.factors, self.factors.filtered_shocks)
+
+    @cached_property
+    def historical(self) -> Floats:
+        return leg_losses(self.factors, self.factors.historical_shocks)
+
+    @cached_property
+    def garch(self) -> Floats:
+        return leg_losses(self.factors, self.factors.unit_shocks)
+
+    @cached_property
+    def running(self) -> Floats:
+        """The loss if the open bar's move came again, scaled to the horizon."""
+        returns = self.moment.periods[self.horizon].models.running_returns(self.moment.prices)
+        moves = leg_losses(self.factors, returns[self.factors.instruments, None], at_once=True)
+        scaled: Floats = moves[:, 0] * self.factors.bars**0.5
+        return scaled
+
+    def ewma_volatility(self, historical: Floats, running: Floats) -> Floats:
+        """Of sums of the positions' losses. The open bar counts only where it raises the figure."""
+        decay = self.moment.settings.model.ewma_lambda
+        closed = np.einsum("...s,...s,s->...", historical, historical, self._ewma_weights)
+        live: Floats = np.sqrt(np.fmax(closed, decay * closed + (1 - decay) * running**2))
+        return live
+
+    def on(self, basis: Basis, book: "PositionLosses | None" = None) -> Floats:
+        """The losses of a basis. For `ewma`, `book` decides whether the open bar counts."""
+        if basis != "ewma":
+            losses: Floats = getattr(self, basis)
+            return losses
+        decay = self.moment.settings.model.ewma_lambda
+        share = 1 - decay if (book or self)._raised else 0.0
+        closed = self.historical * np.sqrt((1 - share) * self._ewma_weights)
+        return np.column_stack([closed, np.nan_to_num(self.running) * share**0.5])
+
+    @property
+    def _raised(self) -> bool:
+        closed = np.sum(self.historical.sum(axis=0) ** 2 * self._ewma_weights)
+        return bool(self.running.sum() ** 2 > closed)
+
+    @cached_property
+    def _ewma_weights(self) -> Floats:
+        weights = self.moment.settings.model.ewma_lambda ** np.arange(len(self.factors.ends))[::-1]
+        weights[weights < 1e-100] = 0.0  # subnormal numbers are slow
+        shares: Floats = weights / weights.sum()
+        return shares
