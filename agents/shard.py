@@ -69,6 +69,8 @@ class Shard:
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
         self._failure: Exception | None = None
+        self._logged_changes: list[str] = []
+        self._recovering = stored is not None
         if stored:
             _log.info("resuming from the checkpoint of shard %d", layout.shard)
         self._build(settings, stored.engine if stored else None)
@@ -91,6 +93,10 @@ class Shard:
             raise
 
     def progress(self) -> Progress:
+        """Asked only once the shard has caught up."""
+        if self._recovering:
+            self._recovering = False
+            self._log_replayed_positions()
         tally, sources = self.engine.tally, self.engine.watermarks.sources
         progress = Progress(
             msgspec.convert(msgspec.to_builtins(tally), Tally),
@@ -133,7 +139,8 @@ class Shard:
         if state:
             before = msgspec.convert(state["settings"], EngineSettings)
             self.dropped_books = [name for name in before.books if name not in settings.books]
-            for note in describe_changes(before, engine.settings, engine.holdings.ledger):
+            self._logged_changes = describe_changes(before, engine.settings, engine.holdings.ledger)
+            for note in self._logged_changes:
                 _log.info(note)
         if not state or not engine.warm:
             warmed = engine.warm_up(self._history(state is None), time.time_ns())
@@ -142,6 +149,13 @@ class Shard:
         self.desk.keep_only({name: book.limits for name, book in engine.settings.books.items()})
         engine.limit_states = self.desk.limit_states
         self._engine, self._configured = engine, settings.books
+
+    def _log_replayed_positions(self) -> None:
+        """Fills since the checkpoint may have made more books' positions live."""
+        settings = self.engine.settings
+        for note in describe_changes(settings, settings, self.engine.holdings.ledger):
+            if note not in self._logged_changes:
+                _log.info(note)
 
     def _portions(self) -> list[list[str]]:
         portions: list[list[str]] = []

@@ -57,7 +57,7 @@ def test_one_worker_creates_its_topics_and_gives_the_backtests_figures(site, mar
     files = chaos.trade_files(market_data)
     site.url += "&partitions=2&shards=3"
     worker = site.add_worker().ready()
-    assert asyncio.run(partition_counts(site)) == {".ticks": 2, ".frames": 3}
+    assert asyncio.run(partition_counts(site)) == {".ticks": 2, ".fills": 1, ".frames": 3}
     assert "1,684,116 accepted, 0 rejected" in site.feed(*files, "--final")
     site.assert_reaches(chaos.backtest_reference(files))
     assert worker.stop() == 0

@@ -3,6 +3,7 @@ import io
 from rich.console import Console
 
 from monitor.table import books_table
+from riskcore.engine.results import LimitFigure
 from tests.support.fake_service import book, figure
 
 
@@ -43,3 +44,23 @@ def test_a_long_name_folds_and_no_number_is_cut():
     shown = lines(book("q" * 64, status="warming", value=-9.87e11, pnl_today=-0.001234, risk=risk))
     assert shown[1].endswith("warming -987.00B -0.00123 1m 999,999 123.46M 10000/1000000")
     assert "".join(shown).count("q") == 64
+
+
+def test_the_worst_limit_and_proxied_symbols_are_shown():
+    limits = [
+        LimitFigure("size", "gross", 99.0, 100.0, 0.99, "warning"),
+        LimitFigure("daily_var", "var", 24_000.0, 25_000.0, 0.96, "violated"),
+        LimitFigure("stop", "loss", None, 100.0, None, "unknown"),
+    ]
+    shown = lines(book(limits=limits, proxied={"NEW": "SPY"}), book("b", limits=limits[::2]))
+    assert shown[-3:] == [
+        "equities daily_var violated 24,000 25,000 96.0%",
+        "b stop unknown - 100.00 -",
+        "equities: NEW borrows the returns of SPY",
+    ]
+
+
+def test_long_names_leave_a_limits_numbers_whole():
+    limit = LimitFigure("z" * 64, "gross", 123_456_789.0, 999_999.0, 123.457, "violated")
+    shown = lines(book("q" * 64, limits=[limit]))
+    assert any(line.endswith("violated 123.46M 999,999 12345.7%") for line in shown)

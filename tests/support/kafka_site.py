@@ -71,14 +71,14 @@ class Site:
         assert result.returncode == 0, result.stderr
         return result.stdout
 
-    def produce(self, messages):
+    def produce(self, messages, topic="ticks"):
         """Send each (key, value) as any producer would, with no code of ours."""
 
         async def send():
             async with AIOKafkaProducer(
                 bootstrap_servers=f"127.0.0.1:{self.kafka.port}", max_batch_size=2000
             ) as producer:
-                sent = [await producer.send(f"{self.prefix}.ticks", v, k) for k, v in messages]
+                sent = [await producer.send(f"{self.prefix}.{topic}", v, k) for k, v in messages]
                 await asyncio.gather(*sent)
 
         asyncio.run(send())

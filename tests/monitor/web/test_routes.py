@@ -132,6 +132,9 @@ async def test_openapi_lists_every_route_and_resolves_every_reference(url):
     assert set(document["paths"]) == {route.path for route in ROUTES}
     referenced = set(re.findall(r'"#/components/schemas/(\w+)"', json.dumps(document)))
     assert {"Tick", "BookSnapshot"} <= referenced <= set(document["components"]["schemas"])
+    assert {"Order", "Decision", "FillMessage", "LimitEvent", "RejectedFillEvent"} <= referenced
+    put = document["paths"]["/books/{book}/positions"]["put"]
+    assert set(put["requestBody"]["content"]) == {"application/json", "text/csv"}
     parameters = document["paths"]["/events"]["get"]["parameters"]
     assert [each["name"] for each in parameters] == ["limit", "book", "after"]
 

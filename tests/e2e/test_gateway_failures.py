@@ -1,0 +1,123 @@
+"""Checks and fills across crashes, outages and Kafka workers."""
+
+import json
+import signal
+
+from tests.support import chaos
+from tests.support.kafka_site import exported_books
+from tests.support.monitor_process import eventually, tailwatch
+from tests.support.order_desk import (
+    check,
+    entries,
+    fill,
+    held,
+    open_market,
+    reserve_at_once,
+    write_desk,
+    xadd,
+)
+
+# The engine takes no input while the file `pause` exists.
+PAUSABLE = """
+import os, time, agents.backlog, agents.desk, agents.shard
+agents.backlog.MOST_SECONDS_BEHIND = 1
+agents.desk.MOST_RESERVATIONS = 1
+apply = agents.shard.Shard.apply
+def paused(shard, delivery):
+    while os.path.exists("pause"):
+        time.sleep(0.01)
+    apply(shard, delivery)
+agents.shard.Shard.apply = paused
+"""
+
+
+def limit_states(monitor):
+    return [e["state"] for e in monitor.get("/events?book=watched")["events"] if "limit" in e]
+
+
+def test_fills_reservations_and_limit_states_survive_a_kill(start, redis_server, tmp_path):
+    command = ("run", write_desk(tmp_path), "--redis", redis_server.url)
+    monitor = open_market(start(*command))
+    check(monitor, "small", "A", 60, reserve=True, id="order", ttl_seconds=600)
+    fills = [
+        fill("part", "small", "A", 20, reservation="order"),
+        fill("over", "watched", "A", 100),
+        fill("back", "watched", "A", -12),  # to 98%, where only hysteresis keeps it violated
+    ]
+    for each in fills:
+        assert monitor.request("/fills", each)[0] == 200
+    eventually(lambda: limit_states(monitor)[-1] == "violated")
+    states = limit_states(monitor)
+
+    # The fills are in the log alone at the first kill, and in the checkpoint at the last.
+    for number, how in enumerate((signal.SIGKILL, signal.SIGINT, signal.SIGKILL), 1):
+        monitor.stop(how)
+        xadd(monitor, "tailwatch:fills", fill(f"away{number}", "free", "B", 1))
+        monitor = start(*command).ready()
+        assert held(monitor, "free")["B"] == number
+        assert monitor.request("/fills", fills)[1]["applied"]
+        assert held(monitor, "small") == {"A": 30}
+        [limit] = check(monitor, "small", "A", 1)["limits"]
+        assert (limit["after"], limit["after_reserved"]) == (3100, 7100)
+        assert monitor.get("/books/watched")["limits"][0]["state"] == "violated"
+        assert limit_states(monitor) == states
+        assert "small keeps its live positions" in monitor.log
+
+    monitor.request("/fills", fill("rest", "small", "A", 40, reservation="order"))
+    assert check(monitor, "small", "A", 1)["limits"][0]["after_reserved"] == 7100
+    causes = [each["cause"] for each in entries(monitor, "tailwatch:audit") if "cause" in each]
+    assert causes == ["filled"]
+
+
+def test_a_monitor_that_is_full_behind_or_cut_off_denies(start, redis_server, tmp_path):
+    patches = chaos.patched(tmp_path, PAUSABLE)
+    monitor = open_market(
+        start("run", write_desk(tmp_path), "--redis", redis_server.url, **patches)
+    )
+    reasons = [check(monitor, "small", "A", 1, reserve=True)["reason"] for _ in range(2)]
+    assert reasons == ["within_limits", "too_many_reservations"]
+
+    (tmp_path / "pause").touch()
+    status, receipt = monitor.request("/fills", fill("slow", "small", "A", 5))
+    reason = check(monitor, "small", "A", 1)["reason"]
+    (tmp_path / "pause").unlink()
+    assert (status, receipt["accepted"], receipt["applied"]) == (202, 1, False)
+    assert reason == entries(monitor, "tailwatch:audit")[-1]["reason"] == "catching_up"
+    eventually(lambda: held(monitor, "small") == {"A": 15})
+
+    redis_server.stop()
+    assert check(monitor, "small", "A", 1)["reason"] == "unavailable"
+    assert monitor.request("/fills", fill("lost", "small", "A", 5))[0] == 503
+    redis_server.start()
+    eventually(lambda: check(monitor, "small", "A", 1)["decision"] == "allow")
+
+    monitor.stop()
+    unreachable = tailwatch("check", "small", "A", "1", "--url", monitor.url)
+    assert (unreachable.returncode, unreachable.stdout) == (1, "")
+
+
+def test_two_kafka_workers_answer_as_one(site, tmp_path):
+    site.config = write_desk(tmp_path)
+    workers = site.shared_by(site.add_worker(), site.add_worker())
+    other, owner = sorted(workers, key=lambda each: "firm" in exported_books(each))
+    open_market(other)
+    calls = [(worker, book, "A", 30) for worker in workers for book in ("left", "right")] * 25
+    made = [(call, name) for call, name in zip(calls, reserve_at_once(calls), strict=True) if name]
+    assert len(made) == 33
+    (_, book, *_), name = made[0]
+    assert other.request(f"/books/{book}/reservations/{name}", method="DELETE")[0] == 200
+
+    fills = [fill("http", "left", "B", 1), fill("topic", "left", "B", 2)]
+    assert other.request("/fills", fills[0])[0] == 200
+    assert other.get("/books/firm")["gross"] == 100
+    site.produce([(None, json.dumps(each).encode()) for each in fills * 2], "fills")
+    eventually(lambda: held(other, "left") == {"B": 3})
+    assert other.request("/books/right/positions", {"B": 4}, "PUT")[0] == 200
+
+    owner.stop(signal.SIGKILL)
+    assert check(other, "left", "A", 1)["reason"] == "unavailable"
+    [limit] = eventually(lambda: check(other, "left", "A", 1)["limits"])
+    assert (limit["before"], limit["after_reserved"]) == (700, 800 + 32 * 3000)
+    assert other.request("/fills", fills)[1]["applied"]
+    assert held(other, "left") == {"B": 3}
+    assert "Traceback" not in owner.log + other.log
