@@ -49,22 +49,28 @@ class Factors:
     @cached_property
     def unit_values(self) -> Floats:
         """[leg]: what one unit is worth now."""
-        return self._unit_values(self.prices, self.time)
+        return _unit_values(self.legs, self.prices, self.time)
 
-    def unit_losses(self, shocks: Floats, at_once: bool = False) -> Floats:
-        """[scenario, leg]: one unit's loss under shocks [factor, scenario], fully revalued.
+    def leg_losses(self, shocks: Floats, at_once: bool = False) -> Floats:
+        """[leg, scenario]: the losses under shocks [factor, scenario], fully revalued.
 
         Options age over the horizon, unless the shocks come `at_once`.
         """
-        time = self.time if at_once else self.horizon_end
-        return self.unit_values - self._unit_values(self.prices * (1 + shocks.T), time)
+        legs = self.legs
+        losses: Floats = shocks[legs["instrument"]]
+        losses *= -(self.units * self.unit_values)[:, None]
+        if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
+            time = self.time if at_once else self.horizon_end
+            shocked = _unit_values(legs[curved], self.prices * (1 + shocks.T), time)
+            losses[curved] = ((self.unit_values[curved] - shocked) * self.units[curved]).T
+        return losses
 
     def losses(self, shocks: Floats, at_once: bool = False) -> Floats:
         """[scenario]: the book's loss."""
-        # Not a matrix product, whose rounding would depend on the machine's threads.
-        losses: Floats = np.einsum("sl,l->s", self.unit_losses(shocks, at_once), self.units)
+        losses: Floats = self.leg_losses(shocks, at_once).sum(axis=0)
         return losses
 
-    def _unit_values(self, prices: Floats, time: int) -> Floats:
-        spots, fx = prices[..., self.legs["instrument"]], prices[..., self.legs["fx"]]
-        return unit_values(self.legs, spots, np.maximum(fx, 1e-100), time)
+
+def _unit_values(legs: Records, prices: Floats, time: int) -> Floats:
+    spots, fx = prices[..., legs["instrument"]], prices[..., legs["fx"]]
+    return unit_values(legs, spots, np.maximum(fx, 1e-100), time)

@@ -8,6 +8,7 @@ from riskcore.engine.engine import RiskEngine
 from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
+from riskcore.explanation.attribution import attribute
 from riskcore.times import DAY
 
 _BARS = 100
@@ -29,3 +30,4 @@ def rehearse(settings: EngineSettings) -> None:
         engine.apply(reduce_ticks(half, small.timing))
     engine.apply(Frame(finished_at=len(days) * DAY))
     engine.snapshot("book")
+    attribute(engine.moment(), "book", confidence=small.confidence[0])

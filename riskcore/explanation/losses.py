@@ -1,6 +1,6 @@
 """Each position's losses in a book's scenarios. Those of any part of the book are their sum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -12,17 +12,6 @@ from riskcore.engine.moment import Moment
 
 # The scenarios that a method's figure comes from. For the last two it is their root mean square.
 Basis = Literal["filtered", "historical", "garch", "ewma"]
-
-
-def leg_losses(factors: Factors, shocks: Floats, at_once: bool = False) -> Floats:
-    """[leg, scenario] under shocks [factor, scenario]. Only options and FX need revaluing."""
-    legs = factors.legs
-    losses: Floats = shocks[legs["instrument"]]
-    losses *= -(factors.units * factors.unit_values)[:, None]
-    if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
-        part = replace(factors, legs=legs[curved], units=factors.units[curved])
-        losses[curved] = (part.unit_losses(shocks, at_once) * part.units).T
-    return losses
 
 
 def root_mean_square(losses: Floats) -> Floats:
@@ -40,21 +29,21 @@ class PositionLosses:
 
     @cached_property
     def filtered(self) -> Floats:
-        return leg_losses(self.factors, self.factors.filtered_shocks)
+        return self.factors.leg_losses(self.factors.filtered_shocks)
 
     @cached_property
     def historical(self) -> Floats:
-        return leg_losses(self.factors, self.factors.historical_shocks)
+        return self.factors.leg_losses(self.factors.historical_shocks)
 
     @cached_property
     def garch(self) -> Floats:
-        return leg_losses(self.factors, self.factors.unit_shocks)
+        return self.factors.leg_losses(self.factors.unit_shocks)
 
     @cached_property
     def running(self) -> Floats:
         """The loss if the open bar's move came again, scaled to the horizon."""
         returns = self.moment.periods[self.horizon].models.running_returns(self.moment.prices)
-        moves = leg_losses(self.factors, returns[self.factors.instruments, None], at_once=True)
+        moves = self.factors.leg_losses(returns[self.factors.instruments, None], at_once=True)
         scaled: Floats = moves[:, 0] * self.factors.bars**0.5
         return scaled
 

@@ -10,7 +10,6 @@ from riskcore.books.portfolio import Portfolio
 from riskcore.engine.moment import Moment
 from riskcore.engine.results import Status, known_instant
 from riskcore.errors import UnanswerableError
-from riskcore.explanation.losses import leg_losses
 from riskcore.explanation.settings import StressSettings
 from riskcore.times import NEVER, format_instant
 
@@ -144,7 +143,7 @@ def _worst_periods(moment: Moment, book: str, horizon: int, count: int) -> list[
     if bars > 1:
         growth = np.cumsum(np.log1p(np.pad(shocks, ((0, 0), (1, 0)))), axis=1)
         shocks = np.expm1(growth[:, bars:] - growth[:, :-bars])
-    losses = leg_losses(factors, shocks)
+    losses = factors.leg_losses(shocks)
     totals, periods = losses.sum(axis=0), list[HistoricalLoss]()
     while len(periods) < count and np.isfinite(totals).any():
         first = int(totals.argmax())

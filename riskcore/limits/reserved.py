@@ -47,7 +47,7 @@ def worst_fills(
         both = Portfolio([Portfolio([after.legs, units]).legs])
         for horizon in horizons:
             factors = moment.market(horizon).factors(both, 0)
-            losses = factors.unit_losses(factors.filtered_shocks) * factors.units
+            losses = factors.leg_losses(factors.filtered_shocks).T
             base, columns = losses[:, : len(after.legs)].sum(axis=1), losses[:, len(after.legs) :]
             starts = (np.zeros(len(symbols)), *corners[:3])
             corners += [_climb(base, columns, sells, buys, start) for start in starts]
