@@ -1,6 +1,7 @@
 """Starting the servers and the worker, running a job beside them, and stopping it all."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -102,6 +103,8 @@ async def _run(config: Config, addresses: Addresses, url: str, history: History,
         async with connection.guarded() as client:
             await client.ping()
         await _load_kernels(config)
+        # A full collection of all that is loaded by now would hold up checks for 100 ms.
+        gc.freeze()
         http, broker = addresses.http, addresses.broker
         transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
         worker = Worker(config, connection, transport, history)

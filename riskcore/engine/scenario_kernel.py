@@ -109,9 +109,19 @@ def fill_scenarios(
     garch, ewma = book_volatilities
     size = filtered.shape[1]
     unit, spare_returns, spare_residuals = np.empty(size), np.empty(size), np.empty(size)
+    previous, previous_legs = 0, slice(0, 0)
     for row in rows:
         first_leg, last_leg = offsets[books[row]], offsets[books[row] + 1]
-        axis, alike = _book_bars(instruments[first_leg:last_leg], layout, size)
+        legs = slice(first_leg, last_leg)
+        # A check weighs a book twice: with its published tail, and with a fresh one.
+        if _same(instruments[legs], instruments[previous_legs]) and _same(
+            exposures[legs].view(np.int64), exposures[previous_legs].view(np.int64)
+        ):
+            filtered[row], historical[row] = filtered[previous], historical[previous]
+            counts[row], garch[row], ewma[row] = counts[previous], garch[previous], ewma[previous]
+            continue
+        previous, previous_legs = row, legs
+        axis, alike = _book_bars(instruments[legs], layout, size)
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
         for leg in range(first_leg, last_leg):
             held = instruments[leg]
