@@ -24,7 +24,14 @@ from riskcore.engine.results import (
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
-_FILL_REASONS = ("malformed", "duplicate", "unknown_book", "constant_value_book", "expired")
+_FILL_REASONS = (
+    "malformed",
+    "duplicate",
+    "unknown_book",
+    "constant_value_book",
+    "expired",
+    "too_many_symbols",
+)
 _ZONE_LEVELS: dict[Zone | None, int] = {"green": 0, "amber": 1, "red": 2}
 
 _Series = Iterable[tuple[dict[str, str], float | None]]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from agents.messages.fills import LONGEST_ID, is_id
+from agents.messages.fills import LONGEST_ID, is_id, require_side
 from riskcore.books.ledger import net
 from riskcore.books.orders import Fill, Positions
 from riskcore.books.settings import LARGEST_QUANTITY
@@ -12,11 +12,15 @@ from riskcore.books.settings import LARGEST_QUANTITY
 MOST_TRADES = 1000  # in a basket
 
 
-class Trade(Struct, frozen=True):
+class Trade(Struct, frozen=True, omit_defaults=True):
     """A negative quantity sells."""
 
     symbol: Annotated[str, Meta(max_length=256)]
     quantity: Annotated[float, Meta(ge=-LARGEST_QUANTITY, le=LARGEST_QUANTITY)]
+    side: str | None = None
+
+    def __post_init__(self) -> None:
+        require_side(self.side, self.quantity)
 
 
 class Order(Struct, frozen=True, forbid_unknown_fields=True):

@@ -27,6 +27,7 @@ from monitor.config import Config
 from monitor.embedded import EmbeddedServer
 from monitor.errors import CommandError, InputError, RunError
 from monitor.service import WorkerService
+from monitor.web.access import Tokens
 from monitor.web.server import serve
 from riskcore.engine.rehearsal import rehearse
 
@@ -40,6 +41,7 @@ Job = Callable[[Worker], Coroutine[Any, Any, None]]
 @dataclass(frozen=True, slots=True)
 class Addresses:
     http: socket.socket
+    tokens: Tokens
     data_dir: Path
     redis: str | None = None  # None starts the embedded server
     broker: BrokerAddress | None = None
@@ -108,8 +110,7 @@ async def _run(config: Config, addresses: Addresses, url: str, history: History,
         http, broker = addresses.http, addresses.broker
         transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
         worker = Worker(config, connection, transport, history)
-        token = os.environ.get("TAILWATCH_TOKEN") or None
-        async with worker.running(), serve(WorkerService(worker), http, token):
+        async with worker.running(), serve(WorkerService(worker), http, addresses.tokens):
             _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
             done = asyncio.Event()
             worker.supervise(job(worker)).add_done_callback(lambda _: done.set())

@@ -1,6 +1,7 @@
 """The answers to HTTP requests, from this worker's memory or else from Redis."""
 
 import asyncio
+from collections.abc import Sequence
 
 from agents import keys
 from agents.errors import BackloggedError, UnavailableError
@@ -32,6 +33,12 @@ class WorkerService:
 
     async def ask(self, request: Request) -> bytes:
         return await self._worker.ask(request)
+
+    def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
+        publisher = next(iter(self._worker.publishers.values()), None)
+        known = publisher.shard.engine.symbols if publisher else ()
+        new = [symbol for symbol in dict.fromkeys(symbols) if symbol not in known]
+        return set(new[max(self._worker.settings.feed.max_symbols - len(known), 0) :])
 
     async def books(self) -> list[bytes]:
         return await self._books(list(self._worker.settings.books))

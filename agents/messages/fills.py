@@ -26,6 +26,7 @@ class FillMessage(msgspec.Struct):
     quantity: float
     price: float
     reservation: str | None = None
+    side: str | None = None
 
 
 class BadFill(msgspec.Struct, frozen=True):
@@ -88,6 +89,12 @@ def is_id(text: str) -> bool:
     return 0 < len(text) <= LONGEST_ID and text.isprintable()
 
 
+def require_side(side: str | None, quantity: float) -> None:
+    """Ignoring a `side` of sell beside a positive quantity would turn a sale into a purchase."""
+    if side is not None and side.lower().startswith("s") != (quantity < 0):
+        raise ValueError(f"side is {side[:20]!r} and quantity {quantity:g}; a sale is negative")
+
+
 def _fill(item: bytes) -> Fill:
     if nests_too_deeply(item):
         raise ValueError("the fill is nested too deeply")
@@ -98,6 +105,7 @@ def _fill(item: bytes) -> Fill:
         raise ValueError("book or symbol is not a valid name")
     if not 0 < abs(sent.quantity) <= LARGEST_QUANTITY:
         raise ValueError(f"quantity is {sent.quantity:g}; it is not 0, and negative for a sale")
+    require_side(sent.side, sent.quantity)
     if not 0 < sent.price <= HIGHEST_PRICE:
         raise ValueError(f"price is {sent.price:g}; it is positive")
     return Fill(str(sent.id), sent.book, sent.symbol, sent.quantity, sent.price, sent.reservation)

@@ -22,8 +22,10 @@ def demo(
     from monitor.demo import Demo
     from monitor.lifecycle import Addresses, http_url, run_monitor
     from monitor.simulation import demo_config
+    from monitor.web.access import tokens_for
     from monitor.web.server import listen
 
+    tokens = tokens_for(host)
     if data_dir:
         data_dir.mkdir(parents=True, exist_ok=True)
     with (
@@ -31,4 +33,4 @@ def demo(
         tempfile.TemporaryDirectory(prefix="tailwatch-demo-", dir=data_dir) as directory,
     ):
         show = Demo(seed, http_url(http))
-        run_monitor(demo_config(), Addresses(http, Path(directory)), show.history, show.run)
+        run_monitor(demo_config(), Addresses(http, tokens, Path(directory)), show.history, show.run)

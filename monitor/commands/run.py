@@ -43,15 +43,17 @@ def run(
     from monitor.lifecycle import Addresses, run_monitor
     from monitor.pacing import parse_speed
     from monitor.reloading import Reloader
+    from monitor.web.access import tokens_for
     from monitor.web.server import listen
 
     if exit_when_done and not replay:
         raise InputError("--exit-when-done needs --replay FILE")
     reloader, pace = Reloader(config_path), parse_speed(speed)
     kafka = broker_address(broker)
+    tokens = tokens_for(host)
     with listen(host, port) as http:
         job = partial(
             run_job, reloader, read_ticks(replay) if replay else None, pace, exit_when_done
         )
         history = partial(configured_history, reloader)
-        run_monitor(reloader.config, Addresses(http, data_dir, redis, kafka), history, job)
+        run_monitor(reloader.config, Addresses(http, tokens, data_dir, redis, kafka), history, job)

@@ -7,6 +7,7 @@ from agents.messages.fills import is_id
 from agents.messages.rejections import excerpt
 from agents.requests import Cancel, Order
 from monitor.bodies import Cancellation, Failure
+from monitor.web.access import require_writer
 from monitor.web.responses import RefusedError, json_response
 from monitor.web.route import Route, decode_body, decode_json, read_body
 from monitor.web.service import Service
@@ -21,6 +22,8 @@ async def _post_check(service: Service, request: web.Request) -> web.Response:
     except RefusedError as error:
         decision = denial("bad_request", str(error))
         return json_response(await service.gateway.deny(book, None, decision), 400)
+    if order.reserve:
+        require_writer(request)
     return json_response(await service.gateway.check(book, order))
 
 
@@ -40,6 +43,7 @@ CHECK_ROUTES = (
         _post_check,
         {200: Decision, 400: Decision},
         body=Order,
+        only_asks=True,
     ),
     Route(
         "DELETE",

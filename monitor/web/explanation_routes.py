@@ -72,5 +72,6 @@ EXPLANATION_ROUTES = (
         _post_stress,
         {200: StressResult, 413: Failure, **_FAILURES},
         body=StressRequest,
+        only_asks=True,
     ),
 )

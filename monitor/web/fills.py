@@ -16,6 +16,7 @@ from monitor.web.service import Service
 
 _CAUSES = {
     "unknown_book": "there is no book named {0.book!r}",
+    "too_many_symbols": "fills have already brought in feed.max_symbols symbols",
     "expired": "the option {0.symbol} has expired",
     "constant_value_book": "{0.book} holds constant values, so it takes no fills",
 }

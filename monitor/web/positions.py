@@ -18,6 +18,11 @@ from riskcore.errors import SettingsError
 
 _MOST_POSITIONS = 10_000
 
+_CAUSES = {
+    "expired": "an option among them has expired",
+    "too_many_symbols": "they would bring in more than feed.max_symbols symbols",
+}
+
 
 async def _get_positions(service: Service, request: web.Request) -> web.Response:
     return json_response(await service.ask(Query(request.match_info["book"], "positions")))
@@ -28,7 +33,7 @@ async def _put_positions(service: Service, request: web.Request) -> web.Response
     positions = await decode_body(read, await read_body(request))
     outcome = await service.gateway.replace_positions(book, positions)
     if reason := outcome.rejection:
-        cause = "an option among them has expired" if reason == "expired" else "the book is gone"
+        cause = _CAUSES.get(reason, "the book is gone")
         raise RefusedError(400, reason, f"the positions were not replaced: {cause}")
     replacement = Replacement(book, len(positions), outcome.applied)
     return json_response(replacement, 200 if outcome.applied else 202)

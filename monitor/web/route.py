@@ -30,6 +30,7 @@ class Route:
     body: object = None  # a JSON type, or a tuple of alternatives in which `str` is CSV
     query: type[msgspec.Struct] | None = None
     needs_token: bool = True
+    only_asks: bool = False  # it is no GET, and yet the read-only token may call it
 
     @property
     def bodies(self) -> tuple[object, ...]:

@@ -7,13 +7,15 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
+from typing import Any
 
 from aiohttp import web
 
 from agents.messages.ticks import warm_up
 from monitor.errors import RunError
-from monitor.web.access import guard, is_loopback
+from monitor.web.access import Tokens, guard, is_loopback
 from monitor.web.responses import errors_as_json
+from monitor.web.route import Route
 from monitor.web.routes import ROUTES
 from monitor.web.service import Service
 
@@ -42,26 +44,27 @@ def listen(host: str, port: int) -> socket.socket:
         raise RunError(f"cannot listen on {host}:{port}: {cause}") from None
 
 
-def build_app(service: Service, token: str | None, *, loopback: bool = True) -> web.Application:
+def build_app(service: Service, tokens: Tokens, *, loopback: bool = True) -> web.Application:
     """The routes behind their guard. `loopback` says whether only this machine can connect."""
-    open_paths = {route.path for route in ROUTES if not route.needs_token}
-    app = web.Application(middlewares=[errors_as_json, guard(token, open_paths, loopback)])
+    # A {parameter} may hold slashes, so a longer path must be tried first.
+    ordered = sorted(ROUTES, key=lambda route: -route.path.count("/"))
+    routes: dict[Any, Route] = {partial(route.handler, service): route for route in ordered}
+    app = web.Application(middlewares=[errors_as_json, guard(tokens, routes, loopback)])
     app.add_routes(
-        web.route(route.method, route.path.replace("}", ":.+}"), partial(route.handler, service))
-        # A {parameter} may hold slashes, so a longer path must be tried first.
-        for route in sorted(ROUTES, key=lambda route: -route.path.count("/"))
+        web.route(route.method, route.path.replace("}", ":.+}"), handler)
+        for handler, route in routes.items()
     )
     return app
 
 
 @asynccontextmanager
 async def serve(
-    service: Service, listening_socket: socket.socket, token: str | None
+    service: Service, listening_socket: socket.socket, tokens: Tokens
 ) -> AsyncIterator[None]:
     """Answer requests inside the block, and close the socket after it."""
     with listening_socket:
         await asyncio.to_thread(warm_up)
-        app = build_app(service, token, loopback=is_loopback(listening_socket.getsockname()[0]))
+        app = build_app(service, tokens, loopback=is_loopback(listening_socket.getsockname()[0]))
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
         await runner.setup()
         try:

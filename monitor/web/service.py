@@ -1,5 +1,6 @@
 """What the routes need from a running monitor."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from agents.gateway import Gateway
@@ -25,6 +26,9 @@ class Service(Protocol):
 
     async def ask(self, request: Request) -> bytes:
         """The answer of the book's owner. It may also raise UnanswerableError."""
+
+    def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
+        """Those that are new, and for which `feed.max_symbols` leaves no room."""
 
     async def books(self) -> list[bytes]: ...
 

@@ -2,10 +2,11 @@
 
 import time
 
+import numpy as np
 from aiohttp import web
 
 from agents.messages.json_ticks import Tick
-from agents.messages.ticks import decode_ticks
+from agents.messages.ticks import Decoded, Rejection, decode_ticks
 from monitor.bodies import Failure, Receipt
 from monitor.web.responses import json_response
 from monitor.web.route import Route, decode_body, read_body
@@ -20,11 +21,30 @@ async def _post_ticks(service: Service, request: web.Request) -> web.Response:
     decoded = await decode_body(lambda body: decode_ticks([body], arrivals, skew), message)
     counts = decoded.rejected_counts
     receipt = Receipt(decoded.accepted, sum(counts.values()), counts, decoded.rejected)
+    _reject_surplus_symbols(service, decoded, receipt)
     if receipt.accepted:
         return json_response(receipt, 202)
     receipt.error = "no_valid_ticks"
     receipt.message = receipt.errors[0].detail if receipt.errors else "the message holds no ticks"
     return json_response(receipt, 400)
+
+
+def _reject_surplus_symbols(service: Service, decoded: Decoded, receipt: Receipt) -> None:
+    """The engine will reject them, and the caller should hear of it now."""
+    surplus = service.symbols_past_the_limit(
+        [s for ticks, _ in decoded.runs for s in ticks.symbols]
+    )
+    if not surplus:
+        return
+    count = sum(
+        int(np.array([symbol in surplus for symbol in ticks.symbols])[ticks.codes].sum())
+        for ticks, _ in decoded.runs
+    )
+    if count:
+        receipt.accepted, receipt.rejected = receipt.accepted - count, receipt.rejected + count
+        receipt.reasons["too_many_symbols"] = count
+        detail = "the monitor already follows feed.max_symbols symbols"
+        receipt.errors.append(Rejection("too_many_symbols", detail, min(surplus), 0))
 
 
 async def _post_end(service: Service, _request: web.Request) -> web.Response:

@@ -37,13 +37,20 @@ class Ledger:
         self.accounts = {name: Account(dict(book.positions)) for name, book in books.items()}
         self.accounts |= {name: account for name, account in stored.items() if account.live}
         self.day: int = state["day"] if state else NEVER  # that `traded` belongs to
+        # Every symbol that a change has ever brought in, since each costs memory for good.
+        self.symbols: set[str] = set(state.get("symbols", ())) if state else set()
         self._order = deque[int](state["ids"].tolist() if state else ())
         self._ids = set(self._order)
 
     def state(self) -> State:
         live = {name: account for name, account in self.accounts.items() if account.live}
         ids = np.array(self._order, np.int64)
-        return {"accounts": msgspec.to_builtins(live, enc_hook=float), "day": self.day, "ids": ids}
+        return {
+            "accounts": msgspec.to_builtins(live, enc_hook=float),
+            "day": self.day,
+            "ids": ids,
+            "symbols": sorted(self.symbols),
+        }
 
     def knows(self, identifier: str) -> bool:
         return _digest(identifier) in self._ids

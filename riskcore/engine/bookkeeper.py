@@ -15,11 +15,13 @@ class Bookkeeper:
         self,
         books: Mapping[str, BookSettings],
         holdings: Holdings,
+        max_symbols: int,
         tally: Tally,
         moved: Callable[[Iterable[str]], None],
     ) -> None:
         self.holdings = holdings
         self._books = books
+        self._max_symbols = max_symbols
         self._tally = tally
         self._moved = moved
 
@@ -42,6 +44,7 @@ class Bookkeeper:
                 )
             ]
         ledger.remember(change.id)
+        ledger.symbols.update(_symbols(change))
         if isinstance(change, Fill):
             self._tally.fills += 1
             self.trade(change.book, change.symbol, change.quantity, change.price)
@@ -56,7 +59,10 @@ class Bookkeeper:
             return "unknown_book"
         if isinstance(change, Fill) and self._books[change.book].constant_value:
             return "constant_value_book"
-        for symbol in [change.symbol] if isinstance(change, Fill) else change.positions:
+        known = self.holdings.ledger.symbols
+        if (new := _symbols(change) - known) and len(known) + len(new) > self._max_symbols:
+            return "too_many_symbols"
+        for symbol in _symbols(change):
             terms = self.holdings.contracts.terms(symbol)
             if terms.option and terms.expires_at <= closed:
                 return "expired"
@@ -65,3 +71,7 @@ class Bookkeeper:
     def trade(self, book: str, symbol: str, quantity: float, price: float) -> None:
         self.holdings.ledger.trade(book, symbol, quantity, price)
         self._moved(self.holdings.refresh(book, [symbol]))
+
+
+def _symbols(change: Fill | Positions) -> set[str]:
+    return {change.symbol} if isinstance(change, Fill) else set(change.positions)

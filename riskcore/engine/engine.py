@@ -86,7 +86,9 @@ class RiskEngine:
             self._restore(state)
         contracts = Contracts(settings.instruments, settings.fx, self._number)
         self.holdings = Holdings(settings.books, ledger, contracts)
-        self._bookkeeper = Bookkeeper(configured, self.holdings, self.tally, self._note_moved)
+        self._bookkeeper = Bookkeeper(
+            configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved
+        )
         self._expiries = Expiries(settings.instruments, self._bookkeeper)
         self._note_moved(settings.books)
         proxies = {
@@ -182,6 +184,11 @@ class RiskEngine:
     def verdicts(self) -> list[Verdict]:
         """The backtest so far, for every book, horizon, method and confidence."""
         return verdicts(self.settings, self._periods)
+
+    @property
+    def symbols(self) -> Collection[str]:
+        """Those that it follows."""
+        return self._symbols.keys()
 
     @property
     def warm(self) -> bool:

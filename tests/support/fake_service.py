@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 import msgspec
 
 from monitor.web import listen, serve
+from monitor.web.access import Tokens
 from riskcore.engine.results import BookSnapshot, RiskFigure, TailShape
 from riskcore.times import MINUTE
 
@@ -38,6 +39,9 @@ class FakeService:
     async def finish_ticks(self):
         self.submitted.append("end")
 
+    def symbols_past_the_limit(self, symbols):
+        return set()
+
     async def books(self):
         self._fail()
         return [msgspec.json.encode(each) for each in self.snapshots]
@@ -66,7 +70,7 @@ class FakeService:
 
 
 @asynccontextmanager
-async def serving(service, token=None, port=0):
+async def serving(service, token=None, port=0, read_token=None):
     listening = listen("127.0.0.1", port)
-    async with serve(service, listening, token):
+    async with serve(service, listening, Tokens(token, read_token)):
         yield f"http://127.0.0.1:{listening.getsockname()[1]}"

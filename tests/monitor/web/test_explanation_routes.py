@@ -34,7 +34,7 @@ async def test_routes_answer_and_refuse_with_stable_codes(redis_server):
         await until(lambda: worker.publishers and worker.publishers[0].report)
         await send(worker, bar_ticks(PRICES))
         http = listen("127.0.0.1", 0)
-        async with serve(WorkerService(worker), http, None), aiohttp.ClientSession() as session:
+        async with serve(WorkerService(worker), http, Tokens()), aiohttp.ClientSession() as session:
 
             async def call(path, body=None):
                 method, url = "GET" if body is None else "POST", f"{http_url(http)}/books/{path}"
