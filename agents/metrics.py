@@ -24,6 +24,11 @@ from riskcore.engine.results import (
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_ROLLING = {
+    "kupiec_p": "P-value of the breach rate over the last 250 observations.",
+    "christoffersen_p": "P-value of the breaches' independence over the last 250 observations.",
+    "z2": "CVaR test over the last 250 observations: 0 if it is right, negative if too low.",
+}
 _FILL_REASONS = (
     "malformed",
     "duplicate",
@@ -126,6 +131,19 @@ def _risk(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         "Zone over the last 250 observations: 0 green, 1 amber, 2 red.",
         ((labels, _ZONE_LEVELS.get(figure.zone)) for labels, figure in figures),
     )
+    for name, meaning in _ROLLING.items():
+        yield _family(name, meaning, ((labels, getattr(each, name)) for labels, each in figures))
+    yield _family(
+        "cvar_zone",
+        "Zone of the CVaR test over the last 250 observations: 0 green, 1 amber, 2 red.",
+        ((labels, _ZONE_LEVELS.get(figure.cvar_zone)) for labels, figure in figures),
+    )
+    for end, name in enumerate(("low", "high")):
+        yield _family(
+            f"var_interval_{name}",
+            f"The {name} end of the 95% interval around the headline VaR.",
+            ((labels, each.var_interval[end]) for labels, each in figures if each.var_interval),
+        )
     yield _family(
         "tail_shape",
         "Shape xi of the fitted tail; positive is heavy.",

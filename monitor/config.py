@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
@@ -95,7 +95,7 @@ def _check(value: object, expected: Any, keys: _Keys) -> None:
     try:
         msgspec.convert(value, expected)
     except msgspec.ValidationError as error:
-        raise SettingsError(_explain(error, value, keys)) from None
+        raise SettingsError(_explain(error, value, expected, keys)) from None
 
 
 def _check_entry(value: object, expected: Any, keys: _Keys) -> None:
@@ -112,7 +112,7 @@ def _unknown_key(keys: _Keys, known: Sequence[str]) -> str:
     return f"{_path(keys)} is not a setting; {advice}"
 
 
-def _explain(error: msgspec.ValidationError, value: object, keys: _Keys) -> str:
+def _explain(error: msgspec.ValidationError, value: object, expected: Any, keys: _Keys) -> str:
     if isinstance(error.__cause__, SettingsError):
         return f"{_path(keys)}.{error.__cause__}" if keys else str(error.__cause__)
     if missing := re.match(r"Object missing required field `(.+?)`", str(error)):
@@ -121,6 +121,8 @@ def _explain(error: msgspec.ValidationError, value: object, keys: _Keys) -> str:
     if isinstance(value, list) and (index := re.search(r"at `\$\[(\d+)\]`$", str(error))):
         verb, value = "has", value[int(index[1])]
     shown = "a table" if isinstance(value, dict) else json.dumps(value, default=str)[:80]
+    if get_origin(expected) is Literal:
+        return f"{_path(keys)} {verb} {shown}; choose from {', '.join(get_args(expected))}"
     wanted = re.match(r"Expected `(\w+)( \| null)?`, got", str(error))
     advice = f"write {_TOML_WORDS.get(wanted[1], wanted[1])}" if wanted else str(error)
     return f"{_path(keys)} {verb} {shown}; {advice}"

@@ -25,6 +25,6 @@ def restore(state: State, dtype: np.dtype[np.void], **defaults: float) -> Record
     """Rebuild stored records. A field that was added since has its default, or is zero."""
     name, column = next(iter(state.items()))
     records = blank(column.shape[: column.ndim - dtype[name].ndim], dtype, **defaults)
-    for name, column in state.items():
-        records[name] = column
+    for name in state.keys() & set(dtype.names or ()):
+        records[name] = state[name]
     return records

@@ -23,9 +23,13 @@ class Factors:
     returns: Floats  # [factor, bar]
     residuals: Floats  # [factor, bar]
     residual_scales: Floats  # [factor]: their root mean square
-    models: Records  # [factor]: omega, alpha, beta, floor, and `garch`, the next bar's variance
+    models: (
+        Records  # [factor]: the GARCH parameters, `floor`, and the next bar's `garch` and `mean`
+    )
+    means: Floats  # [factor]: the expected return over the horizon
     volatilities: Floats  # [factor]: by GARCH, over the horizon
     bars: int  # in the horizon
+    decay: float  # the book's EWMA λ
     legs: Records  # `instrument` and `fx` index the factors
     units: Floats  # [leg]
     time: int
@@ -34,11 +38,11 @@ class Factors:
     @property
     def filtered_shocks(self) -> Floats:
         """Past residuals at today's volatility."""
-        return self.residuals * self.volatilities[:, None]
+        return self.means[:, None] + self.residuals * self.volatilities[:, None]
 
     @property
     def unit_shocks(self) -> Floats:
-        """The same with exactly that volatility: their mean products are the GARCH covariance."""
+        """With no mean and exactly that volatility: mean products give the GARCH covariance."""
         return self.residuals * (self.volatilities / self.residual_scales)[:, None]
 
     @property

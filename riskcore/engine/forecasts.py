@@ -9,7 +9,7 @@ from riskcore.books.portfolio import Portfolio
 from riskcore.engine.scenarios import Market
 from riskcore.engine.settings import EngineSettings
 from riskcore.methods import METHODS
-from riskcore.methods.method import Scenarios
+from riskcore.methods.method import Figures, Scenarios
 from riskcore.records import Records
 
 # One figure of one book, method and confidence. NaN is "not available".
@@ -17,10 +17,11 @@ FORECAST = np.dtype(
     [
         ("var", "f8"),
         ("cvar", "f8"),
-        # A scheduled method's last fit, as multiples of the book's GARCH volatility then.
+        # A scheduled method's last fit, as multiples of the book's volatility then.
         ("var_ratio", "f8"),
         ("cvar_ratio", "f8"),
         ("shape", "f8"),
+        ("doubtful", "f8"),  # 1 where the method is outside its range
     ]
 )
 
@@ -67,21 +68,35 @@ def _measure(
 ) -> None:
     """`reshaped` marks books whose tail changes with every price, as that of options does."""
     method, levels = METHODS[name], np.array(settings.confidence)
-    if not method.scheduled:
+    refresh = method.refresh_for(scenarios.bars)
+    if refresh == "always":
         figures = method.figures(scenarios, levels, settings.model)
         into["var"], into["cvar"] = figures.var, figures.cvar
+        _note_fit(figures, slice(None), into)
         return
-    scale = scenarios.garch_volatility[:, None]
-    due = np.flatnonzero(reshaped | np.isnan(into["var_ratio"]).any(axis=1))
+    scale = (scenarios.garch_volatility if method.filtered else scenarios.historical_volatility)[
+        :, None
+    ]
+    centre = scenarios.expected_loss[:, None] * method.filtered
+    unfitted = np.isnan(into["var_ratio"]).any(axis=1)
+    due = np.flatnonzero(unfitted | reshaped if refresh == "scheduled" else unfitted)
     if len(due):
         figures = method.figures(scenarios.select(due), levels, settings.model)
         divisor = np.where(scale[due] > 0, scale[due], np.nan)
-        into["var_ratio"][due], into["cvar_ratio"][due] = (
-            figures.var / divisor,
-            figures.cvar / divisor,
-        )
-        if figures.shape is not None:
-            into["shape"][due] = figures.shape[:, None]
-    # Positions that cancel exactly have no risk, and no tail to fit.
-    into["var"] = np.where(scale == 0, 0.0, into["var_ratio"] * scale)
-    into["cvar"] = np.where(scale == 0, 0.0, into["cvar_ratio"] * scale)
+        for measure, amounts in (("var", figures.var), ("cvar", figures.cvar)):
+            ratios = (amounts - centre[due]) / divisor
+            # A fit that fails is marked, so that it too waits for the schedule.
+            into[f"{measure}_ratio"][due] = np.where(np.isfinite(amounts), ratios, np.inf)
+        _note_fit(figures, due, into)
+    for measure in ("var", "cvar"):
+        ratios = into[f"{measure}_ratio"]
+        rescaled = centre + np.where(np.isinf(ratios), np.nan, ratios) * scale
+        # Positions that cancel exactly have no risk, and no tail to fit.
+        into[measure] = np.where(scale == 0, 0.0, rescaled)
+
+
+def _note_fit(figures: Figures, rows: Ints | slice, into: Records) -> None:
+    if figures.shape is not None:
+        into["shape"][rows] = figures.shape[:, None]
+    if figures.doubtful is not None:
+        into["doubtful"][rows] = figures.doubtful

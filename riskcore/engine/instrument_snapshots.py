@@ -58,7 +58,7 @@ def _volatilities(moment: Moment, models: InstrumentModels, numbers: Ints) -> li
             models.windows.lengths[numbers].tolist(),
             np.sqrt(models.ewma_variances(running)[numbers]).tolist(),
             np.sqrt(models.garch_variances(1, running)[numbers]).tolist(),
-            models.table[["omega", "alpha", "beta"]][numbers].tolist(),
+            models.table[["omega", "alpha", "beta", "gamma"]][numbers].tolist(),
             strict=True,
         )
     ]

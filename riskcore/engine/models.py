@@ -11,8 +11,9 @@ from riskcore.engine.windows import Windows
 from riskcore.errors import FitError
 from riskcore.model import ModelSettings
 from riskcore.records import Records, State, blank, restore, store
-from riskcore.volatility.ewma import ewma_step
-from riskcore.volatility.garch import fit_garch, garch_step, horizon_variance
+from riskcore.volatility.ewma import ewma_step, fit_ewma_decay
+from riskcore.volatility.garch import fit_garch, garch_step
+from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 
 RefitTimer = Callable[[], AbstractContextManager[object]]
 
@@ -28,6 +29,11 @@ _MODEL = np.dtype(
         ("omega", "f8"),
         ("alpha", "f8"),
         ("beta", "f8"),
+        ("gamma", "f8"),  # added to alpha after a fall
+        ("mu", "f8"),
+        ("phi", "f8"),
+        ("mean", "f8"),  # the next bar's expected return
+        ("decay", "f8"),  # the EWMA's
         ("floor", "f8"),
         ("squares", "f8"),  # the sum of the window's squared residuals
     ]
@@ -89,11 +95,14 @@ class InstrumentModels:
         instruments, returns = instruments[known], returns[known]
         rows = table.take(instruments)
         # Before the first fit there is no forecast to divide by; that fit fills these in.
-        residuals = np.where(np.isnan(rows["garch"]), 0.0, returns / np.sqrt(rows["garch"]))
+        residuals = np.where(
+            np.isnan(rows["garch"]), 0.0, (returns - rows["mean"]) / np.sqrt(rows["garch"])
+        )
         dropped = self.windows.append(instruments, end, returns, residuals)
         table["squares"][instruments] = rows["squares"] + residuals**2 - dropped**2
-        table["ewma"][instruments] = ewma_step(rows["ewma"], returns, self.settings.ewma_lambda)
+        table["ewma"][instruments] = ewma_step(rows["ewma"], returns, rows["decay"])
         table["garch"][instruments] = np.maximum(_next_variance(rows, returns), rows["floor"])
+        table["mean"][instruments] = rows["mu"] + rows["phi"] * returns
         table["bars"][instruments] = rows["bars"] + 1
         for instrument in instruments[rows["bars"] + 1 >= rows["refit_at"]]:
             with self._timer():
@@ -125,13 +134,23 @@ class InstrumentModels:
         if running is not None:
             variance = np.maximum(variance, _next_variance(table, running))
         if bars > 1:
-            persistence = table["alpha"] + table["beta"]
+            persistence = table["alpha"] + table["gamma"] / 2 + table["beta"]
             summed = horizon_variance(variance, table["omega"], persistence, bars)
+            if self.settings.mean == "ar1":
+                summed = ar1_horizon_variance(
+                    variance, table["omega"], persistence, table["phi"], bars
+                )
             variance = np.maximum(summed, bars * table["floor"])
         return np.where(self.ready, variance, np.nan)
 
+    def expected_returns(self, bars: int) -> Floats:
+        total, mean = np.zeros(len(self.table)), self.table["mean"]
+        for _ in range(bars if self.settings.mean != "zero" else 0):
+            total, mean = total + mean, self.table["mu"] + self.table["phi"] * mean
+        return total
+
     def ewma_variances(self, running: Floats) -> Floats:
-        decay = self.settings.ewma_lambda
+        decay = self.table["decay"]
         variance = self.table["ewma"] / (1 - decay ** np.maximum(self.table["bars"], 1))
         live = np.maximum(variance, ewma_step(variance, running, decay))
         return np.where(self.ready, live, np.nan)
@@ -144,7 +163,7 @@ class InstrumentModels:
         }
 
     def restore(self, state: State, model_changed: bool) -> None:
-        self.table = restore(state["table"], _MODEL)
+        self.table = restore(state["table"], _MODEL, decay=self.settings.starting_decay)
         self.windows.restore(state["windows"])
         self.open_until = state["open_until"]
         if model_changed:
@@ -153,35 +172,58 @@ class InstrumentModels:
 
     def _blank(self, count: int) -> Records:
         nothing = dict.fromkeys(("latest", "close", "garch"), np.nan)
-        return blank(count, _MODEL, refit_at=self.settings.first_fit, **nothing)
+        return blank(
+            count,
+            _MODEL,
+            refit_at=self.settings.first_fit,
+            decay=self.settings.starting_decay,
+            **nothing,
+        )
 
     def _rebuild(self, instrument: int) -> None:
-        row, decay = self.table[instrument], self.settings.ewma_lambda
+        row = self.table[instrument]
         returns = self.windows.returns[self.windows.of(instrument)]
         row["bars"], row["refit_at"] = len(returns), self.settings.first_fit
-        row["ewma"] = (1 - decay) * np.sum(returns[::-1] ** 2 * decay ** np.arange(len(returns)))
+        _restart_ewma(row, returns, self.settings.starting_decay)
         if len(returns) >= self.settings.first_fit:
             self._refit(instrument)
         else:
             row["garch"] = np.nan
 
     def _refit(self, instrument: int) -> None:
-        row, held = self.table[instrument], self.windows.of(instrument)
+        row, held, settings = self.table[instrument], self.windows.of(instrument), self.settings
         returns, residuals = self.windows.returns[held], self.windows.residuals[held]
-        row["refit_at"] = row["bars"] + self.settings.refit_every
+        row["refit_at"] = row["bars"] + settings.refit_every
         self._tally.refits += 1
         try:
-            fit = fit_garch(returns)
+            if settings.ewma_lambda == "fit":
+                _restart_ewma(row, returns, fit_ewma_decay(returns))
+            fit = fit_garch(
+                returns,
+                mean=settings.mean,
+                asymmetric=settings.volatility == "gjr",
+                likelihood=settings.likelihood,
+                variance_targeting=settings.variance_targeting,
+            )
         except FitError:
             self._tally.failed_refits += 1
         else:
             floor = (_VOLATILITY_FLOOR * np.abs(returns).mean()) ** 2
             if np.isnan(row["garch"]):
-                residuals[:] = returns / np.sqrt(np.maximum(fit.variances, floor))
-            row["omega"], row["alpha"], row["beta"] = fit.omega, fit.alpha, fit.beta
+                residuals[:] = fit.residuals / np.sqrt(np.maximum(fit.variances, floor))
+            for name in ("omega", "alpha", "beta", "gamma", "mu", "phi"):
+                row[name] = getattr(fit, name)
             row["floor"], row["garch"] = floor, max(fit.next_variance, floor)
-        row["squares"] = np.square(residuals).sum()  # sheds the running sum's rounding
+            row["mean"] = fit.mu + fit.phi * returns[-1]
+        # This sheds the running sum's rounding. A flat window has residuals only from its mean.
+        row["squares"] = np.square(residuals).sum() if returns.any() else 0.0
+
+
+def _restart_ewma(row: np.void, returns: Floats, decay: float) -> None:
+    row["decay"] = decay
+    row["ewma"] = (1 - decay) * np.sum(returns[::-1] ** 2 * decay ** np.arange(len(returns)))
 
 
 def _next_variance(rows: Records, returns: Floats) -> Floats:
-    return garch_step(rows["garch"], returns, rows["omega"], rows["alpha"], rows["beta"])
+    parameters = (rows[name] for name in ("omega", "alpha", "beta", "gamma"))
+    return garch_step(rows["garch"], returns - rows["mean"], *parameters)

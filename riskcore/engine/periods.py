@@ -9,11 +9,13 @@ from riskcore.books.holdings import Holdings
 from riskcore.books.legs import LEG
 from riskcore.books.portfolio import Portfolio
 from riskcore.engine.forecasts import FORECAST, blank_forecasts, forecast
+from riskcore.engine.health import Health
 from riskcore.engine.models import InstrumentModels
 from riskcore.engine.results import BreachEvent, Event, Judgement
 from riskcore.engine.scenarios import Market
 from riskcore.engine.scores import SCORE, record
 from riskcore.engine.settings import EngineSettings, Horizon
+from riskcore.methods import METHODS
 from riskcore.records import Records, State, blank, restore, store
 from riskcore.times import NEVER, format_instant
 
@@ -24,6 +26,7 @@ _PERIOD = np.dtype(
         ("moved", "?"),  # the live positions differ from the frozen ones
         ("elapsed", "i8"),  # bars of the book
         ("fit_age", "i8"),  # bars of the book since its tails were fitted
+        ("costly_age", "i8"),  # the same for the costly methods
     ]
 )
 
@@ -44,6 +47,13 @@ class Periods:
         self._names = list(settings.books)
         self._levels = np.array(settings.confidence)
         self._on_judgement = on_judgement
+        costly = np.array(
+            [METHODS[m].refresh_for(horizon.bars) == "costly" for m in settings.methods]
+        )
+        self._schedules = [("fit_age", settings.model.refit_every, ~costly)]
+        if costly.any():
+            self._schedules.append(("costly_age", settings.model.costly_refit_every, costly))
+        self.health = Health(settings)
         count = len(self._names)
         self.forecasts = blank_forecasts(count, settings)
         self.scores: Records = np.zeros(self.forecasts.shape, SCORE)
@@ -52,6 +62,9 @@ class Periods:
         self._held = Portfolio([np.zeros(0, LEG)] * count)
         self._opening: Floats = np.zeros(0)  # the unit value of each held leg
         self._live_fits: dict[int, tuple[bytes, Records]] = {}  # for positions changed since then
+
+    def opened(self, book: int) -> int:
+        return int(self._table["opened"][book])
 
     def note_positions(self, book: int, legs: Records) -> None:
         self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
@@ -62,6 +75,7 @@ class Periods:
         had_bar = self._held.any(traded) & table["frozen"]
         table["elapsed"] += had_bar
         table["fit_age"] += had_bar
+        table["costly_age"] += had_bar
         ended = table["elapsed"] >= self.horizon.bars
         events = self._judge(end, np.flatnonzero(ended)) if ended.any() else []
         self._freeze(end, ended | self._unopened, live)
@@ -156,16 +170,18 @@ class Periods:
         moved = table["moved"][books]
         if moved.any():
             self._hold({int(book): live.portfolio[book] for book in books[moved]})
-        refit = moved | (table["fit_age"][books] >= self._settings.model.refit_every)
         fits = self.forecasts.take(books, axis=0)
-        fits["var_ratio"][refit] = np.nan
+        for age, every, methods in self._schedules:
+            refit = moved | (table[age][books] >= every)
+            if refit.any():
+                fits["var_ratio"][refit[:, None] & methods] = np.nan
+                table[age][books[refit]] = 0
         market = Market(self.models, self.horizon.bars, closes, time, live=False)
         forecasts = forecast(self._settings, market, self._held, books, fits)
         self.forecasts[books] = forecasts
         np.copyto(
             self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
         )
-        table["fit_age"][books[refit]] = 0
         table["frozen"][books] = ~np.isnan(forecasts["var"]).all(axis=(1, 2))
         table["opened"][books], table["moved"][books], table["elapsed"][books] = time, False, 0
         self._alerted[books] = False

@@ -33,7 +33,13 @@ class RiskFigure(Struct, omit_defaults=True):
     frozen_var: float | None  # what the open period will be judged against
     observations: int
     breaches: int
-    zone: Zone | None  # the traffic light over the last 250 observations
+    zone: Zone | None  # the traffic light; it and the next four are over the last 250 observations
+    kupiec_p: float | None = None
+    christoffersen_p: float | None = None
+    z2: float | None = None  # Acerbi and Székely's test of CVaR: 0 if it is right, less if too low
+    cvar_zone: Zone | None = None
+    var_interval: tuple[float, float] | None = None  # 95%, of the headline
+    doubtful: bool = False  # the method is outside the range where it holds
     diversification: float | None = None  # of a parent: its children's VaRs, less its own
 
 
@@ -73,6 +79,7 @@ class GarchParameters(Struct):
     omega: float
     alpha: float
     beta: float
+    gamma: float = 0.0
 
 
 class BarVolatility(Struct):
@@ -153,6 +160,8 @@ class Verdict(Struct):
     conditional_coverage_p: float | None = None
     zone: Zone | None = None
     quantile_loss: float | None = None  # the mean
+    z2: float | None = None
+    cvar_zone: Zone | None = None
 
 
 class Tally(Struct):

@@ -99,7 +99,7 @@ def fill_scenarios(
     layout: tuple[Ints, Ints, Ints],
     values: tuple[Floats, Floats],
     root_bars: float,
-    decay: float,
+    decays: Floats,
     results: tuple[Floats, Floats, Ints],
     book_volatilities: tuple[Floats, Floats],
 ) -> None:
@@ -135,6 +135,7 @@ def fill_scenarios(
             _add(filtered[row], risk, residuals)
             # With residuals of unit variance, this sum's mean square is w'DRDw.
             _add(unit, risk / residual_scales[held], residuals)
+        decay = decays[books[row]]
         squares, weighted, weight, weights = 0.0, 0.0, 1.0, 0.0
         for index in range(len(axis) - 1, -1, -1):
             squares += unit[index] ** 2

@@ -12,6 +12,7 @@ from riskcore.engine.models import InstrumentModels
 from riskcore.engine.scenario_kernel import aligned_history, fill_scenarios
 from riskcore.methods.method import Scenarios
 from riskcore.volatility.ewma import ewma_step
+from riskcore.volatility.horizons import autocorrelation_factor
 
 
 class Market:
@@ -34,20 +35,26 @@ class Market:
 
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something, and nothing unusable."""
-        windows, count = self._models.windows, len(books)
+        windows, count, linear = self._models.windows, len(books), portfolio.linear[books]
         scenarios = Scenarios(
-            filtered=np.empty((count, windows.size)),
+            filtered=np.zeros((count, windows.size)),
             historical=np.empty((count, windows.size)),
             counts=np.empty(count, np.int64),
             garch_volatility=np.empty(count),
             ewma_volatility=np.empty(count),
             bars=self._bars,
+            garch_mean=np.zeros(count),
+            linear=linear,
             factors=cache(lambda row: self.factors(portfolio, int(books[row]))),
         )
-        linear = portfolio.linear[books]
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
             self._revalue(scenarios, row)
+        if self._bars > 1 and self._models.settings.ewma_autocorrelation:
+            for row, (losses, used) in enumerate(
+                zip(scenarios.historical, scenarios.counts, strict=True)
+            ):
+                scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self._bars)
         return scenarios
 
     def factors(self, portfolio: Portfolio, book: int) -> Factors:
@@ -72,8 +79,10 @@ class Market:
             residuals=residuals,
             residual_scales=self._residual_scales[sources],
             models=table,
+            means=models.expected_returns(self._bars)[sources],
             volatilities=self._volatilities[sources],
             bars=self._bars,
+            decay=float(self._decays(alone)[0]),
             legs=legs,
             units=alone.units(alone.unit_values(self._prices, self._time)),
             time=self._time,
@@ -90,7 +99,17 @@ class Market:
         squares: Floats = np.maximum(self._models.table["squares"], 0) / np.maximum(lengths, 1)
         return np.sqrt(squares)
 
+    def _decays(self, portfolio: Portfolio) -> Floats:
+        """Each book's λ. Fitted ones are averaged over its instruments, by exposure."""
+        settings = self._models.settings
+        if settings.ewma_lambda != "fit":
+            return np.full(len(portfolio), settings.starting_decay)
+        weights = np.abs(portfolio.exposures(self._prices, self._time)) + 1e-100
+        own = self._models.table["decay"][self._sources[portfolio.instruments]]
+        return portfolio.total(weights * own) / np.maximum(portfolio.total(weights), 1e-100)
+
     def _add_up(self, into: Scenarios, portfolio: Portfolio, books: Ints, rows: Ints) -> None:
+        decays = self._decays(portfolio)
         windows, values = self._models.windows, portfolio.values(self._prices, self._time)
         fill_scenarios(
             rows,
@@ -103,13 +122,17 @@ class Market:
             windows.layout,
             (windows.returns, windows.residuals),
             math.sqrt(self._bars),
-            self._models.settings.ewma_lambda,
+            decays,
             (into.filtered, into.historical, into.counts),
             (into.garch_volatility, into.ewma_volatility),
         )
+        if self._models.settings.mean != "zero":
+            means = self._models.expected_returns(self._bars)[self._sources[portfolio.instruments]]
+            into.expected_loss[rows] = -portfolio.total(values * means)[books[rows]]
+            into.filtered[rows] += into.expected_loss[rows, None]
         if self._running is not None:
             moves = portfolio.total(values * self._running[portfolio.instruments])[books[rows]]
-            self._raise_ewma(into, rows, moves)
+            self._raise_ewma(into, rows, moves, decays[books[rows]])
 
     def _revalue(self, into: Scenarios, row: int) -> None:
         """The normal methods get the root mean square of the revalued losses, not of a delta's."""
@@ -118,14 +141,15 @@ class Market:
         into.filtered[row, :count] = factors.losses(factors.filtered_shocks)
         into.historical[row, :count] = past = factors.losses(factors.historical_shocks)
         into.garch_volatility[row] = np.sqrt(np.mean(factors.losses(factors.unit_shocks) ** 2))
-        weights = self._models.settings.ewma_lambda ** np.arange(count)[::-1]
+        into.expected_loss[row] = factors.losses(factors.means[:, None], at_once=True)[0]
+        weights = factors.decay ** np.arange(count)[::-1]
         into.ewma_volatility[row] = np.sqrt(np.average(past**2, weights=weights))
         if self._running is not None:
             move = factors.losses(self._running[factors.instruments, None], at_once=True)
-            self._raise_ewma(into, np.array([row]), move)
+            self._raise_ewma(into, np.array([row]), move, np.array([factors.decay]))
 
-    def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats) -> None:
-        frozen, decay = into.ewma_volatility[rows], self._models.settings.ewma_lambda
+    def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats, decay: Floats) -> None:
+        frozen = into.ewma_volatility[rows]
         if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
         into.ewma_volatility[rows] = np.fmax(
             frozen, if_closed

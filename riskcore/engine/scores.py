@@ -16,7 +16,6 @@ SCORE = np.dtype(
         ("transitions", "i8", (2, 2)),  # [previous breached][this one breached]
         ("quantile_loss", "f8"),
         ("shortfall", "f8"),  # the sum of loss over CVaR at the breaches
-        ("recent_breaches", "i8"),
         ("recent", "f4", (RECENT,)),  # a ring of loss over CVaR, zero where there was no breach
     ]
 )
@@ -40,8 +39,9 @@ def record(
                 if seen:
                     previous = 1 if recent[(seen - 1) % RECENT] > 0 else 0
                     score["transitions"][previous, breach] += 1
-                ratio = max(loss / forecast["cvar"], 1e-9) if forecast["cvar"] > 0 else 1.0
-                score["recent_breaches"] += breach - (1 if recent[seen % RECENT] > 0 else 0)
+                ratio = (
+                    max(loss / forecast["cvar"], 1e-9) if forecast["cvar"] > 0 else 1.0
+                )  # or NaN
                 recent[seen % RECENT] = ratio * breach
                 score["shortfall"] += ratio * breach
                 score["quantile_loss"] += (levels[level] - 1 + breach) * (loss - forecast["var"])

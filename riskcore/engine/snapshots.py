@@ -17,12 +17,10 @@ from riskcore.engine.results import (
     finite,
     known_instant,
 )
-from riskcore.engine.scores import RECENT
 from riskcore.limits.settings import RISK_MEASURES
 from riskcore.limits.states import exposure_figures, next_state
 from riskcore.records import Records
 from riskcore.times import NEVER
-from riskcore.validation import traffic_light
 
 LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
 
@@ -63,7 +61,7 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
                 pnl_today=finite(profits[row]),
                 price_age_seconds=finite(moment.ages[moving].max()) if len(moving) else None,
                 proxied=_proxied(moment, moving),
-                risk=_risk(moment, holdings.numbers[name], figures, saved),
+                risk=_risk(moment, name, figures, saved),
                 tails=_tails(moment, figures),
                 limits=_limits(moment, name, moving, figures, measures, states),
             )
@@ -91,32 +89,43 @@ def _proxied(moment: Moment, moving: Ints) -> dict[str, str]:
 
 
 def _risk(
-    moment: Moment, book: int, figures: Sequence[Records], saved: Sequence[Floats]
+    moment: Moment, name: str, figures: Sequence[Records], saved: Sequence[Floats]
 ) -> list[RiskFigure]:
-    settings, risk = moment.settings, []
+    settings, book, risk = moment.settings, moment.holdings.numbers[name], []
     cells = [(method, level) for method in settings.methods for level in settings.confidence]
+    legs = moment.holdings[name].legs
     for at, (periods, live) in enumerate(zip(moment.periods, figures, strict=True)):
-        scores = periods.scores[book]
+        scores, horizon = periods.scores[book], periods.horizon.name
         columns = (live["var"], live["cvar"], periods.forecasts[book]["var"])
-        counts = (scores["observations"], scores["breaches"], scores["recent_breaches"])
+        counts = (scores["observations"], scores["breaches"])
         rows = [
             RiskFigure(
-                periods.horizon.name,
+                horizon,
                 method,
                 level,
                 finite(var),
                 finite(cvar),
                 finite(frozen),
                 seen,
-                breaches,
-                traffic_light(min(seen, RECENT), recent, level) if seen else None,
+                hits,
+                *tests,
             )
-            for (method, level), var, cvar, frozen, seen, breaches, recent in zip(
-                cells, *(column.ravel().tolist() for column in columns + counts), strict=True
+            for (method, level), tests, var, cvar, frozen, seen, hits in zip(
+                cells,
+                periods.health.tests(book, scores),
+                *(column.ravel().tolist() for column in columns + counts),
+                strict=True,
             )
         ]
+        for cell in np.flatnonzero(live["doubtful"] == 1):
+            rows[cell].doubtful = True
         for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
             figure.diversification = finite(amount)
+        if rows[0].var:
+            ratios = periods.health.interval(book, periods.opened(book), moment.market(at), legs)
+            for figure, (low, high) in zip(rows, ratios, strict=False):
+                if figure.var and figure.var > 0 and math.isfinite(high - low):
+                    figure.var_interval = low * figure.var, high * figure.var
         risk += rows
     return risk
 

@@ -7,7 +7,13 @@ import numpy as np
 from riskcore.engine.periods import Periods
 from riskcore.engine.results import Verdict
 from riskcore.engine.settings import EngineSettings
-from riskcore.validation import christoffersen, conditional_coverage, kupiec, traffic_light
+from riskcore.validation import (
+    christoffersen,
+    conditional_coverage,
+    kupiec,
+    shortfall_test,
+    traffic_light,
+)
 
 
 def verdicts(settings: EngineSettings, horizons: Sequence[Periods]) -> list[Verdict]:
@@ -28,6 +34,8 @@ def _verdict(book: str, horizon: str, method: str, level: float, score: np.void)
         verdict.kupiec_p = kupiec(count, breaches, level).p_value
         verdict.zone = traffic_light(count, breaches, level)
         verdict.quantile_loss = float(score["quantile_loss"]) / count
+        beyond = shortfall_test(float(score["shortfall"]), count, level)
+        verdict.z2, verdict.cvar_zone = beyond.statistic, beyond.zone
     if count > 1:
         transitions = score["transitions"]
         verdict.christoffersen_p = christoffersen(transitions).p_value

@@ -49,7 +49,7 @@ class PositionLosses:
 
     def ewma_volatility(self, historical: Floats, running: Floats) -> Floats:
         """Of sums of the positions' losses. The open bar counts only where it raises the figure."""
-        decay = self.moment.settings.model.ewma_lambda
+        decay = self.factors.decay
         closed = np.einsum("...s,...s,s->...", historical, historical, self._ewma_weights)
         live: Floats = np.sqrt(np.fmax(closed, decay * closed + (1 - decay) * running**2))
         return live
@@ -59,7 +59,7 @@ class PositionLosses:
         if basis != "ewma":
             losses: Floats = getattr(self, basis)
             return losses
-        decay = self.moment.settings.model.ewma_lambda
+        decay = self.factors.decay
         share = 1 - decay if (book or self)._raised else 0.0
         closed = self.historical * np.sqrt((1 - share) * self._ewma_weights)
         return np.column_stack([closed, np.nan_to_num(self.running) * share**0.5])
@@ -71,7 +71,7 @@ class PositionLosses:
 
     @cached_property
     def _ewma_weights(self) -> Floats:
-        weights = self.moment.settings.model.ewma_lambda ** np.arange(len(self.factors.ends))[::-1]
+        weights = self.factors.decay ** np.arange(len(self.factors.ends))[::-1]
         weights[weights < 1e-100] = 0.0  # subnormal numbers are slow
         shares: Floats = weights / weights.sum()
         return shares

@@ -45,21 +45,12 @@ class Variants:
 
     @cached_property
     def basis(self) -> Basis:
-        """A method that is not known to be normal is tried, to see which scenarios it reads."""
-        factors, whole = self.losses.factors, self._whole
         if self._name == "ewma":
             return "ewma"
-        if self._name == "garch" or (
-            self._name == "delta_gamma" and not factors.legs["right"].any()
-        ):
+        curved = self.losses.factors.legs["right"].any()
+        if self._name == "garch" or (self._name == "delta_gamma" and not curved):
             return "garch"
-        doubled = replace(
-            whole,
-            historical=2 * whole.historical,
-            ewma_volatility=2 * whole.ewma_volatility,
-            factors=lambda _: replace(factors, returns=2 * factors.returns),
-        )
-        return "filtered" if self._var(doubled)[0] == self.refitted else "historical"
+        return "filtered" if METHODS[self._name].filtered else "historical"
 
     def without_each(self) -> Floats:
         traded, born = self._activity
@@ -147,6 +138,7 @@ class Variants:
     ) -> Scenarios:
         losses = self.losses
         historical = add_up(losses.historical)
+        drift = losses.factors.leg_losses(losses.factors.means[:, None], at_once=True)
         return Scenarios(
             filtered=add_up(losses.filtered),
             historical=historical,
@@ -154,6 +146,7 @@ class Variants:
             garch_volatility=root_mean_square(add_up(losses.garch)),
             ewma_volatility=losses.ewma_volatility(historical, add_up(losses.running)),
             bars=losses.factors.bars,
+            garch_mean=add_up(drift)[:, 0],
             factors=factors,
         )
 

@@ -16,7 +16,9 @@ from riskcore.tails.normal import normal_rows
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
     var, cvar = normal_rows(scenarios.garch_volatility, confidences)
-    for row in range(len(var)):
+    for row in (
+        range(len(var)) if scenarios.linear is None else np.flatnonzero(~scenarios.linear).tolist()
+    ):
         factors = scenarios.factors(row)
         if factors.legs["right"].any() or factors.legs["fx_power"].any():
             var[row], cvar[row] = _loss(factors).figures(confidences)

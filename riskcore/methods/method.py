@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
-from riskcore.arrays import Floats, Ints
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.factors import Factors
 from riskcore.model import ModelSettings
 
@@ -12,7 +16,7 @@ def _no_factors(row: int) -> Factors:
     raise ValueError("this method needs the books' positions, not only their losses")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Scenarios:
     """Losses over one horizon, in money. Row `b` holds `counts[b]` of them first, oldest first."""
 
@@ -22,8 +26,20 @@ class Scenarios:
     garch_volatility: Floats  # [book]: the standard deviation of the loss
     ewma_volatility: Floats  # [book]
     bars: int = 1  # in the horizon
+    garch_mean: Floats | None = None  # [book]: the expected loss, which `filtered` includes
+    linear: Flags | None = None  # [book]: known to have no options and no other currency
     # A row's book in full, for a method that makes scenarios of its own. It is built on request.
     factors: Callable[[int], Factors] = _no_factors
+
+    @property
+    def expected_loss(self) -> Floats:
+        return np.zeros(len(self.counts)) if self.garch_mean is None else self.garch_mean
+
+    @cached_property
+    def historical_volatility(self) -> Floats:
+        """[book]: the root mean square of the historical losses."""
+        rows = zip(self.historical, self.counts.tolist(), strict=True)
+        return np.sqrt([np.square(losses[:count]).mean() for losses, count in rows])
 
     def select(self, rows: Ints) -> "Scenarios":
         if len(rows) == len(self.counts):
@@ -35,6 +51,8 @@ class Scenarios:
             self.garch_volatility[rows],
             self.ewma_volatility[rows],
             self.bars,
+            None if self.garch_mean is None else self.garch_mean[rows],
+            None if self.linear is None else self.linear[rows],
             lambda row: self.factors(rows[row]),
         )
 
@@ -46,15 +64,25 @@ class Figures:
     var: Floats  # [book, confidence]
     cvar: Floats  # [book, confidence]
     shape: Floats | None = None  # [book]: the tail's xi, from a method that fits one
+    doubtful: Flags | None = None  # [book, confidence]: outside the range where the method holds
+
+
+Refresh = Literal["always", "scheduled", "costly"]
 
 
 @dataclass(frozen=True, slots=True)
 class Method:
     """A row of the table of methods.
 
-    A `scheduled` method fits something. It runs on the refit schedule and when positions change;
-    in between, its figures are rescaled by the book's GARCH volatility.
+    Unless it is refreshed `always`, it runs when positions change, and every `refit_every` or
+    `costly_refit_every` bars. In between its figures are rescaled: by the book's GARCH volatility
+    if it is `filtered`, and otherwise by the volatility of the historical losses.
     """
 
     figures: Callable[[Scenarios, Floats, ModelSettings], Figures]
-    scheduled: bool = False
+    refresh: Refresh = "always"
+    refresh_over_many_bars: Refresh | None = None  # where such a horizon costs more
+    filtered: bool = True
+
+    def refresh_for(self, bars: int) -> Refresh:
+        return (self.refresh_over_many_bars if bars > 1 else None) or self.refresh

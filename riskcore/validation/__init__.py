@@ -7,12 +7,15 @@ from riskcore.validation.coverage import (
     conditional_coverage,
     kupiec,
 )
+from riskcore.validation.shortfall import ShortfallTest, shortfall_test
 
 __all__ = [
     "LikelihoodRatio",
+    "ShortfallTest",
     "Zone",
     "christoffersen",
     "conditional_coverage",
     "kupiec",
+    "shortfall_test",
     "traffic_light",
 ]

@@ -12,7 +12,7 @@ from riskcore.checks import checked_sample
 _Values = TypeVar("_Values", float, Floats)
 
 
-def ewma_step(variance: _Values, value: _Values, decay: float) -> _Values:
+def ewma_step(variance: _Values, value: _Values, decay: _Values | float) -> _Values:
     """The forecast that follows `variance` once the return `value` is known."""
     return decay * variance + (1.0 - decay) * (value * value)
 
@@ -31,3 +31,15 @@ def ewma_variances(returns: ArrayLike, decay: float) -> Floats:
         initial=values[0] * values[0],
     )
     return np.fromiter(variances, np.float64, len(values))
+
+
+def fit_ewma_decay(returns: ArrayLike) -> float:
+    """The λ of the highest normal likelihood."""
+    sample = checked_sample(returns, "returns", at_least=50)
+    start = np.sqrt(np.mean(sample**2))
+
+    def deviance(decay: float) -> float:
+        variances = ewma_variances(np.append(start, sample[:-1]), decay) + 1e-300
+        return float(np.sum(np.log(variances) + sample**2 / variances))
+
+    return float(min(np.arange(0.8, 0.999, 0.005).tolist(), key=deviance))

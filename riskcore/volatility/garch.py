@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -27,6 +27,9 @@ class GarchFit:
     log_likelihood: float
     variances: Floats = field(repr=False)  # the forecast for each return, from those before it
     next_variance: float  # the forecast for the return after the last
+    residuals: Floats = field(repr=False)
+    gamma: float = 0.0
+    phi: float = 0.0
 
     @property
     def persistence(self) -> float:
@@ -38,7 +41,14 @@ class GarchFit:
         return self.omega / (1.0 - self.persistence)
 
 
-def fit_garch(returns: ArrayLike, *, mean: Literal["zero", "constant"] = "zero") -> GarchFit:
+def fit_garch(
+    returns: ArrayLike,
+    *,
+    mean: str = "zero",
+    asymmetric: bool = False,
+    likelihood: str = "normal",
+    variance_targeting: bool = False,
+) -> GarchFit:
     """Maximize the normal likelihood over ω > 0, α ≥ 0, β ≥ 0 and α + β < 1.
 
     The variance and the squared residual before the sample are both the mean squared residual.
@@ -46,6 +56,8 @@ def fit_garch(returns: ArrayLike, *, mean: Literal["zero", "constant"] = "zero")
     """
     if mean not in ("zero", "constant"):
         raise ValueError(f"mean is {mean!r}; write 'zero' or 'constant'")
+    if asymmetric or variance_targeting or likelihood != "normal":
+        raise NotImplementedError
     sample = checked_sample(returns, "returns", MIN_RETURNS)
     standard, centre, scale = standardize(sample, mean == "constant")
     if scale == 0:
@@ -59,32 +71,18 @@ def fit_garch(returns: ArrayLike, *, mean: Literal["zero", "constant"] = "zero")
     variances = filter_variances(sample, mu, omega, alpha, beta)
     variances.setflags(write=False)
     log_likelihood -= len(sample) * math.log(scale)
-    return GarchFit(mu, omega, alpha, beta, log_likelihood, variances[:-1], float(variances[-1]))
+    return GarchFit(
+        mu, omega, alpha, beta, log_likelihood, variances[:-1], float(variances[-1]), sample - mu
+    )
 
 
 def garch_step(
-    variance: _Values, value: _Values, omega: _Values, alpha: _Values, beta: _Values
+    variance: _Values,
+    value: _Values,
+    omega: _Values,
+    alpha: _Values,
+    beta: _Values,
+    gamma: _Values | float = 0.0,
 ) -> _Values:
     """The forecast that follows `variance` once the residual `value` is known."""
-    return omega + alpha * (value * value) + beta * variance
-
-
-def horizon_variance(
-    next_variance: _Values, omega: _Values, persistence: _Values, bars: int
-) -> _Values:
-    """The sum of the next K forecasts: Gₖσ²₊₁ + ω(G₀ + … + Gₖ₋₁), where Gₖ = 1 + ρ + … + ρᵏ⁻¹.
-
-    The closed form divides by 1 − ρ, and cancels as the persistence ρ nears 1. Building the sums
-    by doubling adds only positive terms, in log K steps.
-    """
-    if bars < 1:
-        raise ValueError(f"bars is {bars}; a horizon is 1 bar or more")
-    nested = 0.0 * persistence
-    done, power, geometric = 1, persistence, nested + 1.0
-    for bit in f"{bars:b}"[1:]:
-        nested = nested * (1.0 + power) + done * geometric
-        done, power, geometric = 2 * done, power * power, geometric * (1.0 + power)
-        if bit == "1":
-            nested = nested + geometric
-            done, power, geometric = done + 1, power * persistence, geometric + power
-    return geometric * next_variance + nested * omega
+    return omega + (alpha + gamma * (value < 0)) * (value * value) + beta * variance

@@ -117,7 +117,7 @@ def test_a_new_method_is_attributed_on_the_scenarios_that_it_reads(monkeypatch, 
     def figures(scenarios, levels, _):
         return Figures(*historical_rows(getattr(scenarios, basis), scenarios.counts, levels))
 
-    monkeypatch.setitem(METHODS, "new", Method(figures))
+    monkeypatch.setitem(METHODS, "new", Method(figures, filtered=basis == "filtered"))
     assert Variants(warm_run(methods=("new",)).engine.moment(), "stocks", 0, 0, 2).basis == basis
 
 

@@ -86,4 +86,4 @@ def test_each_method_reads_its_own_input(heavy_tailed):
     for name, risk in expected.items():
         result = figures(name, heavy_tailed[None, :], np.array([1000]), np.array([0.95]))
         assert (result.var.item(), result.cvar.item()) == pytest.approx(risk)
-        assert (result.shape is not None) == METHODS[name].scheduled == (name == "evt")
+        assert (result.shape is not None) == (name == "evt")

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from riskcore import FitError, fit_garch
-from riskcore.volatility.garch import garch_step, horizon_variance
+from riskcore.volatility.garch import garch_step
 from riskcore.volatility.garch_kernel import MAX_PERSISTENCE, evaluate
+from riskcore.volatility.horizons import horizon_variance
 
 
 def plain_variances(residuals, omega, alpha, beta):
