@@ -4,6 +4,7 @@ import aiohttp
 
 from monitor.lifecycle import http_url
 from monitor.service import WorkerService
+from monitor.web.access import Tokens
 from monitor.web.server import listen, serve
 from riskcore.explanation.settings import StressSettings
 from tests.support.local_worker import local_worker, send, until
