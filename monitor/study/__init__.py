@@ -1,0 +1,1 @@
+"""The study of a price series that `tailwatch analyze` prints and draws."""

@@ -1,0 +1,1 @@
+"""How well a fitted tail suits the losses, and how uncertain its figures are."""
