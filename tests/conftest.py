@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.browser import chromium, watched_page
 from tests.support.redis_server import RedisServer
 
 settings.register_profile("repeatable", derandomize=True, deadline=None)
@@ -36,6 +37,20 @@ def redis_server(tmp_path):
     server.start()
     yield server
     server.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Keep browser tests in modules of their own: no async test can run while this is open."""
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    page = watched_page(browser)
+    yield page
+    page.close()
 
 
 @pytest.hookimpl(wrapper=True)

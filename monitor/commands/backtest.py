@@ -1,13 +1,16 @@
 """`tailwatch backtest`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
+from os.path import realpath
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from monitor.errors import InputError
+
+_Event = TypeVar("_Event")
 
 
 def backtest(
@@ -29,6 +32,9 @@ def backtest(
     forecasts: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write every judged forecast here.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write a report with charts here.")
+    ] = None,
 ) -> None:
     """Run the engine over price files, and test its forecasts against the losses."""
     import msgspec
@@ -45,25 +51,54 @@ def backtest(
     from monitor.forecasts import forecast_writer
     from monitor.history import read_history
     from monitor.progress import progress_bar
+    from monitor.reports.backtest import write_backtest_report
+    from monitor.reports.destination import check_report_path
+    from monitor.reports.journal import open_journal
     from monitor.verdict_tables import format_verdicts
 
     configured = load_config(config_path) if config_path else None
     source = read_ticks(files)
     config = override(configured or long_and_short(source.symbols), bar or (), method or ())
     history = read_history(config)
-    if forecasts and forecasts.exists():
-        inputs = [*files, *map(Path, config.history), *([config_path] if config_path else [])]
-        if any(forecasts.samefile(each) for each in inputs):
-            raise InputError(f"--forecasts would overwrite the input {forecasts}")
-    _warn(input_warnings(config, source))
-    with (
-        forecast_writer(forecasts, config) if forecasts else nullcontext() as on_judgement,
-        progress_bar("Backtesting", source.rows) as advance,
-    ):
-        engine = run_backtest(config, source, history, on_judgement, advance)
-    verdicts = engine.verdicts()
-    typer.echo(msgspec.json.encode({"results": verdicts}) if as_json else format_verdicts(verdicts))
-    _warn(result_warnings(config, engine))
+    inputs = [*files, *map(Path, config.history), *([config_path] if config_path else [])]
+    if forecasts and forecasts.exists() and any(forecasts.samefile(each) for each in inputs):
+        raise InputError(f"--forecasts would overwrite the input {forecasts}")
+    if report:
+        check_report_path(report, inputs)
+        if forecasts and realpath(forecasts) == realpath(report):
+            raise InputError(f"--report and --forecasts both name {report}")
+    warnings = list(input_warnings(config, source))
+    _warn(warnings)
+    with open_journal(config) if report else nullcontext() as journal:
+        with (
+            forecast_writer(forecasts, config) if forecasts else nullcontext() as write_forecasts,
+            progress_bar("Backtesting", source.rows) as advance,
+        ):
+            listeners = [each for each in (write_forecasts, journal and journal.add) if each]
+            engine = run_backtest(config, source, history, _all_of(listeners), advance)
+        verdicts = engine.verdicts()
+        results = {"results": verdicts}
+        typer.echo(msgspec.json.encode(results) if as_json else format_verdicts(verdicts))
+        omissions = list(result_warnings(config, engine))
+        _warn(omissions)
+        if report and journal:
+            write_backtest_report(
+                report,
+                config,
+                verdicts,
+                journal,
+                files=files,
+                warnings=warnings + omissions,
+                fractions=configured is None,
+            )
+
+
+def _all_of(listeners: Sequence[Callable[[_Event], None]]) -> Callable[[_Event], None] | None:
+    def tell(event: _Event) -> None:
+        for listener in listeners:
+            listener(event)
+
+    return tell if listeners else None
 
 
 def _warn(warnings: Iterable[str]) -> None:
