@@ -34,6 +34,18 @@ class GpdTail:
     observations: int
     _losses: Floats = field(repr=False)
 
+    @property
+    def excesses(self) -> Floats:
+        """How far each exceedance is above the threshold, largest first."""
+        return (
+            -np.sort(-self._losses[self._losses > self.threshold])[: self.exceedances]
+            - self.threshold
+        )
+
+    @property
+    def log_likelihood(self) -> float:
+        return log_likelihoods(self.excesses, np.array([self.xi]), np.array([self.sigma])).item()
+
     def var(self, confidence: float) -> float:
         """u + (σ/ξ)((np/k)^−ξ − 1)."""
         return self._risk(confidence)[0]
@@ -75,10 +87,51 @@ def fit_gpd(losses: ArrayLike, fraction: float = 0.1) -> GpdTail:
             f"too few exceedances: {exceedances} of {len(sample)} losses are above the threshold "
             f"{threshold:g}, where {MIN_EXCEEDANCES} or more are needed"
         )
-    xi, sigma = _maximize_profile(worst[0, :exceedances] - threshold)
+    xi, sigma = fit_excesses(worst[0, :exceedances] - threshold)
     if math.isnan(xi):
         raise FitError("no convergence: the likelihood keeps rising with the shape")
     return GpdTail(threshold, xi, sigma, exceedances, len(sample), sample.copy())
+
+
+def unit_excess(shapes: Floats, depths: Floats | float) -> Floats:
+    """(e^ξd − 1)/ξ: the excess that a share e^−d of a tail of scale 1 is beyond."""
+    nonzero = np.where(shapes == 0, 1e-100, shapes)
+    return np.expm1(nonzero * depths) / nonzero
+
+
+@kernel
+def log_likelihoods(excesses: Floats, shapes: Floats, scales: Floats) -> Floats:
+    """Of excesses in falling order, at each pair of ξ and σ. It is −∞ outside the support."""
+    heights = np.empty(len(shapes))
+    for j in range(len(shapes)):
+        xi, sigma = shapes[j], scales[j]
+        theta = xi / sigma * excesses[0]
+        if not (0 < sigma < math.inf and xi >= -1 and (theta > -1 or theta == xi == -1)):
+            heights[j] = -math.inf
+            continue
+        heights[j] = -len(excesses) * math.log(sigma)
+        if xi > -1:
+            heights[j] -= (1.0 + xi) * _reduced_sum(excesses, xi / sigma) / sigma
+    return heights
+
+
+@kernel
+def _reduced_sum(excesses: Floats, theta: float) -> float:
+    """Σ ln(1 + θy)/θ, over excesses in falling order."""
+    total = 0.0
+    if abs(theta * excesses[0]) < 1e-3:
+        # The series, as the product below would lose its digits.
+        for y in excesses:
+            x = theta * y
+            total += y * (1.0 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5))))
+        return total
+    product = 1.0
+    for y in excesses:
+        product *= 1.0 + theta * y
+        if not 1e-250 < product < 1e250:
+            total += math.log(product)
+            product = 1.0
+    return (total + math.log(product)) / theta
 
 
 @kernel
@@ -88,28 +141,15 @@ def _profile(excesses: Floats, position: float) -> tuple[float, float, float]:
     The largest excess is 1. For a given θ the best ξ is the mean of ln(1 + θy).
     """
     theta = math.expm1(position)
-    total = 0.0
-    if abs(theta) < 1e-3:
-        # The series of ln(1 + θy)/θ, as the product below would lose its digits.
-        for y in excesses:
-            x = theta * y
-            total += y * (1.0 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5))))
-        sigma = total / len(excesses)
-        xi = theta * sigma
-    else:
-        product = 1.0
-        for y in excesses:
-            product *= 1.0 + theta * y
-            if not 1e-250 < product < 1e250:
-                total += math.log(product)
-                product = 1.0
-        xi = max((total + math.log(product)) / len(excesses), -1.0)
-        sigma = xi / theta
+    sigma = _reduced_sum(excesses, theta) / len(excesses)
+    xi = theta * sigma
+    if xi < -1:
+        xi, sigma = -1.0, -1.0 / theta
     return -math.log(sigma) - xi - 1.0, xi, sigma
 
 
 @kernel
-def _maximize_profile(excesses: Floats) -> tuple[float, float]:
+def fit_excesses(excesses: Floats) -> tuple[float, float]:
     """ξ and σ for excesses in falling order: a grid finds the peak; golden sections refine it."""
     scaled = np.empty(len(excesses))
     for i in range(len(excesses)):
