@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from riskcore.errors import FitError as FitError
+    from riskcore.methods.series import Risk as Risk
+    from riskcore.methods.series import risk as risk
+    from riskcore.model import ModelSettings as ModelSettings
     from riskcore.tails.empirical import historical_risk as historical_risk
     from riskcore.tails.gpd import GpdTail as GpdTail
     from riskcore.tails.gpd import fit_gpd as fit_gpd
@@ -21,6 +24,9 @@ _MODULES = {
     "FitError": "errors",
     "GarchFit": "volatility.garch",
     "GpdTail": "tails.gpd",
+    "ModelSettings": "model",
+    "Risk": "methods.series",
+    "risk": "methods.series",
     "ewma_variances": "volatility.ewma",
     "fit_garch": "volatility.garch",
     "fit_gpd": "tails.gpd",

@@ -21,6 +21,20 @@ def checked_sample(values: ArrayLike, name: str, at_least: int) -> Floats:
     return sample
 
 
+def checked_covariance(values: ArrayLike, size: int) -> Floats:
+    """The values as the covariance matrix of `size` exposures. It may be singular."""
+    sigma = np.asarray(values, np.float64)
+    if sigma.shape != (size, size):
+        raise FitError(f"covariances have shape {sigma.shape}, for {size} exposures")
+    if not np.isfinite(sigma).all():
+        bad = sigma[~np.isfinite(sigma)][0]
+        raise FitError(f"covariances hold {bad}; every value must be finite")
+    rounding = 1e-9 * np.abs(sigma).max()
+    if np.abs(sigma - sigma.T).max() > rounding or np.linalg.eigvalsh(sigma)[0] < -rounding:
+        raise FitError("covariances are not symmetric and positive semidefinite")
+    return sigma
+
+
 def check_confidence(confidence: float) -> None:
     if not 0 < confidence < 1:
         raise ValueError(f"confidence is {confidence}; write a fraction, such as 0.99")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence
+from riskcore.checks import check_confidence, checked_covariance
 from riskcore.errors import FitError
 from riskcore.tails.empirical import historical_rows
 from riskcore.tails.normal import normal_rows
@@ -32,12 +32,8 @@ class Allocation:
 def normal_allocation(exposures: ArrayLike, covariance: ArrayLike, confidence: float) -> Allocation:
     """The Euler allocation of VaR = z√(w'Σw), whose marginal VaR is zΣw/√(w'Σw)."""
     check_confidence(confidence)
-    weights, sigma = _checked(exposures, "exposures", 1), _checked(covariance, "covariances", 2)
-    if sigma.shape != (len(weights), len(weights)):
-        raise FitError(f"covariances have shape {sigma.shape}, for {len(weights)} exposures")
-    rounding = 1e-9 * np.abs(sigma).max()
-    if np.abs(sigma - sigma.T).max() > rounding or np.linalg.eigvalsh(sigma)[0] < -rounding:
-        raise FitError("covariances are not symmetric and positive semidefinite")
+    weights = _checked(exposures, "exposures", 1)
+    sigma = checked_covariance(covariance, len(weights))
     z, beyond = (each.item() for each in normal_rows(np.ones(1), np.array([confidence])))
     with_book, own = np.einsum("ij,j->i", sigma, weights), weights**2 * np.diag(sigma)
     variance = max(float(np.sum(weights * with_book)), 0.0)

@@ -80,7 +80,7 @@ def attribute(
 
 def _explain(variants: Variants, into: Attribution) -> None:
     moment, losses = variants.moment, variants.losses.on(variants.basis)
-    if variants.basis in ("garch", "ewma"):
+    if variants.by_deviation:
         shares = euler_shares(losses)
         of_var, of_cvar = into.var * shares, into.cvar * shares
     else:

@@ -57,7 +57,7 @@ def _promising(variants: Variants) -> list[tuple[str, float]]:
     if not held.legs["constant_value"].any() and (quantities == quantities.round()).all():
         trials = trials.round()
     hedged = total + trials[:, :, None] * per_unit[shortlist, None]
-    if basis in ("garch", "ewma"):
+    if variants.by_deviation:
         risks, wanted = root_mean_square(hedged), 1
     else:
         around, _ = tail_weights(len(total), variants.confidence)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
@@ -12,7 +13,11 @@ from riskcore.books.portfolio import Portfolio
 from riskcore.engine.moment import Moment
 from riskcore.explanation.losses import Basis, PositionLosses, root_mean_square
 from riskcore.methods import METHODS, Scenarios
+from riskcore.methods.method import Simulation
 from riskcore.records import Records
+
+# Every position's losses are held at once, which bounds the draws of `monte_carlo` here.
+MOST_SIMULATIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,14 @@ class Variants:
         if self._name == "ewma":
             return "ewma"
         curved = self.losses.factors.legs["right"].any()
-        if self._name == "garch" or (self._name == "delta_gamma" and not curved):
+        if self._name == "garch" or (self._name in ("delta_gamma", "monte_carlo") and not curved):
             return "garch"
         return "filtered" if METHODS[self._name].filtered else "historical"
+
+    @property
+    def by_deviation(self) -> bool:
+        """Whether the figure follows the size of all the basis's losses, and not their tail."""
+        return self.basis in ("garch", "ewma") or self._name == "normal"
 
     def without_each(self) -> Floats:
         traded, born = self._activity
@@ -139,6 +149,11 @@ class Variants:
         losses = self.losses
         historical = add_up(losses.historical)
         drift = losses.factors.leg_losses(losses.factors.means[:, None], at_once=True)
+
+        def simulate_together(simulation: Simulation) -> Floats:
+            blocks = simulation(losses.factors)
+            return np.hstack([add_up(losses.factors.leg_losses(shocks)) for shocks in blocks])
+
         return Scenarios(
             filtered=add_up(losses.filtered),
             historical=historical,
@@ -148,11 +163,13 @@ class Variants:
             bars=losses.factors.bars,
             garch_mean=add_up(drift)[:, 0],
             factors=factors,
+            simulate_together=simulate_together,
         )
 
     def _var(self, scenarios: Scenarios) -> Floats:
-        levels = np.array([self.confidence])
-        return METHODS[self._name].figures(scenarios, levels, self.moment.settings.model).var[:, 0]
+        levels, model = np.array([self.confidence]), self.moment.settings.model
+        model = msgspec.structs.replace(model, simulations=min(model.simulations, MOST_SIMULATIONS))
+        return METHODS[self._name].figures(scenarios, levels, model).var[:, 0]
 
     def _forecast(self, cases: Sequence[Records]) -> Floats:
         origins = [self.book] * len(cases)

@@ -16,13 +16,17 @@ from riskcore.tails.normal import normal_rows
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
     var, cvar = normal_rows(scenarios.garch_volatility, confidences)
+    doubtful = np.zeros(var.shape, np.bool_)
     for row in (
         range(len(var)) if scenarios.linear is None else np.flatnonzero(~scenarios.linear).tolist()
     ):
         factors = scenarios.factors(row)
         if factors.legs["right"].any() or factors.legs["fx_power"].any():
-            var[row], cvar[row] = _loss(factors).figures(confidences)
-    return Figures(var, cvar)
+            loss = _loss(factors)
+            var[row], cvar[row] = loss.figures(confidences)
+            doubtful[row] = not loss.monotone
+    mean = scenarios.expected_loss[:, None]
+    return Figures(mean + var, mean + cvar, doubtful=doubtful)
 
 
 def sensitivities(factors: Factors) -> tuple[float, Floats, Floats]:

@@ -2,11 +2,11 @@
 
 from riskcore.arrays import Floats
 from riskcore.methods.method import Figures, Scenarios
+from riskcore.methods.paths import filtered_losses
 from riskcore.model import ModelSettings
 from riskcore.tails.mixture import mixture_rows
 
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
-    return Figures(
-        *mixture_rows(scenarios.filtered, scenarios.counts, confidences, settings.tail_fraction)
-    )
+    losses, counts = filtered_losses(scenarios, settings.seed)
+    return Figures(*mixture_rows(losses, counts, confidences, settings.tail_fraction))

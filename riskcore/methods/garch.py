@@ -1,4 +1,4 @@
-"""A normal loss with the GARCH volatility."""
+"""A normal loss with the GARCH mean and volatility."""
 
 from riskcore.arrays import Floats
 from riskcore.methods.method import Figures, Scenarios
@@ -7,4 +7,6 @@ from riskcore.tails.normal import normal_rows
 
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
-    return Figures(*normal_rows(scenarios.garch_volatility, confidences))
+    var, cvar = normal_rows(scenarios.garch_volatility, confidences)
+    mean = scenarios.expected_loss[:, None]
+    return Figures(mean + var, mean + cvar)

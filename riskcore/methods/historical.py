@@ -2,9 +2,9 @@
 
 from riskcore.arrays import Floats
 from riskcore.methods.method import Figures, Scenarios
+from riskcore.methods.rows import empirical
 from riskcore.model import ModelSettings
-from riskcore.tails.empirical import historical_rows
 
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
-    return Figures(*historical_rows(scenarios.historical, scenarios.counts, confidences))
+    return empirical(scenarios.historical, scenarios.counts, confidences)

@@ -1,7 +1,7 @@
 """What a VaR method is given and what it returns. It works on many books at once, a row each."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +10,9 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.factors import Factors
 from riskcore.model import ModelSettings
+
+# Makes shocks [factor, scenario] for a book, in blocks of scenarios.
+Simulation = Callable[[Factors], Iterable[Floats]]
 
 
 def _no_factors(row: int) -> Factors:
@@ -30,16 +33,30 @@ class Scenarios:
     linear: Flags | None = None  # [book]: known to have no options and no other currency
     # A row's book in full, for a method that makes scenarios of its own. It is built on request.
     factors: Callable[[int], Factors] = _no_factors
+    # Where the rows are parts of one book: all their losses [book, scenario] from one simulation.
+    simulate_together: Callable[[Simulation], Floats] | None = None
 
     @property
     def expected_loss(self) -> Floats:
         return np.zeros(len(self.counts)) if self.garch_mean is None else self.garch_mean
 
+    @property
+    def historical_rows(self) -> Iterator[Floats]:
+        for losses, count in zip(self.historical, self.counts.tolist(), strict=True):
+            yield losses[:count]
+
     @cached_property
     def historical_volatility(self) -> Floats:
         """[book]: the root mean square of the historical losses."""
-        rows = zip(self.historical, self.counts.tolist(), strict=True)
-        return np.sqrt([np.square(losses[:count]).mean() for losses, count in rows])
+        return np.sqrt([np.square(losses).sum() / len(losses) for losses in self.historical_rows])
+
+    def simulated(self, simulation: Simulation) -> Iterator[Floats]:
+        """Each book's losses in turn, fully revalued under the simulation's shocks."""
+        if self.simulate_together:
+            yield from self.simulate_together(simulation)
+            return
+        for factors in map(self.factors, range(len(self.counts))):
+            yield np.concatenate([factors.losses(shocks) for shocks in simulation(factors)])
 
     def select(self, rows: Ints) -> "Scenarios":
         if len(rows) == len(self.counts):
@@ -65,6 +82,7 @@ class Figures:
     cvar: Floats  # [book, confidence]
     shape: Floats | None = None  # [book]: the tail's xi, from a method that fits one
     doubtful: Flags | None = None  # [book, confidence]: outside the range where the method holds
+    failures: Mapping[int, str] = field(default_factory=dict)  # why a book has no figures
 
 
 Refresh = Literal["always", "scheduled", "costly"]

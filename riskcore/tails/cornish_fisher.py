@@ -7,10 +7,13 @@ sorts the cubic into one, and is the same thing wherever it does rise.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
+from riskcore.checks import check_confidence, checked_sample
 from riskcore.tails.normal import normal_rows
 
 _GRID = np.linspace(-8, 8, 4001)
@@ -45,6 +48,17 @@ class CornishFisher:
         var, cvar = self._integrated(confidences) if self.monotone else self._sorted(confidences)
         return self.mean + self.deviation * var, self.mean + self.deviation * np.maximum(var, cvar)
 
+    def var(self, confidence: float) -> float:
+        return self._at(confidence)[0]
+
+    def cvar(self, confidence: float) -> float:
+        return self._at(confidence)[1]
+
+    def _at(self, confidence: float) -> tuple[float, float]:
+        check_confidence(confidence)
+        var, cvar = self.figures(np.array([confidence]))
+        return var.item(), cvar.item()
+
     @property
     def _coefficients(self) -> tuple[float, float, float, float]:
         skew, kurtosis = self.skewness / 6, self.excess_kurtosis / 24
@@ -60,9 +74,27 @@ class CornishFisher:
         return self._cubic(z), beyond * (linear + square * z + cube * (z**2 + 2))
 
     def _sorted(self, confidences: Floats) -> tuple[Floats, Floats]:
-        losses, tails = self._cubic(_GRID), 1 - confidences
-        order = np.argsort(-losses, kind="stable")
-        losses, masses = losses[order], _MASSES[order]
-        reached, summed = np.cumsum(masses), np.cumsum(masses * losses)
-        var = np.interp(tails, reached - masses / 2, losses)
-        return var, np.interp(tails, np.append(0, reached), np.append(0, summed)) / tails
+        (losses, middles, reached, summed), tails = _ranked(self), 1 - confidences
+        return np.interp(tails, middles, losses), np.interp(tails, reached, summed) / tails
+
+
+def fit_cornish_fisher(losses: ArrayLike) -> CornishFisher:
+    """The expansion with the sample's mean, deviation, skewness and excess kurtosis."""
+    sample = checked_sample(losses, "losses", at_least=4)
+    mean, spread = float(sample.mean()), float(sample.std())
+    if spread == 0:
+        return CornishFisher(mean, 0.0, 0.0, 0.0)
+    standard = (sample - mean) / spread
+    squares = standard * standard
+    skewness, kurtosis = float(np.mean(squares * standard)), float(np.mean(squares * squares))
+    return CornishFisher(mean, float(sample.std(ddof=1)), skewness, kurtosis - 3)
+
+
+@lru_cache(maxsize=1)
+def _ranked(loss: CornishFisher) -> tuple[Floats, Floats, Floats, Floats]:
+    """The cubic's values, worst first, the mass to each one's middle and edge, and their sum."""
+    losses = loss._cubic(_GRID)
+    order = np.argsort(-losses, kind="stable")
+    losses, masses = losses[order], _MASSES[order]
+    reached, summed = np.cumsum(masses), np.cumsum(masses * losses)
+    return losses, reached - masses / 2, np.append(0, reached), np.append(0, summed)

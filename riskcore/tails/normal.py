@@ -1,11 +1,22 @@
-"""A normal loss with zero mean: VaR = σz and CVaR = σφ(z)/p."""
+"""A normal loss: VaR = σz and CVaR = σφ(z)/p, above its mean."""
 
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
+from riskcore.checks import check_confidence, checked_sample
+
+
+def normal_risk(losses: ArrayLike, confidence: float, *, mean: bool = False) -> tuple[float, float]:
+    """VaR and CVaR from the sample's deviation, about zero or about the sample's `mean`."""
+    check_confidence(confidence)
+    sample = checked_sample(losses, "losses", at_least=2)
+    var, cvar = normal_rows(sample.std(ddof=1, keepdims=True), np.array([confidence]))
+    centre = float(sample.mean()) if mean else 0.0
+    return centre + var.item(), centre + cvar.item()
 
 
 def normal_rows(volatilities: Floats, confidences: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,40 @@
+"""Simulated prices with the GARCH mean and covariance, under which the book is fully revalued."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.books.factors import Factors
+from riskcore.errors import FitError
+from riskcore.methods.delta_gamma import sensitivities
+from riskcore.methods.method import Figures, Scenarios
+from riskcore.model import ModelSettings
+from riskcore.tails.empirical import historical_rows
+from riskcore.tails.simulation import simulated_returns
+from riskcore.tails.student_t import fit_student_t
+
+_FEWEST_DEGREES = 3.0  # nearer 2, a t of a given variance has ever lower quantiles
+_FEWEST_BEYOND = 10
+
+
+def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
+    var, cvar = np.empty((2, len(scenarios.counts), len(confidences)))
+    for row, losses in enumerate(scenarios.simulated(lambda factors: _shocks(factors, settings))):
+        var[row], cvar[row] = historical_rows(losses[None, :], np.array([len(losses)]), confidences)
+    sparse = settings.simulations * (1 - confidences) < _FEWEST_BEYOND - 1e-9
+    return Figures(var, cvar, doubtful=np.tile(sparse, (len(var), 1)))
+
+
+def _shocks(factors: Factors, settings: ModelSettings) -> Iterator[Floats]:
+    past, (_, delta, _) = factors.unit_shocks, sensitivities(factors)
+    covariance = np.einsum("fs,gs->fg", past, past) / len(factors.ends)
+    nu = None
+    if settings.innovations == "t":
+        nu = _FEWEST_DEGREES
+        # The fit fails where most returns are zero, which is the heaviest tail of all.
+        with suppress(FitError):
+            nu = max(nu, fit_student_t(np.einsum("f,fs->s", delta, past)).nu)
+    for block in simulated_returns(covariance, delta, settings.simulations, nu, settings.seed):
+        yield np.maximum(block + factors.means[:, None], -1.0)
