@@ -11,7 +11,6 @@ from riskcore.diagnostics.quantities import fitted_value, values_at
 from riskcore.diagnostics.results import Interval, Points, Quantity
 from riskcore.errors import FitError
 from riskcore.tails.gpd import GpdTail, fit_excesses
-from riskcore.tails.intervals import Z_95
 
 _MIN_RESAMPLES = 200
 _JACKKNIFE_FITS = 150
@@ -35,18 +34,22 @@ class TailBootstrap:
         self._left_out = np.unique(ranks.round().astype(np.int64))[::-1]
         self._jackknife = _refit(np.delete(excesses, rank) for rank in self._left_out)
 
-    def interval(self, quantity: Quantity, confidence: float = 0.99) -> Interval:
-        """The 95% interval. `confidence` is that of the VaR or CVaR."""
+    def interval(
+        self, quantity: Quantity, confidence: float = 0.99, coverage: float = 0.95
+    ) -> Interval:
+        """`confidence` is that of the VaR or CVaR, and `coverage` that of the interval."""
+        if not 0 < coverage < 1:
+            raise ValueError(f"coverage is {coverage}; write a fraction, such as 0.95")
         values = values_at(self._tail, quantity, confidence, *self._refits)
         acceleration = self._acceleration(quantity, confidence)
         below = float(np.mean(values < fitted_value(self._tail, quantity, confidence)))
         if not 0.025 < below < 0.975:
             raise FitError("nearly every resample falls on one side of the estimate")
         normal = NormalDist()
-        bias = normal.inv_cdf(below)
+        bias, reach = normal.inv_cdf(below), normal.inv_cdf((1 + coverage) / 2)
         levels = [
             normal.cdf(bias + z / max(1.0 - acceleration * z, 1e-9))
-            for z in (bias - Z_95, bias + Z_95)
+            for z in (bias - reach, bias + reach)
         ]
         return Interval(*np.quantile(values, levels, method="inverted_cdf").tolist())
 

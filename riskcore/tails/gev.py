@@ -93,6 +93,11 @@ def fit_gev(losses: ArrayLike, block: int = 21, *, gumbel: bool = False) -> GevF
             mu, sigma, xi, height = peak
             height -= len(maxima) * math.log(scale)
             return GevFit(centre + mu * scale, sigma * scale, xi, block, maxima, height)
+    # With no peak inside, the likelihood may rise to ξ = −1, where the tail ends at the worst loss.
+    sigma = float(ordered[-1] - ordered.mean())
+    height = -len(maxima) * (math.log(sigma) + 1.0)
+    if not gumbel and height > fit_gev(maxima, 1, gumbel=True).log_likelihood:
+        return GevFit(float(ordered.mean()), sigma, -1.0, block, maxima, height)
     raise FitError(
         f"no convergence: the likelihood of {len(maxima)} block maxima has no peak with a shape "
         f"between {_SHAPE_RANGE[0]:g} and {_SHAPE_RANGE[1]:g}"
