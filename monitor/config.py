@@ -83,6 +83,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check(value: object, expected: Any, keys: _Keys) -> None:
     """Convert from the leaves up, since msgspec's own error paths hide the names of books."""
     expected = _without_none(expected)
+    if isinstance(value, dict) and get_origin(expected) in (Union, UnionType):
+        expected = next(filter(_is_struct, get_args(expected)), expected)
     if isinstance(value, dict) and get_origin(expected) is dict:
         for name, item in value.items():
             _check_entry(item, get_args(expected)[1], (*keys, name))

@@ -20,6 +20,7 @@ class ModelSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     likelihood: Literal["normal", "t"] = "normal"
     mean: Literal["zero", "constant", "ar1"] = "zero"
     variance_targeting: bool = False
+    seasonality: bool = True  # intraday GARCH volatility has a time-of-day factor
     ewma_lambda: float | Literal["fit"] = RISKMETRICS_DECAY
     ewma_autocorrelation: bool = False  # correct √K for the AR(1) in the book's returns
     tail_fraction: float = 0.10

@@ -74,6 +74,7 @@ class Contracts:
             instrument,
             terms.multiplier,
             book.constant_value,
+            terms.returns == "difference",
             self._number(fx) if power else instrument,
             power,
             _RIGHTS[terms.option],

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
-from riskcore.books.legs import unit_values
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import conversions, unit_values
 from riskcore.records import Records
 
 
 @dataclass(frozen=True)
 class Factors:
-    """A factor is an instrument whose price the book needs. A shock is a simple return of one.
+    """A factor is an instrument whose price the book needs. A shock is a simple return of one,
+    or a price difference if it is `additive`.
 
     The history is aligned in time, oldest first. A factor with a proxy has the proxy's.
     """
@@ -28,6 +29,8 @@ class Factors:
     )
     means: Floats  # [factor]: the expected return over the horizon
     volatilities: Floats  # [factor]: by GARCH, over the horizon
+    bar_scales: Floats  # [factor]: the time of day and any gap, which `volatilities` includes
+    past_scales: Floats  # [factor]: what takes a past return to this horizon
     bars: int  # in the horizon
     decay: float  # the book's EWMA λ
     legs: Records  # `instrument` and `fx` index the factors
@@ -47,13 +50,23 @@ class Factors:
 
     @property
     def historical_shocks(self) -> Floats:
-        shocks: Floats = self.returns * self.bars**0.5
+        shocks: Floats = self.returns * self.past_scales[:, None]
         return shocks
 
     @cached_property
     def unit_values(self) -> Floats:
         """[leg]: what one unit is worth now."""
         return _unit_values(self.legs, self.prices, self.time)
+
+    @property
+    def additive(self) -> Flags:
+        return self.models["additive"]
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """[leg]: the gain for a shock of one to its own factor, if it is no option."""
+        points = conversions(self.legs, self.prices[self.legs["fx"]])
+        return self.units * np.where(self.legs["additive"], points, self.unit_values)
 
     def leg_losses(self, shocks: Floats, at_once: bool = False) -> Floats:
         """[leg, scenario]: the losses under shocks [factor, scenario], fully revalued.
@@ -62,10 +75,10 @@ class Factors:
         """
         legs = self.legs
         losses: Floats = shocks[legs["instrument"]]
-        losses *= -(self.units * self.unit_values)[:, None]
+        losses *= -self.slopes[:, None]
         if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
             time = self.time if at_once else self.horizon_end
-            shocked = _unit_values(legs[curved], self.prices * (1 + shocks.T), time)
+            shocked = _unit_values(legs[curved], self.prices + np.where(self.additive, 1.0, self.prices) * shocks.T, time)
             losses[curved] = ((self.unit_values[curved] - shocked) * self.units[curved]).T
         return losses
 

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from riskcore.books.settings import BookSettings
+from riskcore.markets.actions import CorporateAction
 from riskcore.records import State
 from riskcore.times import NEVER
 
@@ -20,6 +21,7 @@ class Account(msgspec.Struct):
     live: bool = False  # changed since it was configured, and so no longer the configuration's
     # Each symbol's quantity bought today, net, and the sum of quantity times price.
     traded: dict[str, tuple[float, float]] = {}
+    replaced_on: int = NEVER  # the day
 
 
 def net(quantities: Iterable[float]) -> float:
@@ -79,6 +81,23 @@ class Ledger:
 
     def replace(self, book: str, positions: Mapping[str, float]) -> None:
         self.accounts[book].positions, self.accounts[book].live = dict(positions), True
+        self.accounts[book].replaced_on = self.day
+
+    def split(self, action: CorporateAction) -> list[str]:
+        """Turn old shares into new. Return the books that had any."""
+        changed = []
+        for name, account in self.accounts.items():
+            bought, cost = account.traded.get(action.symbol, (0.0, 0.0))
+            new_shares = bought if self.day >= action.day else 0.0
+            if bought and self.day < action.day:
+                account.traded[action.symbol] = bought * action.ratio, cost
+            old_shares = net((account.positions.get(action.symbol, 0.0), -new_shares))
+            if old_shares and account.replaced_on < action.day:
+                account.positions[action.symbol] = net((old_shares * action.ratio, new_shares))
+                account.live = True
+            if old_shares or bought:
+                changed.append(name)
+        return changed
 
 
 def _digest(identifier: str) -> int:

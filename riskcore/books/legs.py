@@ -14,6 +14,7 @@ LEG = np.dtype(
         ("instrument", "i8"),  # whose price moves it: an option's is its underlying
         ("multiplier", "f8"),
         ("constant_value", "?"),  # the quantity is money, rebalanced at no cost
+        ("additive", "?"),  # its shocks are price differences, not returns
         ("fx", "i8"),  # the instrument that converts it to the book's currency; else `instrument`
         ("fx_power", "i8"),  # 1 multiplies by that price, -1 divides, and 0 is no conversion
         ("right", "f8"),  # 1 for a call, -1 for a put, and 0 if it is no option

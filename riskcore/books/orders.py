@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from riskcore.markets.actions import CorporateAction
+
 
 class Fill(Struct, frozen=True, tag="fill", omit_defaults=True):
     """A trade that happened. A negative quantity sold. Each `id` applies once."""
@@ -20,3 +22,6 @@ class Positions(Struct, frozen=True, tag="positions"):
     id: str
     book: str
     positions: dict[str, float]
+
+
+Change = Fill | Positions | CorporateAction

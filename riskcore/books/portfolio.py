@@ -23,6 +23,7 @@ class Portfolio:
         self.quantities: Floats = self.legs["quantity"].copy()
         self._multipliers: Floats = self.legs["multiplier"].copy()
         self._constant: Flags = self.legs["constant_value"].copy()
+        self._additive: Flags = self.legs["additive"].copy()
         self._options: Flags = self.legs["right"] != 0
         self._converted: Flags = self.legs["fx_power"] != 0
         self.has_options: Flags = self.total(self._options) > 0
@@ -55,6 +56,11 @@ class Portfolio:
         """Each book's sum of an amount given for each leg."""
         return np.bincount(self.owners, amounts, len(self)).astype(np.float64, copy=False)
 
+    def total_over_instruments(self, amounts: Floats) -> Floats:
+        """Each book's sum of an amount given for each instrument, exchange rates included."""
+        own = amounts[self.instruments]
+        return self.total(own if self._all_linear else own + amounts[self.legs["fx"]] * self._converted)
+
     def any(self, flags: Flags) -> Flags:
         """Which books are moved by an instrument that is flagged."""
         flagged = flags[self.instruments]
@@ -74,6 +80,10 @@ class Portfolio:
     def values(self, prices: Floats, time: int) -> Floats:
         """Each leg's market value."""
         return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
+
+    def slopes(self, prices: Floats, time: int) -> Floats:
+        """In a linear book, each leg's gain for a shock of one."""
+        return np.where(self._additive, self.quantities * self._multipliers, self.values(prices, time))
 
     def exposures(self, prices: Floats, time: int) -> Floats:
         """Each leg's value, but for an option that of its delta in the underlying."""

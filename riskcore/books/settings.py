@@ -4,14 +4,16 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct, field
 
 from riskcore.errors import SettingsError
 from riskcore.limits.settings import LimitSettings
+from riskcore.markets.actions import configured_actions
+from riskcore.markets.settings import CalendarChoice
 from riskcore.names import require_name
-from riskcore.times import DAY, SECOND
+from riskcore.times import DAY, SECOND, parse_duration
 
 LARGEST_QUANTITY = 1e15
 _OPTION_TERMS = ("underlying", "strike", "expiry", "implied_volatility")
@@ -23,6 +25,11 @@ class InstrumentSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
     multiplier: float = 1.0
     currency: str | None = None  # default: that of the book which holds it
     proxy: str | None = None
+    calendar: CalendarChoice = None  # default: the monitor's
+    stale_after: str | None = None  # default: the feed's
+    returns: Literal["simple", "difference"] = "simple"
+    splits: dict[str, float] = field(default_factory=dict)  # by ex-date, like the next
+    dividends: dict[str, float] = field(default_factory=dict)
     option: str | None = None
     underlying: str | None = None
     strike: float | None = None
@@ -34,6 +41,11 @@ class InstrumentSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
     def __post_init__(self) -> None:
         _require_positive("multiplier", self.multiplier)
         _require_currency(self.currency)
+        configured_actions("", self.splits, self.dividends)
+        try:
+            parse_duration(self.stale_after or "1s")
+        except ValueError as error:
+            raise SettingsError(f"stale_after: {error}") from None
         for name in ("proxy", "underlying"):
             if getattr(self, name) is not None:
                 require_name(name, getattr(self, name))
@@ -125,6 +137,11 @@ def check_instruments(instruments: Mapping[str, InstrumentSettings], fx: Mapping
             if other == symbol or (other in instruments and instruments[other].option):
                 raise SettingsError(
                     f"instruments.{symbol}.{setting} is {other!r}; name another symbol that ticks"
+                )
+            theirs = instruments[other].returns if other in instruments else "simple"
+            if other and theirs != (terms.returns if setting == "proxy" else "simple"):
+                raise SettingsError(
+                    f"instruments.{symbol}.{setting} is {other!r}, whose returns are {theirs!r}"
                 )
     for pair, symbol in fx.items():
         require_name("fx", symbol)

@@ -10,11 +10,11 @@ from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
-from riskcore.books.orders import Fill, Positions
+from riskcore.books.orders import Change, Fill, Positions
 from riskcore.engine import history as warming
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.engine.expiries import Expiries
-from riskcore.engine.frames import Frame
+from riskcore.engine.frames import ROW, Frame
 from riskcore.engine.instrument_snapshots import instrument_snapshots
 from riskcore.engine.marks import MARK, blank_marks, current_day, update_marks
 from riskcore.engine.models import InstrumentModels, RefitTimer
@@ -40,6 +40,10 @@ from riskcore.engine.watermarks import Watermarks
 from riskcore.limits.check import check_trades
 from riskcore.limits.decisions import Decision
 from riskcore.limits.states import record_states
+from riskcore.engine.adjustments import Adjustments
+from riskcore.engine.instruments import Instruments
+from riskcore.engine.intake import Intake
+from riskcore.markets.actions import CorporateAction
 from riskcore.records import Records, State, restore, store
 from riskcore.times import DAY, NEVER
 
@@ -70,82 +74,96 @@ class RiskEngine:
         self.limit_states: dict[tuple[str, str], LimitState] = {}
         self.tally = msgspec.convert(state["tally"], Tally) if state else Tally()
         self._timing = settings.timing
-        self.watermarks = Watermarks(self._timing, state["watermarks"] if state else None)
-        self._pending = PendingSteps(self._timing.step, state["pending"] if state else None)
-        self._symbols: dict[str, int] = {}
-        self._marks = blank_marks(0)  # as of the complete steps
-        self._models = {
-            bar: InstrumentModels(bar, settings.model, self.tally, refit_timer)
-            for bar in settings.bar_sizes
-        }
+        self._instruments = instruments = Instruments(settings, self.tally, refit_timer)
+        self._models = list(instruments.models.values())
         self._periods = [
-            Periods(settings, horizon, self._models[horizon.bar], on_judgement)
+            Periods(settings, horizon, instruments.models[horizon.bar], on_judgement)
             for horizon in settings.resolved_horizons
         ]
         if state:
             self._restore(state)
-        contracts = Contracts(settings.instruments, settings.fx, self._number)
+        self._intake = Intake(self._timing, instruments, self.tally, state)
+        self.watermarks = self._intake.watermarks
+        contracts = Contracts(settings.instruments, settings.fx, instruments.number)
         self.holdings = Holdings(settings.books, ledger, contracts)
-        self._bookkeeper = Bookkeeper(
-            configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved
+        self._bookkeeper = Bookkeeper(configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved)
+        self._expiries = Expiries(settings.instruments, self._bookkeeper, instruments)
+        self._adjustments = Adjustments(
+            settings.corporate_actions,
+            (instruments, self._intake, self.holdings, self._periods),
+            self._note_moved,
+            state.get("adjustments") if state else None,
         )
-        self._expiries = Expiries(settings.instruments, self._bookkeeper)
         self._note_moved(settings.books)
-        proxies = {
-            self._number(symbol): self._number(terms.proxy)
-            for symbol, terms in settings.instruments.items()
-            if terms.proxy
-        }
-        for models in self._models.values():
-            models.proxies = proxies
+        instruments.link_proxies()
+        for models in self._models:
+            models.running_bar(self._intake.believed_steps())
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Warm up the models that have no forecast yet. Return how many there were.
 
         A bar that the history leaves unfinished, or that `now` is inside, stays open.
         """
-        history = [ticks for ticks in history if len(ticks)]
-        if not history:
+        instruments, first_start = self._instruments, not self.watermarks.sources
+        parts = [warming.history_rows(each, instruments, self._timing.step) for each in history]
+        if not (parts := [rows for rows in parts if len(rows)]):
             return 0
-        step = self._timing.step
-        parts = [warming.history_rows(t, self._admit(t.symbols), step) for t in history]
-        if not self.watermarks.sources:
-            for ticks in history:
-                self.watermarks.close_input(int(ticks.times.max()), ticks.span >= DAY, now)
+        self._adjustments.adjust_history(parts, first_start)
+        for rows in parts if first_start else ():
+            newest = rows[rows["time"].argmax()]
+            self.watermarks.close_input(int(newest["time"]), bool(newest["span"] >= DAY), now)
         closed = self.watermarks.closed
-        warmed = sum(warming.warm_models(each, parts, closed) for each in self._models.values())
+        warmed = sum(warming.warm_models(models, parts, closed) for models in self._models)
         days = warming.daily_rows(parts)
-        update_marks(self._marks, days[self._marks["time"][days["instrument"]] == NEVER])
-        self._expiries.settle(closed, self._symbols, self._marks)
+        update_marks(instruments.marks, days[instruments.marks["time"][days["instrument"]] == NEVER])
+        if first_start:
+            self._adjustments.opening_day = int(days["day"].max())
+            self._intake.prints.note_history(instruments.marks)
+        self._expiries.settle(closed)
         for periods in self._periods if warmed else ():
             periods.freeze_unopened(closed, self.holdings)
         return warmed
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
-        for reason, count in frame.rejected.items():
-            self.tally.reject_ticks(reason, count)
-        too_late = self.watermarks.advance(frame)
-        if len(frame.rows):
-            self._accept(frame, too_late)
-        events: list[Event] = []
+        before, pending = self.watermarks.closed, self._intake.pending
+        believed, leaps = self._intake.screen(frame)
+        events = self._adjustments.report(leaps)
+        if len(believed):
+            self._open_bars(believed[0], before)
+            pending.add(believed)
         closed = self.watermarks.closed
-        for end, rows in self._pending.take_until(closed):
-            events += self._close_bars(end - 1)
-            update_marks(self._marks, rows)
-            for models in self._models.values():
+        while pending.ends and pending.ends[0] <= closed:
+            events += self._close_bars(pending.ends[0] - 1)
+            events += self._adjustments.apply_before(pending.first)
+            end, rows = pending.take_first()
+            update_marks(self._instruments.marks, rows)
+            for models in self._models:
                 models.observe(end, rows)
                 if models.open_until is not None and models.open_until > end:
-                    events += self._running_breaches(models, end, models.table["latest"])
+                    events += self._running_breaches(models, end, [])
         events += self._close_bars(closed)
-        for models in self._models.values():
-            events += self._breaches_in_open_steps(models)
+        steps = self._intake.believed_steps()
+        is_next = bool(steps) and pending.ends[0] - self._timing.step <= closed
+        events += self._adjustments.apply_before(steps[0] if is_next else believed[:0])
+        steps = [self._adjustments.on_old_basis(rows) for rows in steps]
+        for models in self._models if steps else ():
+            events += self._running_breaches(models, NEVER, steps)
         return events
 
-    def book(self, change: Fill | Positions, arrival: int | None = None) -> list[RejectedFillEvent]:
-        """Apply a fill or a replacement of positions, once. `arrival` is on the wall clock."""
-        self.holdings.begin_day(current_day(self._live_marks(), arrival))
-        return self._bookkeeper.apply(change, self.watermarks.closed, arrival or self._time)
+    def book(self, change: Change, arrival: int | None = None) -> list[Event]:
+        """Apply a fill, a replacement of positions, a split or a dividend, once.
+
+        `arrival` is on the wall clock.
+        """
+        day = current_day(self._live_marks(None), self._instruments.schedule, arrival)
+        if isinstance(change, CorporateAction):
+            self._adjustments.declare(change)
+            return self._adjustments.apply_before(np.zeros(0, ROW))
+        events = self._adjustments.apply_through(day)
+        self.holdings.begin_day(day)
+        time = arrival or self.watermarks.newest
+        return [*events, *self._bookkeeper.apply(change, self.watermarks.closed, time)]
 
     def objection(self, change: Fill | Positions) -> str | None:
         """The reason for which `book` would reject a new change, if there is one."""
@@ -153,16 +171,8 @@ class RiskEngine:
 
     def moment(self, now: int | None = None) -> Moment:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
-        return Moment(
-            self.settings,
-            self._symbols,
-            self._live_marks(),
-            self.holdings,
-            list(self._models.values()),
-            self._periods,
-            self._time,
-            now,
-        )
+        marks, time = self._live_marks(now), self.watermarks.newest
+        return Moment(self.settings, self._instruments, marks, self.holdings, self._periods, time, now)
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
@@ -188,17 +198,18 @@ class RiskEngine:
     @property
     def symbols(self) -> Collection[str]:
         """Those that it follows."""
-        return self._symbols.keys()
+        return self._instruments.numbers.keys()
 
     @property
     def warm(self) -> bool:
         """Whether every instrument that a book holds has a forecast at every bar size."""
-        return not any(self.holdings.portfolio.any(~m.ready).any() for m in self._models.values())
+        return not any(self.holdings.portfolio.any(~models.ready).any() for models in self._models)
 
     @property
     def next_close(self) -> int | None:
-        """The earliest end of a step or bar that has prices in it and is not complete."""
-        ends = [models.open_until for models in self._models.values()] + [*self._pending.ends[:1]]
+        """The earliest time that something waits for event time to pass, by the grace period."""
+        held = [int(rows["time"].min()) for rows in self._intake.prints.undecided() if len(rows)]
+        ends = [*(models.open_until for models in self._models), *self._intake.pending.ends[:1], *held]
         return min((end for end in ends if end is not None), default=None)
 
     def state(self) -> State:
@@ -207,117 +218,71 @@ class RiskEngine:
         return {
             "settings": msgspec.to_builtins(fields, enc_hook=float),
             "tally": msgspec.to_builtins(self.tally),
-            "symbols": list(self._symbols),
-            "watermarks": self.watermarks.state(),
-            "pending": self._pending.state(),
+            **self._instruments.state(),
+            **self._intake.state(),
             "ledger": self.holdings.ledger.state(),
-            "marks": store(self._marks),
-            "models": {str(bar): models.state() for bar, models in self._models.items()},
+            "adjustments": self._adjustments.state(),
             "periods": {_key(periods): periods.state() for periods in self._periods},
         }
 
     def _restore(self, state: State) -> None:
         stored = msgspec.convert(state["settings"], EngineSettings)
-        self._symbols = {symbol: index for index, symbol in enumerate(state["symbols"])}
-        self._marks = restore(state["marks"], MARK)
-        for bar, models in self._models.items():
-            if str(bar) in state["models"]:
-                models.restore(state["models"][str(bar)], stored.model != self.settings.model)
-            models.grow(len(self._symbols))
+        self._instruments.restore(state, stored.model != self.settings.model)
         for periods in self._periods:
             if _key(periods) in state["periods"]:
                 periods.restore(state["periods"][_key(periods)], stored)
-
-    def _admit(self, symbols: Iterable[str], always: bool = False) -> Ints:
-        """Number the symbols, taking new ones on. Past the limit on symbols, a new one is -1."""
-        known, numbers = self._symbols, []
-        for symbol in symbols:
-            if symbol not in known and (always or len(known) < self.settings.feed.max_symbols):
-                known[symbol] = len(known)
-            numbers.append(known.get(symbol, -1))
-        if len(known) > len(self._marks):
-            self._marks = np.concatenate([self._marks, blank_marks(len(known) - len(self._marks))])
-            for models in self._models.values():
-                models.grow(len(known))
-        return np.array(numbers, np.int64)
-
-    def _number(self, symbol: str) -> int:
-        known = self._symbols.get(symbol)
-        return int(self._admit([symbol], always=True)[0]) if known is None else known
 
     def _note_moved(self, books: Iterable[str]) -> None:
         for book in books:
             for periods in self._periods:
                 periods.note_positions(self.holdings.numbers[book], self.holdings[book].legs)
 
-    @property
-    def _time(self) -> int:
-        return self.watermarks.newest
-
-    def _live_marks(self) -> Records:
-        marks = self._marks.copy()
-        for rows in self._pending.until(self._time + self._timing.step):
-            update_marks(marks, rows)
+    def _live_marks(self, now: int | None) -> Records:
+        marks, steps = self._instruments.marks.copy(), self._intake.believed_steps()
+        for rows in steps:
+            update_marks(marks, self._adjustments.on_old_basis(rows))
+        # A held print that has stood for the grace period shows, even if event time has stopped.
+        for rows in self._intake.prints.undecided() if now else ():
+            stood = rows["arrival"] <= (now or 0) - self._timing.grace
+            newer = rows["time"] >= marks["time"][rows["instrument"]]
+            update_marks(marks, self._adjustments.on_old_basis(rows[stood & newer]))
         return marks
 
-    def _accept(self, frame: Frame, too_late: int) -> None:
-        step, rows = self._timing.step, frame.rows.copy()
-        rows["end"] = (rows["time"] // step + 1) * step  # a logged frame may predate the settings
-        late = rows["end"] <= too_late
-        self.tally.reject_ticks("late", int(rows["count"][late].sum()))
-        rows = rows[~late]
-        # New symbols are taken on in the order that they first ticked, whatever the batch.
-        codes = list(dict.fromkeys(rows["instrument"].tolist()))
-        numbers = np.empty(len(frame.symbols), np.int64)
-        numbers[codes] = self._admit([frame.symbols[code] for code in codes])
-        rows["instrument"] = numbers[rows["instrument"]]
-        known = rows["instrument"] >= 0
-        self.tally.reject_ticks("too_many_symbols", int(rows["count"][~known].sum()))
-        self.tally.ticks += int(rows["count"][known].sum())
-        if known.any():
-            self._open_bars(int(rows["time"][known][0]))
-            self._pending.add(rows[known])
-
-    def _open_bars(self, first_tick: int) -> None:
+    def _open_bars(self, first: np.void, closed: int) -> None:
         """A bar that opens after a pause is judged on the positions held by then."""
         if self.holdings.ledger.day == NEVER:
-            self.holdings.begin_day(first_tick // DAY)
-        if not self._pending.until(first_tick + self._timing.max_jump):
+            self.holdings.begin_day(int(first["day"]))
+        if self._adjustments.opening_day == NEVER:
+            self._adjustments.opening_day = int(first["day"])
+        if not self._intake.pending.until(int(first["time"]) + self._timing.max_jump):
             for periods in self._periods:
                 if periods.models.open_until is None:
-                    periods.freeze_unopened(self.watermarks.closed, self.holdings)
+                    periods.freeze_unopened(closed, self.holdings)
 
     def _close_bars(self, through: int) -> list[Event]:
         events: list[Event] = []
-        ends = [(m.open_until, m.bar) for m in self._models.values() if m.open_until is not None]
-        for end, bar in sorted(ends):
-            if end <= through:
-                events += self._expiries.settle(end, self._symbols, self._marks)
-                traded = self._models[bar].close_bar()
-                for periods in self._periods:
-                    if periods.horizon.bar == bar:
-                        events += periods.close_bar(end, traded, self.holdings)
-        return events + self._expiries.settle(through, self._symbols, self._marks)
+        while due := [m for m in self._models if m.open_until is not None and m.open_until <= through]:
+            models = min(due, key=lambda each: (each.open_until, each.bar))
+            end, time = models.current_bar, models.closing_time(models.current_bar)
+            events += self._expiries.settle(time)
+            horizons = [periods for periods in self._periods if periods.models is models]
+            for periods in horizons:
+                periods.open_bar(models.table["traded"], self.holdings)
+            traded = models.close_bar()
+            for periods in horizons:
+                events += periods.close_bar(end, time, traded, self.holdings)
+        return events + self._expiries.settle(through)
 
-    def _breaches_in_open_steps(self, models: InstrumentModels) -> list[Event]:
-        if not self._pending.ends:
-            return []
-        # During the grace period two bars have prices, and only the older has a forecast.
-        bar_end = models.open_until or models.bar_end(self._pending.ends[0])
-        prices, time = models.table["latest"].copy(), NEVER
-        for step in self._pending.until(min(bar_end, self.watermarks.newest + self._timing.step)):
-            rows = models.usable(step)
-            prices[rows["instrument"]] = rows["last"]
-            time = int(rows["time"].max(initial=time))
-        return self._running_breaches(models, time, prices) if time > NEVER else []
-
-    def _running_breaches(self, models: InstrumentModels, time: int, prices: Floats) -> list[Event]:
-        return [
-            event
-            for periods in self._periods
-            if periods.models is models
-            for event in periods.running_breaches(time, prices)
-        ]
+    def _running_breaches(
+        self, models: InstrumentModels, time: int, steps: Sequence[Records]
+    ) -> list[Event]:
+        prices, active, newest = models.running_bar(steps)
+        events: list[Event] = []
+        for periods in self._periods if max(time, newest) > NEVER else ():
+            if periods.models is models:
+                periods.open_bar(active, self.holdings)
+                events += periods.running_breaches(max(time, newest), prices)
+        return events
 
 
 def _key(periods: Periods) -> str:

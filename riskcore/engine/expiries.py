@@ -5,24 +5,25 @@ from collections.abc import Mapping
 from riskcore.books.settings import InstrumentSettings
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.engine.results import Event, ExpiryEvent
-from riskcore.records import Records
+from riskcore.engine.instruments import Instruments
 from riskcore.times import DAY, NEVER, format_instant
 
 
 class Expiries:
-    def __init__(self, instruments: Mapping[str, InstrumentSettings], books: Bookkeeper) -> None:
+    def __init__(self, instruments: Mapping[str, InstrumentSettings], books: Bookkeeper, priced: Instruments) -> None:
+        self._priced = priced
         self._instruments = instruments
         self._books = books
         options = [(terms.expires_at, name) for name, terms in instruments.items() if terms.option]
         self._waiting = sorted(options, reverse=True)
 
-    def settle(self, through: int, numbers: Mapping[str, int], marks: Records) -> list[Event]:
-        """Close every position in an option that expires by then, at what it pays on `marks`."""
+    def settle(self, through: int) -> list[Event]:
+        """Close every position in an option that expires by then, at what it pays then."""
         events: list[Event] = []
         holdings = self._books.holdings
         while self._waiting and self._waiting[-1][0] <= through:
             expiry, symbol = self._waiting.pop()
-            price = self._payoff(self._instruments[symbol], numbers, marks)
+            price = self._payoff(self._instruments[symbol])
             for book, account in holdings.ledger.accounts.items():
                 if quantity := account.positions.get(symbol):
                     holdings.begin_day((expiry - 1) // DAY)
@@ -33,9 +34,8 @@ class Expiries:
                         events.append(_event(book, symbol, expiry, quantity, price))
         return events
 
-    @staticmethod
-    def _payoff(terms: InstrumentSettings, numbers: Mapping[str, int], marks: Records) -> float:
-        number = numbers.get(terms.underlying or "")
+    def _payoff(self, terms: InstrumentSettings) -> float:
+        number, marks = self._priced.numbers.get(terms.underlying or ""), self._priced.marks
         if number is None or marks["time"][number] == NEVER:
             return 0.0
         moneyness = float(marks["price"][number]) - (terms.strike or 0.0)

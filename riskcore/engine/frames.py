@@ -16,7 +16,7 @@ from riskcore.kernel import kernel
 from riskcore.records import Records
 from riskcore.times import FOREVER, NEVER
 
-# One symbol's ticks within one step.
+# One symbol's ticks within one step, up to the next leap in its price.
 ROW = np.dtype(
     [
         ("end", "<i8"),  # of the step
@@ -28,6 +28,13 @@ ROW = np.dtype(
         ("count", "<i8"),
         ("span", "<i8"),
         ("arrival", "<i8"),
+        ("day", "<i8"),  # the trading day, which the engine fills in
+        # The rest is for telling a bad print from a crash.
+        ("first_time", "<i8"),
+        ("final", "<f8"),  # the price that arrived last
+        ("final_time", "<i8"),
+        ("reached", "<i8"),  # the frame's watermark before the first tick
+        ("confirmed", "<i8"),  # 1 if a second tick agrees with the first
     ]
 )
 
@@ -74,6 +81,7 @@ def reduce_ticks(ticks: Ticks, timing: Timing, arrivals: Ints | None = None) -> 
         timing.step,
         timing.grace,
         timing.max_jump,
+        1 + timing.suspect_move,
         rows,
     )
     rows = rows[:count].copy()
@@ -136,6 +144,7 @@ def _reduce(
     step: int,
     grace: int,
     max_jump: int,
+    leap: float,
     rows: Records,
 ) -> tuple[int, int, int]:
     count, watermark, late = 0, NEVER, 0
@@ -145,14 +154,19 @@ def _reduce(
         if end + grace <= watermark:
             late += 1
         else:
-            if newest_row[code] < 0 or rows[newest_row[code]]["end"] != end:
+            row = rows[max(newest_row[code], 0)]
+            leaps = price > row["final"] * leap or row["final"] > price * leap
+            if newest_row[code] < 0 or row["end"] != end or (leaps and price > 0):
                 newest_row[code] = count
                 row = rows[count]
-                row["end"], row["instrument"], row["time"] = end, code, NEVER
-                row["first"], row["count"] = price, 0
+                row["end"], row["instrument"], row["time"], row["day"] = end, code, NEVER, 0
+                row["first"], row["first_time"], row["reached"] = price, time, watermark
+                row["count"], row["confirmed"] = 0, 0
                 count += 1
             _absorb(rows, newest_row[code], time, price, price, arrivals[tick])
-            rows[newest_row[code]]["count"] += 1
+            row["final"], row["final_time"] = price, time
+            row["count"] += 1
+            row["confirmed"] |= price != row["first"] or time != row["first_time"]
         if tick:
             same_symbol = code == codes[tick - 1]
             reached = _confirm(times[tick - 1], time, same_symbol, arrivals[tick], max_jump)

@@ -22,11 +22,12 @@ def instrument_snapshots(moment: Moment, symbols: Sequence[str]) -> list[Instrum
     numbers = np.array([moment.numbers[symbol] for symbol in symbols], np.int64)
     by_bar = [_volatilities(moment, models, numbers) for models in moment.models]
     snapshots = []
-    for symbol, time, price, age, *volatility in zip(
+    for symbol, time, price, age, patience, *volatility in zip(
         symbols,
         moment.marks["time"][numbers].tolist(),
         moment.prices[numbers].tolist(),
         moment.ages[numbers].tolist(),
+        moment.stale_after[numbers].tolist(),
         *by_bar,
         strict=True,
     ):
@@ -35,7 +36,7 @@ def instrument_snapshots(moment: Moment, symbols: Sequence[str]) -> list[Instrum
             InstrumentSnapshot(
                 symbol=symbol,
                 as_of=known_instant(time),
-                status="stale" if age > moment.stale_after else "ok" if warm else "warming",
+                status="stale" if age > patience else "ok" if warm else "warming",
                 price=finite(price),
                 price_age_seconds=finite(age),
                 volatility=volatility,
@@ -57,7 +58,7 @@ def _volatilities(moment: Moment, models: InstrumentModels, numbers: Ints) -> li
         for length, ewma, garch, parameters in zip(
             models.windows.lengths[numbers].tolist(),
             np.sqrt(models.ewma_variances(running)[numbers]).tolist(),
-            np.sqrt(models.garch_variances(1, running)[numbers]).tolist(),
+            (np.sqrt(models.garch_variances(1, running)) * models.outlook.seasons)[numbers].tolist(),
             models.table[["omega", "alpha", "beta", "gamma"]][numbers].tolist(),
             strict=True,
         )

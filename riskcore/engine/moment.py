@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
 from riskcore.engine.forecasts import forecast
+from riskcore.engine.instruments import Instruments
 from riskcore.engine.marks import current_day, day_opening_prices
 from riskcore.engine.models import InstrumentModels
 from riskcore.engine.periods import Periods
@@ -24,10 +25,9 @@ class Moment:
     """A view that holds until the engine is next given input. Horizons go by their index."""
 
     settings: EngineSettings
-    numbers: Mapping[str, int]  # of the instruments
+    instruments: Instruments
     marks: Records
     holdings: Holdings
-    models: Sequence[InstrumentModels]
     periods: Sequence[Periods]
     time: int  # event time
     now: int | None  # the wall clock, without which no price is stale
@@ -35,7 +35,15 @@ class Moment:
 
     @cached_property
     def symbols(self) -> list[str]:
-        return list(self.numbers)
+        return self.instruments.symbols[: len(self.marks)]
+
+    @property
+    def numbers(self) -> Mapping[str, int]:
+        return self.instruments.numbers
+
+    @property
+    def models(self) -> list[InstrumentModels]:
+        return list(self.instruments.models.values())
 
     @cached_property
     def prices(self) -> Floats:
@@ -44,15 +52,23 @@ class Moment:
 
     @cached_property
     def ages(self) -> Floats:
-        """Each price's age in seconds."""
+        """Each price's age in seconds, counting only the time that its market has been open."""
         if self.now is None:
             return np.full(len(self.marks), np.nan)
-        seconds = np.maximum(self.now - self.marks["fresh_at"], 0) / SECOND
-        return np.where(self.marks["time"] > NEVER, seconds, np.nan)
+        return np.where(self.marks["time"] > NEVER, self._open_ages[0] / SECOND, np.nan)
+
+    @property
+    def trading(self) -> Flags:
+        """Whose market is open."""
+        return self._open_ages[1]
+
+    @property
+    def stale_after(self) -> Floats:
+        return self.instruments.stale_after
 
     @cached_property
-    def stale_after(self) -> float:
-        return parse_duration(self.settings.feed.stale_after) / SECOND
+    def _open_ages(self) -> tuple[Ints, Flags]:
+        return self.instruments.schedule.open_ages(self.marks, self.now or self.time)
 
     def market(self, horizon: int) -> Market:
         if horizon not in self._markets:
@@ -88,7 +104,7 @@ class Moment:
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
         ledger_day = self.holdings.ledger.day
-        day = max(current_day(self.marks, self.now), ledger_day)
+        day = max(current_day(self.marks, self.instruments.schedule, self.now), ledger_day)
         opening, opened = day_opening_prices(self.marks, day), min(day * DAY, self.time)
         profits = portfolio.profits(portfolio.unit_values(opening, opened), self.prices, self.time)
         if ledger_day in (day, NEVER):
@@ -105,9 +121,9 @@ class Moment:
     def staleness(self, instruments: Ints) -> str | None:
         """In words, if the price of one of the instruments is too old."""
         ages = self.ages[instruments]
-        if not (ages > self.stale_after).any():
+        if not (stale := ages > self.stale_after[instruments]).any():
             return None
-        oldest = np.nanargmax(ages)
+        oldest = np.where(stale, ages, 0).argmax()
         return f"the price of {self.symbols[instruments[oldest]]} is {ages[oldest]:,.0f} s old"
 
     def why_warming(self, horizon: int, instruments: Ints) -> str:

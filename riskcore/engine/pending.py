@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskcore.engine.frames import ROW, merge_rows
+from riskcore.markets.schedule import Schedule
 from riskcore.records import Records, State, restore, store
 
 
@@ -20,13 +21,13 @@ def split_steps(rows: Records) -> Iterator[tuple[int, Records]]:
 
 
 class PendingSteps:
-    def __init__(self, step: int, state: State | None = None) -> None:
+    def __init__(self, step: int, schedule: Schedule, state: State | None = None) -> None:
         self._rows: dict[int, Records] = {}
         self.ends: list[int] = []  # ascending
         if state:
             rows = restore(state, ROW)
             rows["end"] = (rows["time"] // step + 1) * step  # the bar sizes may have changed
-            self.add(rows)
+            self.add(schedule.place(rows))
 
     def state(self) -> State:
         return store(np.concatenate([np.zeros(0, ROW), *(self._rows[end] for end in self.ends)]))
@@ -43,8 +44,10 @@ class PendingSteps:
         """The rows of each step that ends by `limit`, oldest first."""
         return [self._rows[end] for end in self.ends[: bisect_right(self.ends, limit)]]
 
-    def take_until(self, limit: int) -> list[tuple[int, Records]]:
-        count = bisect_right(self.ends, limit)
-        taken = [(end, self._rows.pop(end)) for end in self.ends[:count]]
-        del self.ends[:count]
-        return taken
+    @property
+    def first(self) -> Records:
+        return self._rows[self.ends[0]]
+
+    def take_first(self) -> tuple[int, Records]:
+        end = self.ends.pop(0)
+        return end, self._rows.pop(end)

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
-from riskcore.books.legs import LEG
+from riskcore.books.legs import LEG, conversions
 from riskcore.books.portfolio import Portfolio
 from riskcore.engine.forecasts import FORECAST, blank_forecasts, forecast
 from riskcore.engine.health import Health
@@ -15,6 +15,7 @@ from riskcore.engine.results import BreachEvent, Event, Judgement
 from riskcore.engine.scenarios import Market
 from riskcore.engine.scores import SCORE, record
 from riskcore.engine.settings import EngineSettings, Horizon
+from riskcore.markets.actions import CorporateAction
 from riskcore.methods import METHODS
 from riskcore.records import Records, State, blank, restore, store
 from riskcore.times import NEVER, format_instant
@@ -27,6 +28,7 @@ _PERIOD = np.dtype(
         ("elapsed", "i8"),  # bars of the book
         ("fit_age", "i8"),  # bars of the book since its tails were fitted
         ("costly_age", "i8"),  # the same for the costly methods
+        ("scale", "f8"),  # the sum of the scales that its forecast was made with
     ]
 )
 
@@ -69,7 +71,44 @@ class Periods:
     def note_positions(self, book: int, legs: Records) -> None:
         self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
 
-    def close_bar(self, end: int, traded: Flags, live: Holdings) -> list[Event]:
+    def open_bar(self, active: Flags, live: Holdings) -> None:
+        """Fit forecasts to the bar that has begun, now that its time and its gap are known.
+
+        It uses none of the bar's prices, and calling it again changes nothing.
+        """
+        table, models = self._table, self.models
+        if self.horizon.bars > 1 and (resumed := models.outlook.long & active).any():
+            # No forecast allowed for this closure, so the period is given up, not judged.
+            broken = self._held.any(resumed) & (table["elapsed"] > 0)
+            self._freeze(models.current_bar - models.bar, broken, live)
+        scales = self._held.total_over_instruments(models.scales(self.horizon.bars, True)[0])
+        changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
+        if changed.any() and len(books := np.flatnonzero(changed & self._held.any(active))):
+            # Only an option's value depends on when its period opened.
+            times = np.where(self._held.has_options[books], table["opened"][books], 0)
+            for time in set(times.tolist()):
+                some, closes = books[times == time], models.table["close"]
+                market = Market(models, self.horizon.bars, closes, time, live=False, judged=True)
+                fits = self.forecasts.take(some, axis=0)
+                self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
+            table["scale"][books] = scales[books]
+
+    def rebase(self, instrument: int, action: CorporateAction, first_bar: int, resize: bool) -> None:
+        """Follow a split or dividend, which the bars from `first_bar` on have closed after."""
+        legs, owners = self._held.legs.copy(), self._held.owners
+        mine = (legs["instrument"] == instrument) & (legs["right"] == 0)
+        earlier = self._table["opened"][owners] < first_bar
+        points = conversions(legs, self.models.table["close"][legs["fx"]])
+        self._opening[mine & earlier] = (self._opening / action.ratio - action.cash * points)[mine & earlier]
+        if resize and action.kind == "split":
+            legs["quantity"][mine & ~legs["constant_value"]] *= action.ratio
+            self._held = Portfolio([legs[self._held.part(book)] for book in range(len(self._held))])
+            # A forecast made between the split and its declaration is not worth judging.
+            spoiled = owners[mine & ~earlier]
+            self._table["frozen"][spoiled], self._table["elapsed"][spoiled] = False, 0
+            self.forecasts[spoiled] = blank_forecasts(1, self._settings)
+
+    def close_bar(self, end: int, time: int, traded: Flags, live: Holdings) -> list[Event]:
         """Judge the periods that this bar ends, once the models have closed it, and open more."""
         table = self._table
         had_bar = self._held.any(traded) & table["frozen"]
@@ -77,8 +116,8 @@ class Periods:
         table["fit_age"] += had_bar
         table["costly_age"] += had_bar
         ended = table["elapsed"] >= self.horizon.bars
-        events = self._judge(end, np.flatnonzero(ended)) if ended.any() else []
-        self._freeze(end, ended | self._unopened, live)
+        events = self._judge(end, time, np.flatnonzero(ended)) if ended.any() else []
+        self._freeze(time, ended | self._unopened, live)
         return events
 
     def freeze_unopened(self, time: int, live: Holdings) -> None:
@@ -150,15 +189,15 @@ class Periods:
         unopened: Flags = ~table["frozen"] | (table["moved"] & (table["elapsed"] == 0))
         return unopened
 
-    def _judge(self, end: int, books: Ints) -> list[Event]:
-        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"], end)[books]
+    def _judge(self, end: int, time: int, books: Ints) -> list[Event]:
+        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"], time)[books]
         record(self.scores, books, self.forecasts, losses, self._levels)
         var = self.forecasts["var"][books]
         if self._on_judgement:
             start, cvar = end - self.horizon.bar, self.forecasts["cvar"][books]
             self._on_judgement(Judgement(start, self.horizon.name, books, var, cvar, losses))
         return [
-            self._breach("breach", end, books[row], level, losses[row])
+            self._breach("breach", time, books[row], level, losses[row])
             for row, level in zip(*(losses[:, None] > var[:, 0]).nonzero(), strict=True)
         ]
 
@@ -179,6 +218,7 @@ class Periods:
         market = Market(self.models, self.horizon.bars, closes, time, live=False)
         forecasts = forecast(self._settings, market, self._held, books, fits)
         self.forecasts[books] = forecasts
+        table["scale"][books] = self._held.total_over_instruments(market.bar_scales)[books]
         np.copyto(
             self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
         )

@@ -69,6 +69,7 @@ class BookSnapshot(Struct, kw_only=True):
     gross: float | None = None
     pnl_today: float | None
     price_age_seconds: float | None  # of the book's oldest price
+    market_open: bool = True  # that of any of its instruments
     proxied: dict[str, str] = {}  # symbols that borrow returns, and from which
     risk: list[RiskFigure]
     tails: list[TailShape]
@@ -107,7 +108,7 @@ class Event(Struct, kw_only=True, omit_defaults=True):
     id: str
     type: str
     timestamp: str
-    book: str
+    book: str = ""  # none for an event of an instrument
 
 
 class BreachEvent(Event, kw_only=True):
@@ -145,6 +146,22 @@ class RejectedFillEvent(Event, kw_only=True):
     reason: str
 
 
+class ActionEvent(Event, kw_only=True):
+    """A declared `split` or `dividend` was applied."""
+
+    symbol: str
+    amount: float
+
+
+class PriceJumpEvent(Event, kw_only=True):
+    """A `suspected_split`, or a `history_mismatch` with the first live price. Nothing is adjusted."""
+
+    symbol: str
+    before: float
+    after: float
+    ratio: float | None  # of the split that it looks like
+
+
 class Verdict(Struct):
     """How one method's forecasts fared over all observations."""
 
@@ -173,6 +190,7 @@ class Tally(Struct):
     failed_refits: int = 0
     fills: int = 0  # applied
     rejected_fills: dict[str, int] = {}
+    out_of_hours: int = 0  # among the accepted ticks
 
     def reject_ticks(self, reason: str, count: int) -> None:
         if count:

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.engine.seasons import LONG_GAP
 from riskcore.kernel import kernel
+from riskcore.times import DAY
 
 
 @kernel
@@ -53,15 +55,25 @@ def _book_bars(instruments: Ints, layout: tuple[Ints, Ints, Ints], size: int) ->
 
 
 @kernel
-def _align(axis: Ints, own: Ints, values: Floats, aligned: Floats) -> Floats:
-    """The values on the book's bars, and zero in a bar where the instrument did not trade."""
-    source = len(own) - 1
+def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> Floats:
+    """The values on the book's bars, with zero where the instrument happened not to trade.
+
+    Where its market was shut, others of its own values stand in: else a weekend of another
+    market's bars would make it look riskless on Monday. With a `bar` of 0 none do.
+    """
+    source, spare = len(own) - 1, 0
     for index in range(len(axis) - 1, -1, -1):
         if source >= 0 and own[source] == axis[index]:
             aligned[index] = values[source]
             source -= 1
+            continue
+        if bar == DAY:
+            shut = (axis[index] // DAY + 2) % 7 >= 5  # the bar ends a Saturday or a Sunday
         else:
-            aligned[index] = 0.0
+            resumed = own[source + 1] if source + 1 < len(own) else axis[-1] + bar
+            shut = bar > 0 and resumed - own[max(source, 0)] > LONG_GAP + bar
+        aligned[index] = values[len(own) - 1 - spare % len(own)] if shut else 0.0
+        spare += shut
     return aligned[: len(axis)]
 
 
@@ -73,7 +85,7 @@ def _add(total: Floats, weight: float, values: Floats) -> None:
 
 @kernel
 def aligned_history(
-    instruments: Ints, layout: tuple[Ints, Ints, Ints], values: tuple[Floats, Floats], size: int
+    instruments: Ints, layout: tuple[Ints, Ints, Ints], values: tuple[Floats, Floats], size: int, bar: int
 ) -> tuple[Ints, Floats, Floats]:
     """The ends of a book's bars, and its instruments' returns and residuals on them."""
     ends, stops, lengths = layout
@@ -82,8 +94,8 @@ def aligned_history(
     returns, residuals = np.empty(shape), np.empty(shape)
     for row, held in enumerate(instruments):
         start, stop = stops[held] - lengths[held], stops[held]
-        _align(axis, ends[held, start:stop], values[0][held, start:stop], returns[row])
-        _align(axis, ends[held, start:stop], values[1][held, start:stop], residuals[row])
+        _align(axis, ends[held, start:stop], values[0][held, start:stop], bar, returns[row])
+        _align(axis, ends[held, start:stop], values[1][held, start:stop], bar, residuals[row])
     return axis.copy(), returns, residuals
 
 
@@ -98,12 +110,17 @@ def fill_scenarios(
     residual_scales: Floats,
     layout: tuple[Ints, Ints, Ints],
     values: tuple[Floats, Floats],
-    root_bars: float,
+    bar: int,
+    past_scales: Floats,
     decays: Floats,
+    floor: float,
     results: tuple[Floats, Floats, Ints],
     book_volatilities: tuple[Floats, Floats],
 ) -> None:
-    """Fill the chosen rows, for books whose loss is linear in their instruments' returns."""
+    """Fill the chosen rows, for books whose loss is linear in their instruments' returns.
+
+    `instruments`, `exposures`, `volatilities` and `past_scales` are by leg.
+    """
     ends, stops, lengths = layout
     filtered, historical, counts = results
     garch, ewma = book_volatilities
@@ -128,19 +145,20 @@ def fill_scenarios(
             start, stop = stops[held] - lengths[held], stops[held]
             returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
             if not alike and not _same(axis, ends[held, start:stop]):
-                returns = _align(axis, ends[held, start:stop], returns, spare_returns)
-                residuals = _align(axis, ends[held, start:stop], residuals, spare_residuals)
-            risk = -exposures[leg] * volatilities[held]
-            _add(historical[row], -exposures[leg] * root_bars, returns)
+                returns = _align(axis, ends[held, start:stop], returns, bar, spare_returns)
+                residuals = _align(axis, ends[held, start:stop], residuals, bar, spare_residuals)
+            risk = -exposures[leg] * volatilities[leg]
+            _add(historical[row], -exposures[leg] * past_scales[leg], returns)
             _add(filtered[row], risk, residuals)
             # With residuals of unit variance, this sum's mean square is w'DRDw.
             _add(unit, risk / residual_scales[held], residuals)
         decay = decays[books[row]]
-        squares, weighted, weight, weights = 0.0, 0.0, 1.0, 0.0
+        squares, weighted, weight, weights, sizes = 0.0, 0.0, 1.0, 0.0, 0.0
         for index in range(len(axis) - 1, -1, -1):
             squares += unit[index] ** 2
             weighted += weight * historical[row, index] ** 2
             weights += weight
+            sizes += abs(historical[row, index])
             weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
         counts[row] = len(axis)
-        garch[row], ewma[row] = math.sqrt(squares / len(axis)), math.sqrt(weighted / weights)
+        garch[row], ewma[row] = math.sqrt(squares / len(axis)), max(math.sqrt(weighted / weights), floor * sizes / len(axis))

@@ -8,7 +8,7 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.factors import Factors
 from riskcore.books.portfolio import Portfolio
-from riskcore.engine.models import InstrumentModels
+from riskcore.engine.models import VOLATILITY_FLOOR, InstrumentModels
 from riskcore.engine.scenario_kernel import aligned_history, fill_scenarios
 from riskcore.methods.method import Scenarios
 from riskcore.volatility.ewma import ewma_step
@@ -19,10 +19,11 @@ class Market:
     """Prices and volatilities over one horizon, at one time.
 
     When `live`, the move since the last close can raise the volatilities, and never lowers them.
+    Only the forecast that a bar is `judged` against spans the gap since the last trade.
     """
 
     def __init__(
-        self, models: InstrumentModels, bars: int, prices: Floats, time: int, live: bool
+        self, models: InstrumentModels, bars: int, prices: Floats, time: int, live: bool, judged: bool = False
     ) -> None:
         self._models = models
         self._bars = bars
@@ -32,6 +33,7 @@ class Market:
         self._sources = models.sources(ready)
         self.unusable: Flags = ~ready[self._sources] | np.isnan(prices)
         self._running = models.running_returns(prices) if live else None
+        self.bar_scales, self._past_scales = models.scales(bars, judged)
 
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something, and nothing unusable."""
@@ -57,8 +59,11 @@ class Market:
                 scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self._bars)
         return scenarios
 
-    def factors(self, portfolio: Portfolio, book: int) -> Factors:
-        """For a book that holds something, and nothing unusable."""
+    def factors(self, portfolio: Portfolio, book: int, as_traded: bool = False) -> Factors:
+        """For a book that holds something, and nothing unusable.
+
+        With `as_traded`, a market that was shut in one of the book's bars did not move in it.
+        """
         models, windows = self._models, self._models.windows
         instruments = np.array(list(dict.fromkeys(portfolio.moved_by(book).tolist())), np.int64)
         sources, index = self._sources[instruments], np.zeros(len(self._prices), np.int64)
@@ -66,7 +71,7 @@ class Market:
         legs = portfolio[book].copy()
         legs["instrument"], legs["fx"] = index[legs["instrument"]], index[legs["fx"]]
         ends, returns, residuals = aligned_history(
-            sources, windows.layout, (windows.returns, windows.residuals), windows.size
+            sources, windows.layout, (windows.returns, windows.residuals), windows.size, 0 if as_traded else models.bar
         )
         table = models.table.take(sources)
         table["garch"] = models.garch_variances(1, self._running)[sources]
@@ -79,8 +84,10 @@ class Market:
             residuals=residuals,
             residual_scales=self._residual_scales[sources],
             models=table,
-            means=models.expected_returns(self._bars)[sources],
+            means=self._means[sources],
             volatilities=self._volatilities[sources],
+            bar_scales=self.bar_scales[sources],
+            past_scales=self._past_scales[sources],
             bars=self._bars,
             decay=float(self._decays(alone)[0]),
             legs=legs,
@@ -91,7 +98,11 @@ class Market:
 
     @cached_property
     def _volatilities(self) -> Floats:
-        return np.sqrt(self._models.garch_variances(self._bars, self._running))
+        return np.sqrt(self._models.garch_variances(self._bars, self._running)) * self.bar_scales
+
+    @cached_property
+    def _means(self) -> Floats:
+        return self._models.expected_returns(self._bars) * self.bar_scales
 
     @cached_property
     def _residual_scales(self) -> Floats:
@@ -110,24 +121,27 @@ class Market:
 
     def _add_up(self, into: Scenarios, portfolio: Portfolio, books: Ints, rows: Ints) -> None:
         decays = self._decays(portfolio)
-        windows, values = self._models.windows, portfolio.values(self._prices, self._time)
+        windows, values = self._models.windows, portfolio.slopes(self._prices, self._time)
+        sources = self._sources[portfolio.instruments]
         fill_scenarios(
             rows,
             books,
             portfolio.offsets,
-            self._sources[portfolio.instruments],
+            sources,
             values,
-            self._volatilities,
+            self._volatilities[sources],
             self._residual_scales,
             windows.layout,
             (windows.returns, windows.residuals),
-            math.sqrt(self._bars),
+            self._models.bar,
+            self._past_scales[sources],
             decays,
+            VOLATILITY_FLOOR,
             (into.filtered, into.historical, into.counts),
             (into.garch_volatility, into.ewma_volatility),
         )
         if self._models.settings.mean != "zero":
-            means = self._models.expected_returns(self._bars)[self._sources[portfolio.instruments]]
+            means = self._means[sources]
             into.expected_loss[rows] = -portfolio.total(values * means)[books[rows]]
             into.filtered[rows] += into.expected_loss[rows, None]
         if self._running is not None:
@@ -143,7 +157,7 @@ class Market:
         into.garch_volatility[row] = np.sqrt(np.mean(factors.losses(factors.unit_shocks) ** 2))
         into.expected_loss[row] = factors.losses(factors.means[:, None], at_once=True)[0]
         weights = factors.decay ** np.arange(count)[::-1]
-        into.ewma_volatility[row] = np.sqrt(np.average(past**2, weights=weights))
+        into.ewma_volatility[row] = max(np.sqrt(np.average(past**2, weights=weights)), VOLATILITY_FLOOR * np.abs(past).mean())
         if self._running is not None:
             move = factors.losses(self._running[factors.instruments, None], at_once=True)
             self._raise_ewma(into, np.array([row]), move, np.array([factors.decay]))
@@ -151,6 +165,5 @@ class Market:
     def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats, decay: Floats) -> None:
         frozen = into.ewma_volatility[rows]
         if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
-        into.ewma_volatility[rows] = np.fmax(
-            frozen, if_closed
-        )  # a proxied symbol may have no close
+        # A symbol with a proxy may have no close, and so no move.
+        into.ewma_volatility[rows] = np.fmax(frozen, if_closed)

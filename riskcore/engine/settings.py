@@ -9,6 +9,10 @@ from riskcore.books.settings import BookSettings, InstrumentSettings, check_inst
 from riskcore.errors import SettingsError
 from riskcore.explanation.settings import StressSettings
 from riskcore.limits.settings import RISK_MEASURES
+from riskcore.markets.actions import CorporateAction, configured_actions
+from riskcore.markets.schedule import Schedule
+from riskcore.markets.sessions import load_calendar
+from riskcore.markets.settings import CalendarChoice
 from riskcore.methods import METHODS
 from riskcore.model import ModelSettings
 from riskcore.names import require_name
@@ -25,10 +29,13 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     idle_after: str = "3s"
     max_clock_skew: str = "60s"
     max_symbols: int = 10_000
+    suspect_move: float = 0.05
 
     def __post_init__(self) -> None:
         for name in ("grace", "stale_after", "idle_after", "max_clock_skew"):
             _duration(name, getattr(self, name))
+        if not self.suspect_move >= 0.001:
+            raise SettingsError(f"suspect_move is {self.suspect_move:g}; write 0.001 or more, or inf")
         if self.max_symbols < 1:
             raise SettingsError(f"max_symbols is {self.max_symbols}; write 1 or more")
 
@@ -47,6 +54,7 @@ class Timing(Struct, frozen=True):
     step: int  # every bar is a whole number of steps
     grace: int
     max_jump: int  # a longer leap in event time needs a second tick to confirm it
+    suspect_move: float  # and so does a larger leap in price
 
 
 class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -57,6 +65,7 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     horizons: tuple[str, ...] = ()
     confidence: tuple[float, ...] = (0.95, 0.975, 0.99, 0.999)
     methods: tuple[str, ...] = ("evt", "garch", "ewma", "historical")
+    calendar: CalendarChoice = None
     instruments: dict[str, InstrumentSettings] = field(default_factory=dict)
     fx: dict[str, str] = field(default_factory=dict)  # the symbol of each pair, such as "EUR/USD"
     stress: dict[str, StressSettings] = field(default_factory=dict)
@@ -86,8 +95,19 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 raise SettingsError(f"methods has {method!r}; choose from {', '.join(METHODS)}")
         _require_distinct("methods", self.methods)
         check_instruments(self.instruments, self.fx)
+        choices = {f"instruments.{name}.calendar": t.calendar for name, t in self.instruments.items()}
+        for setting, choice in {"calendar": self.calendar, **choices}.items():
+            try:
+                load_calendar(choice)
+            except SettingsError as error:
+                raise SettingsError(f"{setting} {error}") from None
         for name, book in self.books.items():
             lineage(self.books, name)
+            for symbol in self.signed_symbols & book.positions.keys() if book.constant_value else ():
+                raise SettingsError(
+                    f"books.{name} is of constant value, which {symbol} cannot be: "
+                    "its price may be zero"
+                )
             for label, limit in book.limits.items():
                 try:
                     if limit.measure in RISK_MEASURES:
@@ -142,9 +162,29 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     @property
     def timing(self) -> Timing:
-        step = math.gcd(*self.bar_sizes)
-        # Three steps let daily rows cross a weekend unconfirmed.
-        return Timing(step, parse_duration(self.feed.grace), max(3 * step, MINUTE))
+        shortest = math.gcd(*self.bar_sizes)
+        return Timing(
+            step=math.gcd(shortest, self.new_schedule().grain),
+            grace=parse_duration(self.feed.grace),
+            max_jump=max(3 * shortest, MINUTE),  # so daily rows cross a weekend unconfirmed
+            suspect_move=self.feed.suspect_move,
+        )
+
+    @property
+    def signed_symbols(self) -> frozenset[str]:
+        """Those whose price may be zero or negative."""
+        return frozenset(s for s, terms in self.instruments.items() if terms.returns == "difference")
+
+    @property
+    def corporate_actions(self) -> list[CorporateAction]:
+        return [
+            action
+            for symbol, terms in self.instruments.items()
+            for action in configured_actions(symbol, terms.splits, terms.dividends)
+        ]
+
+    def new_schedule(self) -> Schedule:
+        return Schedule(self.calendar, {s: terms.calendar for s, terms in self.instruments.items()})
 
 
 def _duration(setting: str, text: str) -> int:

@@ -60,6 +60,7 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
                 gross=finite(measures["gross"]),
                 pnl_today=finite(profits[row]),
                 price_age_seconds=finite(moment.ages[moving].max()) if len(moving) else None,
+                market_open=bool(moment.trading[moving].any()) or not len(moving),
                 proxied=_proxied(moment, moving),
                 risk=_risk(moment, name, figures, saved),
                 tails=_tails(moment, figures),

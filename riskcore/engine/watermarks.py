@@ -5,6 +5,7 @@ import msgspec
 from riskcore.engine.frames import Frame, Stamp, confirmed_time
 from riskcore.engine.settings import Timing
 from riskcore.records import State
+from riskcore.markets.schedule import Schedule
 from riskcore.times import DAY, LONGEST_CLOSURE, NEVER
 
 
@@ -18,22 +19,23 @@ class Source(msgspec.Struct):
 
 
 class Watermarks:
-    def __init__(self, timing: Timing, state: State | None = None) -> None:
+    def __init__(self, timing: Timing, schedule: Schedule, state: State | None = None) -> None:
         self._timing = timing
+        self._schedule = schedule
         self.sources = msgspec.convert(state["sources"], list[Source]) if state else []
         self.closed: int = state["closed"] if state else NEVER  # steps up to here are complete
 
     def state(self) -> State:
         return {"sources": msgspec.to_builtins(self.sources), "closed": self.closed}
 
-    def advance(self, frame: Frame) -> int:
-        """Take a frame in. Return the instant up to which its rows came too late."""
+    def advance(self, frame: Frame) -> tuple[int, int]:
+        """Take a frame in. Return the watermark before its rows, and up to when they are late."""
         self.sources += [Source() for _ in range(frame.sources - len(self.sources))]
         source = self.sources[frame.source]
         if frame.first and source.last:
             seam = confirmed_time(source.last, frame.first, self._timing.max_jump)
             source.watermark = max(source.watermark, seam)
-        too_late = max(self.closed, self._complete(source.watermark))
+        before, too_late = source.watermark, max(self.closed, self._complete(source.watermark))
         source.watermark = max(source.watermark, frame.watermark)
         if frame.last:
             source.last, source.finished = frame.last, False
@@ -43,14 +45,17 @@ class Watermarks:
             source.finished = True
             if all(each.finished for each in self.sources):
                 self.close_input(self.newest, any(s.daily for s in self.sources), frame.finished_at)
-        return too_late
+        return before, too_late
 
     def close_input(self, newest: int, daily: bool, now: int) -> None:
         """Complete the step of an input's last tick, unless the wall clock is still inside it."""
         if newest > NEVER:
             step = self._timing.step
-            length = DAY if daily else step
-            self.closed = max(self.closed, min((newest // length + 1) * length, now // step * step))
+            end = (newest // step + 1) * step
+            if daily:
+                day = newest // DAY if newest % DAY == 0 else self._schedule.day_of(newest)
+                end = max(end, self._schedule.day_end(day))
+            self.closed = max(self.closed, min(end, now // step * step))
 
     @property
     def newest(self) -> int:

@@ -132,17 +132,19 @@ def _shocked_losses(moment: Moment, portfolio: Portfolio, test: StressSettings) 
             message = f"{symbol} is not configured and has never ticked"
             raise UnanswerableError("unknown_symbol", message)
     now = portfolio.unit_values(moment.prices, moment.time)
-    shocked = portfolio.unit_values(np.maximum(moment.prices * (1 + shocks), 1e-100), moment.time)
+    shocked = portfolio.unit_values(moment.prices * np.maximum(1 + shocks, 1e-100), moment.time)
     return portfolio.units(now) * (now - shocked)
 
 
 def _worst_periods(moment: Moment, book: str, horizon: int, count: int) -> list[HistoricalLoss]:
     """Runs of consecutive bars that do not overlap, with their returns compounded."""
-    factors = moment.market(horizon).factors(moment.portfolio([book]), 0)
+    factors = moment.market(horizon).factors(moment.portfolio([book]), 0, as_traded=True)
     bars, shocks = factors.bars, factors.returns
     if bars > 1:
-        growth = np.cumsum(np.log1p(np.pad(shocks, ((0, 0), (1, 0)))), axis=1)
-        shocks = np.expm1(growth[:, bars:] - growth[:, :-bars])
+        additive, padded = factors.additive[:, None], np.pad(shocks, ((0, 0), (1, 0)))
+        growth = np.cumsum(np.log1p(padded, out=padded.copy(), where=~additive), axis=1)
+        shocks = growth[:, bars:] - growth[:, :-bars]
+        np.expm1(shocks, out=shocks, where=~additive)
     losses = factors.leg_losses(shocks)
     totals, periods = losses.sum(axis=0), list[HistoricalLoss]()
     while len(periods) < count and np.isfinite(totals).any():

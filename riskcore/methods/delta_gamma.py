@@ -34,7 +34,7 @@ def sensitivities(factors: Factors) -> tuple[float, Floats, Floats]:
     legs, count = factors.legs, len(factors.prices)
     spot, fx, power = legs["instrument"], legs["fx"], legs["fx_power"]
     values = factors.units * factors.unit_values
-    slopes, curves, theta = values.copy(), np.zeros(len(legs)), 0.0
+    slopes, curves, theta = factors.slopes.copy(), np.zeros(len(legs)), 0.0
     if (options := legs["right"] != 0).any():
         held, prices = legs[options], factors.prices[spot[options]]
         points = factors.units[options] * conversions(held, factors.prices[held["fx"]])

@@ -1,0 +1,76 @@
+"""From frames to pending steps: what is late, out of hours or a bad print stops here."""
+
+import numpy as np
+
+from riskcore.engine.frames import Frame
+from riskcore.engine.instruments import Instruments
+from riskcore.engine.pending import PendingSteps
+from riskcore.engine.prints import PrintScreen
+from riskcore.engine.results import Tally
+from riskcore.engine.settings import Timing
+from riskcore.engine.watermarks import Watermarks
+from riskcore.records import Records, State
+from riskcore.times import FOREVER
+
+
+class Intake:
+    def __init__(
+        self, timing: Timing, instruments: Instruments, tally: Tally, state: State | None
+    ) -> None:
+        self._timing = timing
+        self._instruments = instruments
+        self._tally = tally
+        state = state or {}
+        self.watermarks = Watermarks(timing, instruments.schedule, state.get("watermarks"))
+        self.pending = PendingSteps(timing.step, instruments.schedule, state.get("pending"))
+        self.prints = PrintScreen(timing, state.get("prints"))
+
+    def state(self) -> State:
+        return {
+            "watermarks": self.watermarks.state(),
+            "pending": self.pending.state(),
+            "prints": self.prints.state(),
+        }
+
+    def screen(self, frame: Frame) -> tuple[Records, Records]:
+        """Advance the watermarks. Return the rows to add to `pending`, and the leaps among them."""
+        tally, closed = self._tally, self.watermarks.closed
+        for reason, count in frame.rejected.items():
+            tally.reject_ticks(reason, count)
+        before, too_late = self.watermarks.advance(frame)
+        rows = self._usable(frame, too_late) if len(frame.rows) else frame.rows
+        source = self.watermarks.sources[frame.source]
+        # When an input ends, nothing more can contradict a print.
+        after = FOREVER if source.finished else source.watermark
+        screened = self.prints.screen(frame.source, rows, before, after, self._instruments.additive)
+        rows = screened.rows
+        tally.reject_ticks("bad_print", screened.dropped)
+        tally.ticks += screened.superseded + int(rows["count"].sum())
+        overtaken = rows["end"] <= closed  # held while another source ended the input
+        return (rows[~overtaken] if overtaken.any() else rows), screened.leaps
+
+    def believed_steps(self) -> list[Records]:
+        """The pending steps, but for any that a lone tick dated far ahead."""
+        return self.pending.until(self.watermarks.newest + self._timing.step)
+
+    def _usable(self, frame: Frame, too_late: int) -> Records:
+        step, rows, tally = self._timing.step, frame.rows.copy(), self._tally
+        rows["end"] = (rows["time"] // step + 1) * step  # a logged frame may predate the settings
+        rows = self._without(rows, rows["end"] <= too_late, "late")
+        # New symbols are taken on in the order that they first ticked, whatever the batch.
+        codes = list(dict.fromkeys(rows["instrument"].tolist()))
+        numbers = np.empty(len(frame.symbols), np.int64)
+        numbers[codes] = self._instruments.admit([frame.symbols[code] for code in codes])
+        rows["instrument"] = numbers[rows["instrument"]]
+        rows = self._without(rows, rows["instrument"] < 0, "too_many_symbols")
+        placed = self._instruments.schedule.place(rows)
+        if placed is not rows:
+            ignored = int(rows["count"].sum() - placed["count"].sum())
+            tally.ticks, tally.out_of_hours = tally.ticks + ignored, tally.out_of_hours + ignored
+        return placed
+
+    def _without(self, rows: Records, rejected: np.ndarray, reason: str) -> Records:
+        if not rejected.any():
+            return rows
+        self._tally.reject_ticks(reason, int(rows["count"][rejected].sum()))
+        return rows[~rejected]

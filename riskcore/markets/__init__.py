@@ -1,0 +1,1 @@
+"""When markets trade, and what changes the meaning of a price."""
