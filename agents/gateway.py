@@ -20,6 +20,7 @@ from agents.worker import Worker
 from riskcore.books.orders import Fill, Positions
 from riskcore.errors import UnanswerableError
 from riskcore.limits.decisions import Decision, denial
+from riskcore.markets.actions import CorporateAction
 
 _log = logging.getLogger(__name__)
 
@@ -65,6 +66,9 @@ class Gateway:
         change = Positions(uuid.uuid4().hex, book, positions)
         await self._worker.transport.append(encode_control(change))
         return (await self.settle([change]))[0]
+
+    async def declare(self, action: CorporateAction) -> None:
+        await self._worker.transport.append(encode_control(action))
 
     async def settle(self, changes: Sequence[Fill | Positions]) -> list[Outcome]:
         """Wait a little for logged changes to reach their books' figures and checks."""

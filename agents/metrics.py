@@ -177,6 +177,11 @@ def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         ),
     )
     yield _family(
+        "book_market_open",
+        "1 while the market of any of the book's instruments is open.",
+        (({"book": book.book}, book.market_open) for book in books),
+    )
+    yield _family(
         "book_price_age_seconds",
         "Age of the book's oldest price.",
         (({"book": book.book}, book.price_age_seconds) for book in books),
@@ -226,6 +231,11 @@ def _work(tally: Tally) -> Iterator[Metric]:
         "ticks_rejected_total",
         "Ticks rejected.",
         (({"reason": reason}, count) for reason, count in rejected.items()),
+    )
+    yield _family(
+        "ticks_out_of_hours_total",
+        "Ticks accepted and ignored, as their market was shut.",
+        [({}, tally.out_of_hours)],
     )
     yield _family("fills_total", "Fills applied.", [({}, tally.fills)])
     yield _family(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from riskcore.books.orders import Fill, Positions
+from riskcore.books.orders import Change
 from riskcore.engine.frames import Frame
 
 # A place in an ordered log: a Redis stream id's two parts, or a Kafka offset and 0.
@@ -26,7 +26,7 @@ class Batch:
 class Booking(Struct, frozen=True):
     """One message's changes to positions."""
 
-    changes: list[Fill | Positions]
+    changes: list[Change]
     arrival: int
     malformed: int = 0
 

@@ -14,7 +14,7 @@ _Entries = list[tuple[bytes, dict[bytes, bytes]]]
 
 
 class _OfBook(msgspec.Struct):
-    book: str
+    book: str = ""
 
 
 async def read_values(connection: Connection, names: Sequence[str]) -> list[bytes | None]:

@@ -10,6 +10,7 @@ from agents.parcels import Batch, Booking, Parcel, RejectedInput
 from riskcore.books.orders import Positions
 from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.engine.settings import EngineSettings
+from riskcore.markets.actions import CorporateAction
 from riskcore.times import parse_duration
 
 _BINARY = PACKED[0]  # the first byte of every message that is not JSON
@@ -18,6 +19,7 @@ _BINARY = PACKED[0]  # the first byte of every message that is not JSON
 class Reducer:
     def __init__(self, settings: EngineSettings) -> None:
         self._timing = settings.timing
+        self._signed = settings.signed_symbols
         self._max_clock_skew = parse_duration(settings.feed.max_clock_skew)
 
     def reduce(self, batch: Batch) -> Parcel:
@@ -37,10 +39,10 @@ class Reducer:
                 case Finish(token):
                     parcel.inputs.append(_of(batch, Frame(finished_at=arrival)))
                     parcel.finishes.append(token)
-                case Positions():
+                case Positions() | CorporateAction():
                     parcel.inputs.append(Booking([control], arrival))
                 case None:
-                    _add_fills(parcel, batch, index)
+                    _add_fills(parcel, batch, index, self._signed)
         self._add_ticks(parcel, batch, start, len(batch.messages))
         stamps = (each.first for each in parcel.inputs if isinstance(each, Frame))
         return replace(parcel, arrival=next((stamp.arrival for stamp in stamps if stamp), None))
@@ -49,7 +51,10 @@ class Reducer:
         if start == stop:
             return
         decoded = decode_ticks(
-            batch.messages[start:stop], batch.arrivals[start:stop], self._max_clock_skew
+            batch.messages[start:stop],
+            batch.arrivals[start:stop],
+            self._max_clock_skew,
+            self._signed,
         )
         frames = [reduce_ticks(ticks, self._timing, arrivals) for ticks, arrivals in decoded.runs]
         if decoded.rejected_counts:
@@ -71,8 +76,8 @@ def _perhaps_not_ticks(messages: list[bytes]) -> list[int]:
     ]
 
 
-def _add_fills(parcel: Parcel, batch: Batch, index: int) -> None:
-    fills = decode_fills(batch.messages[index])
+def _add_fills(parcel: Parcel, batch: Batch, index: int, signed: frozenset[str]) -> None:
+    fills = decode_fills(batch.messages[index], signed)
     parcel.inputs.append(Booking([*fills.valid], batch.arrivals[index], fills.rejected))
     parcel.rejected.extend(
         RejectedInput(_where(batch, index, bad.position), "bad_fill", bad.detail, bad.text)

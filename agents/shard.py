@@ -179,6 +179,7 @@ class Shard:
                 self.outbox.extend(
                     Announcement(keys.EVENTS, event.id, msgspec.json.encode(event))
                     for event in events
+                    if self._announces(event)
                 )
             self.outbox.extend(
                 Announcement(keys.REJECTED, f"rejected:{each.id}", msgspec.json.encode(each))
@@ -189,15 +190,17 @@ class Shard:
             self._finishes += parcel.finishes
         self.position = delivery.position
 
+    def _announces(self, event: Event) -> bool:
+        """Every shard sees every input. The lead speaks for what belongs to no book."""
+        ownerless = event.book not in self._configured
+        return self.layout.leads if ownerless else event.book in self.engine.settings.books
+
     def _book(self, booking: Booking) -> list[Event]:
         engine, events = self.engine, list[Event]()
         engine.tally.reject_fills("malformed", booking.malformed)
         for change in booking.changes:
-            is_new = not engine.holdings.ledger.knows(change.id)
-            rejections = engine.book(change, booking.arrival)
-            if is_new and not rejections and isinstance(change, Fill):
+            is_new = isinstance(change, Fill) and not engine.holdings.ledger.knows(change.id)
+            events += engine.book(change, booking.arrival)
+            if is_new and isinstance(change, Fill) and engine.holdings.ledger.knows(change.id):
                 self.desk.note_fill(change, booking.arrival)
-            ownerless = self.layout.leads and change.book not in self._configured
-            if ownerless or change.book in engine.settings.books:
-                events += rejections
         return events

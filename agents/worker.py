@@ -118,7 +118,7 @@ class Worker:
 
     async def reconfigure(self, settings: EngineSettings) -> None:
         """Take new books, limits and instruments. Bars and the feed's settings must be the same."""
-        self.settings = settings
+        self.settings, self._reducer = settings, Reducer(settings)
         for publisher in list(self.publishers.values()):
             with self._unless_fenced(publisher):
                 await publisher.reconfigure(settings)

@@ -6,15 +6,17 @@ from msgspec import Meta, Struct
 
 from agents.messages.rejections import Rejection
 from riskcore.engine.results import (
+    ActionEvent,
     BookSnapshot,
     BreachEvent,
     Event,
     ExpiryEvent,
     LimitEvent,
+    PriceJumpEvent,
     RejectedFillEvent,
 )
 
-EVENT_TYPES = (BreachEvent, LimitEvent, ExpiryEvent, RejectedFillEvent)
+EVENT_TYPES = (BreachEvent, LimitEvent, ExpiryEvent, RejectedFillEvent, ActionEvent, PriceJumpEvent)
 SCHEMA_REFERENCE = "#/components/schemas/{name}"
 _ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
 
@@ -86,6 +88,14 @@ class Probe(Struct, omit_defaults=True):
 
 class Books(Struct):
     books: list[BookSnapshot]
+
+
+class Declaration(Struct, forbid_unknown_fields=True):
+    """`amount` is new shares for each old one, or cash for each share. `date` is the ex-date."""
+
+    type: Literal["split", "dividend"]
+    date: str
+    amount: float
 
 
 class LoggedEvent(Event, kw_only=True):

@@ -20,6 +20,10 @@ class WorkerService:
         self.gateway = Gateway(worker)
         self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
 
+    @property
+    def signed_symbols(self) -> frozenset[str]:
+        return self._worker.settings.signed_symbols
+
     async def submit_ticks(self, message: bytes) -> None:
         if self._worker.transport.backlogged:
             raise BackloggedError("the monitor is behind on its input; send this again shortly")

@@ -6,6 +6,7 @@ from typing import Protocol
 import msgspec
 
 from riskcore.books.orders import Positions
+from riskcore.markets.actions import CorporateAction
 
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
 
@@ -22,7 +23,7 @@ class Finish(msgspec.Struct, frozen=True, tag="finish"):
     id: str
 
 
-Control = Advance | Finish | Positions
+Control = Advance | Finish | Positions | CorporateAction
 
 _DECODER = msgspec.msgpack.Decoder(Control)
 

@@ -1,5 +1,7 @@
 """Fill messages: one fill or an array of them, in JSON."""
 
+from collections.abc import Collection
+
 import msgspec
 
 from agents.messages.limits import HIGHEST_PRICE, LARGEST_MESSAGE
@@ -64,7 +66,7 @@ def holds_fills(message: bytes) -> bool:
         return False
 
 
-def decode_fills(message: bytes) -> Fills:
+def decode_fills(message: bytes, signed: Collection[str] = ()) -> Fills:
     """No content makes this raise, and a bad fill does not spoil its neighbours."""
     message, fills = message.removeprefix(MAGIC), Fills()
     try:
@@ -75,7 +77,7 @@ def decode_fills(message: bytes) -> Fills:
         return Fills([], [BadFill(error.detail, excerpt(message), 0)], 1)
     for position, item in enumerate(items):
         try:
-            fills.valid.append(_fill(item))
+            fills.valid.append(_fill(item, signed))
             fills.positions.append(position)
         except (ValueError, *_DECODE_ERRORS) as error:
             fills.rejected += 1
@@ -95,7 +97,7 @@ def require_side(side: str | None, quantity: float) -> None:
         raise ValueError(f"side is {side[:20]!r} and quantity {quantity:g}; a sale is negative")
 
 
-def _fill(item: bytes) -> Fill:
+def _fill(item: bytes, signed: Collection[str]) -> Fill:
     if nests_too_deeply(item):
         raise ValueError("the fill is nested too deeply")
     sent = _FILL.decode(item)
@@ -106,6 +108,6 @@ def _fill(item: bytes) -> Fill:
     if not 0 < abs(sent.quantity) <= LARGEST_QUANTITY:
         raise ValueError(f"quantity is {sent.quantity:g}; it is not 0, and negative for a sale")
     require_side(sent.side, sent.quantity)
-    if not 0 < sent.price <= HIGHEST_PRICE:
-        raise ValueError(f"price is {sent.price:g}; it is positive")
+    if not (sent.price > 0 or sent.symbol in signed) or not abs(sent.price) <= HIGHEST_PRICE:
+        raise ValueError(f'price is {sent.price:g}; it is positive, unless returns = "difference"')
     return Fill(str(sent.id), sent.book, sent.symbol, sent.quantity, sent.price, sent.reservation)

@@ -50,12 +50,13 @@ def decode_carefully(text: bytes) -> Tick:
     return Tick(symbol, timestamp, *(_number(fields.get(name)) for name in ("price", "bid", "ask")))
 
 
-def mid_price(tick: Tick) -> float:
+def mid_price(tick: Tick, signed: bool) -> float:
     """The price of a tick that has no `price`: NaN if either side of its quote is unusable."""
     bid, ask = tick.bid, tick.ask
     if bid is None or ask is None:
         raise MalformedError("missing_field", "a tick needs a price, or both a bid and an ask")
-    if not (LOWEST_PRICE <= bid <= HIGHEST_PRICE and LOWEST_PRICE <= ask <= HIGHEST_PRICE):
+    lowest = -HIGHEST_PRICE if signed else LOWEST_PRICE
+    if not (lowest <= bid <= HIGHEST_PRICE and lowest <= ask <= HIGHEST_PRICE):
         return math.nan
     if bid > ask:
         raise MalformedError("crossed_quote", f"the bid {bid} is above the ask {ask}")

@@ -15,6 +15,7 @@ Reason = Literal[
     "too_large",
     "late",
     "too_many_symbols",
+    "bad_print",
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 

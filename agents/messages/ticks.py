@@ -1,7 +1,7 @@
 """From tick messages to columns of valid ticks, and an account of everything else."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import groupby
@@ -52,10 +52,16 @@ class Decoded:
 
 
 def decode_ticks(
-    messages: Sequence[bytes], arrivals: Sequence[int], max_clock_skew: int
+    messages: Sequence[bytes],
+    arrivals: Sequence[int],
+    max_clock_skew: int,
+    signed: Collection[str] = (),
 ) -> Decoded:
-    """Decode and check messages, given when each was logged. No content makes this raise."""
-    return _Batch(messages, arrivals, max_clock_skew).decode()
+    """Decode and check messages, given when each was logged. No content makes this raise.
+
+    Only the `signed` symbols may have a price of zero or less.
+    """
+    return _Batch(messages, arrivals, max_clock_skew, signed).decode()
 
 
 def warm_up() -> None:
@@ -67,8 +73,13 @@ class _Batch:
     """Gathers JSON ticks as rows, and checks them together up to each packed message."""
 
     def __init__(
-        self, messages: Sequence[bytes], arrivals: Sequence[int], max_clock_skew: int
+        self,
+        messages: Sequence[bytes],
+        arrivals: Sequence[int],
+        max_clock_skew: int,
+        signed: Collection[str],
     ) -> None:
+        self._signed = signed
         self._messages = messages
         self._arrivals = np.asarray(arrivals, np.int64)
         self._max_clock_skew = max_clock_skew
@@ -153,7 +164,7 @@ class _Batch:
 
     def _mid(self, row: int) -> float:
         try:
-            return mid_price(self._rows[row])
+            return mid_price(self._rows[row], self._rows[row].symbol in self._signed)
         except MalformedError as error:
             self._malformed[row] = error.reason, error.detail
             return math.nan
@@ -161,7 +172,7 @@ class _Batch:
     def _check(self, ticks: Ticks, owners: Ints, text_of: Callable[[int, int, int], bytes]) -> None:
         """Keep the valid ticks and account for the rest. `owners` has each tick's message."""
         arrivals = self._arrivals[owners]
-        faults = check_ticks(ticks, arrivals, self._max_clock_skew)
+        faults = check_ticks(ticks, arrivals, self._max_clock_skew, self._signed)
         for row, (reason, _) in self._malformed.items():
             faults[row] = REASONS.index(reason)
         bad = np.flatnonzero(faults != VALID)

@@ -25,7 +25,9 @@ _CAUSES = {
 async def _post_fills(service: Service, request: web.Request) -> web.Response:
     message = await read_body(request)
     await service.gateway.submit_fills(message)
-    fills = await decode_body(decode_fills, MAGIC + message)  # exactly as it was logged
+    fills = await decode_body(
+        lambda body: decode_fills(body, service.signed_symbols), MAGIC + message
+    )  # exactly as it was logged
     receipt = _receipt(fills, await service.gateway.settle(fills.valid))
     if receipt.accepted:
         return json_response(receipt, 200 if receipt.applied else 202)

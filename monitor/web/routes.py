@@ -2,6 +2,7 @@
 
 from aiohttp import web
 
+from monitor.web.actions import ACTION_ROUTES
 from monitor.web.checks import CHECK_ROUTES
 from monitor.web.explanation_routes import EXPLANATION_ROUTES
 from monitor.web.figures import FIGURE_ROUTES
@@ -30,6 +31,7 @@ ROUTES: tuple[Route, ...] = (
     *CHECK_ROUTES,
     *FILL_ROUTES,
     *POSITION_ROUTES,
+    *ACTION_ROUTES,
     *PROBE_ROUTES,
     Route("GET", "/openapi.json", "This document", _get_openapi, {200: dict}),
     Route("GET", "/", "A redirect to /books", _get_home, {302: None}),

@@ -11,6 +11,10 @@ class Service(Protocol):
     """Results are finished JSON. Any call may raise UnavailableError or BackloggedError."""
 
     @property
+    def signed_symbols(self) -> frozenset[str]:
+        """Those whose price may be zero or negative."""
+
+    @property
     def max_clock_skew(self) -> int:
         """How far ahead of the clock a tick may be, in nanoseconds."""
 

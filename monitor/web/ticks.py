@@ -15,10 +15,10 @@ from monitor.web.service import Service
 
 async def _post_ticks(service: Service, request: web.Request) -> web.Response:
     message = await read_body(request)
-    arrivals, skew = [time.time_ns()], service.max_clock_skew
+    arrivals, rules = [time.time_ns()], (service.max_clock_skew, service.signed_symbols)
     # Submitted first, so that a monitor that is behind spends nothing on what it refuses.
     await service.submit_ticks(message)
-    decoded = await decode_body(lambda body: decode_ticks([body], arrivals, skew), message)
+    decoded = await decode_body(lambda body: decode_ticks([body], arrivals, *rules), message)
     counts = decoded.rejected_counts
     receipt = Receipt(decoded.accepted, sum(counts.values()), counts, decoded.rejected)
     _reject_surplus_symbols(service, decoded, receipt)

@@ -78,7 +78,11 @@ class Factors:
         losses *= -self.slopes[:, None]
         if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
             time = self.time if at_once else self.horizon_end
-            shocked = _unit_values(legs[curved], self.prices + np.where(self.additive, 1.0, self.prices) * shocks.T, time)
+            shocked = _unit_values(
+                legs[curved],
+                self.prices + np.where(self.additive, 1.0, self.prices) * shocks.T,
+                time,
+            )
             losses[curved] = ((self.unit_values[curved] - shocked) * self.units[curved]).T
         return losses
 

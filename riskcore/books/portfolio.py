@@ -59,7 +59,9 @@ class Portfolio:
     def total_over_instruments(self, amounts: Floats) -> Floats:
         """Each book's sum of an amount given for each instrument, exchange rates included."""
         own = amounts[self.instruments]
-        return self.total(own if self._all_linear else own + amounts[self.legs["fx"]] * self._converted)
+        return self.total(
+            own if self._all_linear else own + amounts[self.legs["fx"]] * self._converted
+        )
 
     def any(self, flags: Flags) -> Flags:
         """Which books are moved by an instrument that is flagged."""
@@ -83,7 +85,9 @@ class Portfolio:
 
     def slopes(self, prices: Floats, time: int) -> Floats:
         """In a linear book, each leg's gain for a shock of one."""
-        return np.where(self._additive, self.quantities * self._multipliers, self.values(prices, time))
+        return np.where(
+            self._additive, self.quantities * self._multipliers, self.values(prices, time)
+        )
 
     def exposures(self, prices: Floats, time: int) -> Floats:
         """Each leg's value, but for an option that of its delta in the underlying."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
-import numpy as np
 
 from riskcore.books.holdings import Holdings
 from riskcore.engine.history import back_adjust
@@ -88,7 +87,11 @@ class Adjustments:
         """Events for the leaps that look like a split, or a history on another basis."""
         events: list[Event] = []
         for leap in leaps:
-            symbol, before, after = self._instruments.symbols[leap["instrument"]], leap["before"], leap["after"]
+            symbol, before, after = (
+                self._instruments.symbols[leap["instrument"]],
+                leap["before"],
+                leap["after"],
+            )
             if any(
                 each.symbol == symbol and leap["since"] // DAY - 1 <= each.day <= leap["day"]
                 for each in (*self._waiting, *self._applied)

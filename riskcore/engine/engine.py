@@ -6,20 +6,21 @@ from contextlib import nullcontext
 import msgspec
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
 from riskcore.books.orders import Change, Fill, Positions
 from riskcore.engine import history as warming
+from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.engine.expiries import Expiries
 from riskcore.engine.frames import ROW, Frame
 from riskcore.engine.instrument_snapshots import instrument_snapshots
-from riskcore.engine.marks import MARK, blank_marks, current_day, update_marks
+from riskcore.engine.instruments import Instruments
+from riskcore.engine.intake import Intake
+from riskcore.engine.marks import current_day, update_marks
 from riskcore.engine.models import InstrumentModels, RefitTimer
 from riskcore.engine.moment import Moment
-from riskcore.engine.pending import PendingSteps
 from riskcore.engine.periods import Periods
 from riskcore.engine.results import (
     BookSnapshot,
@@ -28,7 +29,6 @@ from riskcore.engine.results import (
     Judgement,
     LimitEvent,
     LimitState,
-    RejectedFillEvent,
     Tally,
     Verdict,
 )
@@ -36,15 +36,11 @@ from riskcore.engine.settings import EngineSettings
 from riskcore.engine.snapshots import book_snapshots
 from riskcore.engine.ticks import Ticks
 from riskcore.engine.verdicts import verdicts
-from riskcore.engine.watermarks import Watermarks
 from riskcore.limits.check import check_trades
 from riskcore.limits.decisions import Decision
 from riskcore.limits.states import record_states
-from riskcore.engine.adjustments import Adjustments
-from riskcore.engine.instruments import Instruments
-from riskcore.engine.intake import Intake
 from riskcore.markets.actions import CorporateAction
-from riskcore.records import Records, State, restore, store
+from riskcore.records import Records, State
 from riskcore.times import DAY, NEVER
 
 
@@ -86,7 +82,9 @@ class RiskEngine:
         self.watermarks = self._intake.watermarks
         contracts = Contracts(settings.instruments, settings.fx, instruments.number)
         self.holdings = Holdings(settings.books, ledger, contracts)
-        self._bookkeeper = Bookkeeper(configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved)
+        self._bookkeeper = Bookkeeper(
+            configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved
+        )
         self._expiries = Expiries(settings.instruments, self._bookkeeper, instruments)
         self._adjustments = Adjustments(
             settings.corporate_actions,
@@ -115,7 +113,9 @@ class RiskEngine:
         closed = self.watermarks.closed
         warmed = sum(warming.warm_models(models, parts, closed) for models in self._models)
         days = warming.daily_rows(parts)
-        update_marks(instruments.marks, days[instruments.marks["time"][days["instrument"]] == NEVER])
+        update_marks(
+            instruments.marks, days[instruments.marks["time"][days["instrument"]] == NEVER]
+        )
         if first_start:
             self._adjustments.opening_day = int(days["day"].max())
             self._intake.prints.note_history(instruments.marks)
@@ -172,7 +172,9 @@ class RiskEngine:
     def moment(self, now: int | None = None) -> Moment:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         marks, time = self._live_marks(now), self.watermarks.newest
-        return Moment(self.settings, self._instruments, marks, self.holdings, self._periods, time, now)
+        return Moment(
+            self.settings, self._instruments, marks, self.holdings, self._periods, time, now
+        )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
@@ -209,7 +211,11 @@ class RiskEngine:
     def next_close(self) -> int | None:
         """The earliest time that something waits for event time to pass, by the grace period."""
         held = [int(rows["time"].min()) for rows in self._intake.prints.undecided() if len(rows)]
-        ends = [*(models.open_until for models in self._models), *self._intake.pending.ends[:1], *held]
+        ends = [
+            *(models.open_until for models in self._models),
+            *self._intake.pending.ends[:1],
+            *held,
+        ]
         return min((end for end in ends if end is not None), default=None)
 
     def state(self) -> State:
@@ -261,7 +267,9 @@ class RiskEngine:
 
     def _close_bars(self, through: int) -> list[Event]:
         events: list[Event] = []
-        while due := [m for m in self._models if m.open_until is not None and m.open_until <= through]:
+        while due := [
+            m for m in self._models if m.open_until is not None and m.open_until <= through
+        ]:
             models = min(due, key=lambda each: (each.open_until, each.bar))
             end, time = models.current_bar, models.closing_time(models.current_bar)
             events += self._expiries.settle(time)

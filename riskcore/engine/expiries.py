@@ -4,13 +4,15 @@ from collections.abc import Mapping
 
 from riskcore.books.settings import InstrumentSettings
 from riskcore.engine.bookkeeper import Bookkeeper
-from riskcore.engine.results import Event, ExpiryEvent
 from riskcore.engine.instruments import Instruments
+from riskcore.engine.results import Event, ExpiryEvent
 from riskcore.times import DAY, NEVER, format_instant
 
 
 class Expiries:
-    def __init__(self, instruments: Mapping[str, InstrumentSettings], books: Bookkeeper, priced: Instruments) -> None:
+    def __init__(
+        self, instruments: Mapping[str, InstrumentSettings], books: Bookkeeper, priced: Instruments
+    ) -> None:
         self._priced = priced
         self._instruments = instruments
         self._books = books

@@ -58,7 +58,9 @@ def _volatilities(moment: Moment, models: InstrumentModels, numbers: Ints) -> li
         for length, ewma, garch, parameters in zip(
             models.windows.lengths[numbers].tolist(),
             np.sqrt(models.ewma_variances(running)[numbers]).tolist(),
-            (np.sqrt(models.garch_variances(1, running)) * models.outlook.seasons)[numbers].tolist(),
+            (np.sqrt(models.garch_variances(1, running)) * models.outlook.seasons)[
+                numbers
+            ].tolist(),
             models.table[["omega", "alpha", "beta", "gamma"]][numbers].tolist(),
             strict=True,
         )

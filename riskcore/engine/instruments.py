@@ -60,7 +60,9 @@ class Instruments:
         self.admit(state["symbols"], always=True)
         self.marks = restore(state["marks"], MARK)
         if "day" not in state["marks"]:
-            self.marks["day"] = np.where(self.marks["time"] > NEVER, self.marks["time"] // DAY, NEVER)
+            self.marks["day"] = np.where(
+                self.marks["time"] > NEVER, self.marks["time"] // DAY, NEVER
+            )
         for bar, models in self.models.items():
             if str(bar) in state["models"]:
                 models.restore(state["models"][str(bar)], model_changed)

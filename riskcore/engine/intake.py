@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from riskcore.arrays import Flags
 from riskcore.engine.frames import Frame
 from riskcore.engine.instruments import Instruments
 from riskcore.engine.pending import PendingSteps
@@ -69,7 +70,7 @@ class Intake:
             tally.ticks, tally.out_of_hours = tally.ticks + ignored, tally.out_of_hours + ignored
         return placed
 
-    def _without(self, rows: Records, rejected: np.ndarray, reason: str) -> Records:
+    def _without(self, rows: Records, rejected: Flags, reason: str) -> Records:
         if not rejected.any():
             return rows
         self._tally.reject_ticks(reason, int(rows["count"][rejected].sum()))

@@ -7,14 +7,14 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.engine.results import Tally
+from riskcore.engine.seasons import Outlook, Seasons
 from riskcore.engine.windows import Windows
 from riskcore.errors import FitError
-from riskcore.engine.seasons import Outlook, Seasons
 from riskcore.markets.actions import CorporateAction
 from riskcore.markets.schedule import Schedule
-from riskcore.times import DAY, FOREVER, NEVER
 from riskcore.model import ModelSettings
 from riskcore.records import Records, State, blank, restore, store
+from riskcore.times import DAY, FOREVER, NEVER
 from riskcore.volatility.ewma import ewma_step, fit_ewma_decay
 from riskcore.volatility.garch import fit_garch, garch_step
 from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
@@ -54,7 +54,7 @@ _FEWEST_FOR_EWMA = 20
 
 
 class InstrumentModels:
-    """A bar is known by its end. A daily bar's is the midnight after its date, whenever it closes."""
+    """A bar is known by its end. A day's is the midnight after it, whenever it closes."""
 
     def __init__(
         self, bar: int, model: ModelSettings, schedule: Schedule, tally: Tally, timer: RefitTimer
@@ -129,7 +129,9 @@ class InstrumentModels:
     def close_bar(self) -> Flags:
         """Close the open bar and update the models. Return which instruments had traded in it."""
         table, traded = self.table, self.table["traded"].copy()
-        self.add_closes(self.current_bar, np.flatnonzero(traded), table["latest"][traded], self._whole_days)
+        self.add_closes(
+            self.current_bar, np.flatnonzero(traded), table["latest"][traded], self._whole_days
+        )
         table["traded"], self.open_until = False, None
         if self.bar == DAY and (ahead := ~np.isnan(table["upcoming"])).any():
             self.current_bar = (int(table["upcoming_day"][ahead].min()) + 1) * DAY
@@ -180,7 +182,9 @@ class InstrumentModels:
             for name in ("close", *(["latest"] if early else []), *([] if late else ["upcoming"])):
                 row[name] = action.adjust(float(row[name]))
             return FOREVER
-        ends, returns = (each[self.windows.of(instrument)] for each in (self.windows.ends, self.windows.returns))
+        ends, returns = (
+            each[self.windows.of(instrument)] for each in (self.windows.ends, self.windows.returns)
+        )
         at = int(ends.searchsorted(begins, "right"))
         if 0 < at < len(ends) and action.kind == "split" and not row["additive"]:
             adjusted = (1 + returns[at]) * action.ratio - 1
@@ -203,7 +207,9 @@ class InstrumentModels:
         """
         outlook = self.outlook
         gaps = outlook.gaps * (outlook.trading | (bars > 1)) if judged else np.ones(len(self.table))
-        return np.sqrt(self._seasons.horizon_variance(outlook, bars, gaps)), np.sqrt(gaps**2 + (bars - 1))
+        return np.sqrt(self._seasons.horizon_variance(outlook, bars, gaps)), np.sqrt(
+            gaps**2 + (bars - 1)
+        )
 
     @property
     def ready(self) -> Flags:
@@ -268,7 +274,7 @@ class InstrumentModels:
         self.table = restore(state["table"], _MODEL, decay=decay, upcoming=np.nan, closed_at=NEVER)
         self.windows.restore(state["windows"])
         self.open_until = state["open_until"]
-        self.current_bar = state.get("current_bar", self.open_until or 0)
+        self.current_bar = state.get("current_bar") or self.open_until or 0
         self._whole_days = state.get("whole_days", True)
         if "seasons" in state:
             self._seasons.restore(state["seasons"])

@@ -17,7 +17,7 @@ from riskcore.engine.periods import Periods
 from riskcore.engine.scenarios import Market
 from riskcore.engine.settings import EngineSettings
 from riskcore.records import Records
-from riskcore.times import DAY, NEVER, SECOND, format_duration, parse_duration
+from riskcore.times import DAY, NEVER, SECOND, format_duration
 
 
 @dataclass(frozen=True)

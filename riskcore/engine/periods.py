@@ -93,13 +93,17 @@ class Periods:
                 self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
             table["scale"][books] = scales[books]
 
-    def rebase(self, instrument: int, action: CorporateAction, first_bar: int, resize: bool) -> None:
+    def rebase(
+        self, instrument: int, action: CorporateAction, first_bar: int, resize: bool
+    ) -> None:
         """Follow a split or dividend, which the bars from `first_bar` on have closed after."""
         legs, owners = self._held.legs.copy(), self._held.owners
         mine = (legs["instrument"] == instrument) & (legs["right"] == 0)
         earlier = self._table["opened"][owners] < first_bar
         points = conversions(legs, self.models.table["close"][legs["fx"]])
-        self._opening[mine & earlier] = (self._opening / action.ratio - action.cash * points)[mine & earlier]
+        self._opening[mine & earlier] = (self._opening / action.ratio - action.cash * points)[
+            mine & earlier
+        ]
         if resize and action.kind == "split":
             legs["quantity"][mine & ~legs["constant_value"]] *= action.ratio
             self._held = Portfolio([legs[self._held.part(book)] for book in range(len(self._held))])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats
+from riskcore.arrays import Flags
 from riskcore.engine.frames import ROW
 from riskcore.engine.settings import Timing
 from riskcore.kernel import kernel
@@ -127,9 +127,16 @@ def _believe(
     believed, leaps, counts = results
     row = rows[at]
     reference = references[row["instrument"]]
-    if _leaps(row["first"], reference["price"], ratio) and min(row["first"], reference["price"]) > 0:
+    if (
+        _leaps(row["first"], reference["price"], ratio)
+        and min(row["first"], reference["price"]) > 0
+    ):
         leap = leaps[counts[1]]
-        leap["instrument"], leap["day"], leap["time"] = row["instrument"], row["day"], row["first_time"]
+        leap["instrument"], leap["day"], leap["time"] = (
+            row["instrument"],
+            row["day"],
+            row["first_time"],
+        )
         leap["before"], leap["after"] = reference["price"], row["first"]
         leap["since"], leap["from_history"] = reference["time"], reference["from_history"]
         counts[1] += 1
@@ -167,7 +174,7 @@ def _screen(
         if suspect["count"]:
             reached, leapt = max(before, row["reached"]), suspect["first"]
             gross = _leaps(leapt, reference["price"], _GROSS)
-            stood = not gross and suspect["time"] + grace <= reached
+            stood = not gross and suspect["time"] + grace <= max(reached, row["first_time"])
             repeated = price == leapt and row["first_time"] == suspect["first_time"]
             if repeated and not stood and not row["confirmed"]:
                 suspect["count"] += row["count"]

@@ -154,7 +154,7 @@ class ActionEvent(Event, kw_only=True):
 
 
 class PriceJumpEvent(Event, kw_only=True):
-    """A `suspected_split`, or a `history_mismatch` with the first live price. Nothing is adjusted."""
+    """A `suspected_split`, or a `history_mismatch` with the first live price."""
 
     symbol: str
     before: float

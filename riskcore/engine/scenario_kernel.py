@@ -85,7 +85,11 @@ def _add(total: Floats, weight: float, values: Floats) -> None:
 
 @kernel
 def aligned_history(
-    instruments: Ints, layout: tuple[Ints, Ints, Ints], values: tuple[Floats, Floats], size: int, bar: int
+    instruments: Ints,
+    layout: tuple[Ints, Ints, Ints],
+    values: tuple[Floats, Floats],
+    size: int,
+    bar: int,
 ) -> tuple[Ints, Floats, Floats]:
     """The ends of a book's bars, and its instruments' returns and residuals on them."""
     ends, stops, lengths = layout
@@ -161,4 +165,7 @@ def fill_scenarios(
             sizes += abs(historical[row, index])
             weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
         counts[row] = len(axis)
-        garch[row], ewma[row] = math.sqrt(squares / len(axis)), max(math.sqrt(weighted / weights), floor * sizes / len(axis))
+        garch[row], ewma[row] = (
+            math.sqrt(squares / len(axis)),
+            max(math.sqrt(weighted / weights), floor * sizes / len(axis)),
+        )

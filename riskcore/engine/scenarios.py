@@ -23,7 +23,13 @@ class Market:
     """
 
     def __init__(
-        self, models: InstrumentModels, bars: int, prices: Floats, time: int, live: bool, judged: bool = False
+        self,
+        models: InstrumentModels,
+        bars: int,
+        prices: Floats,
+        time: int,
+        live: bool,
+        judged: bool = False,
     ) -> None:
         self._models = models
         self._bars = bars
@@ -71,7 +77,11 @@ class Market:
         legs = portfolio[book].copy()
         legs["instrument"], legs["fx"] = index[legs["instrument"]], index[legs["fx"]]
         ends, returns, residuals = aligned_history(
-            sources, windows.layout, (windows.returns, windows.residuals), windows.size, 0 if as_traded else models.bar
+            sources,
+            windows.layout,
+            (windows.returns, windows.residuals),
+            windows.size,
+            0 if as_traded else models.bar,
         )
         table = models.table.take(sources)
         table["garch"] = models.garch_variances(1, self._running)[sources]
@@ -157,7 +167,9 @@ class Market:
         into.garch_volatility[row] = np.sqrt(np.mean(factors.losses(factors.unit_shocks) ** 2))
         into.expected_loss[row] = factors.losses(factors.means[:, None], at_once=True)[0]
         weights = factors.decay ** np.arange(count)[::-1]
-        into.ewma_volatility[row] = max(np.sqrt(np.average(past**2, weights=weights)), VOLATILITY_FLOOR * np.abs(past).mean())
+        into.ewma_volatility[row] = max(
+            np.sqrt(np.average(past**2, weights=weights)), VOLATILITY_FLOOR * np.abs(past).mean()
+        )
         if self._running is not None:
             move = factors.losses(self._running[factors.instruments, None], at_once=True)
             self._raise_ewma(into, np.array([row]), move, np.array([factors.decay]))

@@ -101,7 +101,14 @@ class Seasons:
             else:
                 self._measure_gaps(outlook, calendar, mine, end, since[mine])
         if self._bar < DAY:
-            _look_up(self._table, outlook.slots, outlook.kinds, outlook.long, outlook.seasons, outlook.gaps)
+            _look_up(
+                self._table,
+                outlook.slots,
+                outlook.kinds,
+                outlook.long,
+                outlook.seasons,
+                outlook.gaps,
+            )
         return outlook
 
     def horizon_variance(self, outlook: Outlook, bars: int, gaps: Floats | float) -> Floats:
@@ -131,7 +138,9 @@ class Seasons:
         else:
             begin, since_open = calendar.next_open(end - self._bar)
             into.trading[mine], into.slots[mine] = begin < end, since_open // _SLOT % _SLOTS
-            missed = np.maximum(calendar.open_time(np.array([begin])) - calendar.open_time(since), 0)
+            missed = np.maximum(
+                calendar.open_time(np.array([begin])) - calendar.open_time(since), 0
+            )
             shut = np.maximum(begin - since - missed, 0)
         bars = 1 + missed / self._bar
         kinds = np.minimum(np.ceil(np.log2(bars)), _BREAK - 1)

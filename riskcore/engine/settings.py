@@ -35,7 +35,9 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         for name in ("grace", "stale_after", "idle_after", "max_clock_skew"):
             _duration(name, getattr(self, name))
         if not self.suspect_move >= 0.001:
-            raise SettingsError(f"suspect_move is {self.suspect_move:g}; write 0.001 or more, or inf")
+            raise SettingsError(
+                f"suspect_move is {self.suspect_move:g}; write 0.001 or more, or inf"
+            )
         if self.max_symbols < 1:
             raise SettingsError(f"max_symbols is {self.max_symbols}; write 1 or more")
 
@@ -95,7 +97,9 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 raise SettingsError(f"methods has {method!r}; choose from {', '.join(METHODS)}")
         _require_distinct("methods", self.methods)
         check_instruments(self.instruments, self.fx)
-        choices = {f"instruments.{name}.calendar": t.calendar for name, t in self.instruments.items()}
+        choices = {
+            f"instruments.{name}.calendar": t.calendar for name, t in self.instruments.items()
+        }
         for setting, choice in {"calendar": self.calendar, **choices}.items():
             try:
                 load_calendar(choice)
@@ -103,7 +107,9 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 raise SettingsError(f"{setting} {error}") from None
         for name, book in self.books.items():
             lineage(self.books, name)
-            for symbol in self.signed_symbols & book.positions.keys() if book.constant_value else ():
+            for symbol in (
+                self.signed_symbols & book.positions.keys() if book.constant_value else ()
+            ):
                 raise SettingsError(
                     f"books.{name} is of constant value, which {symbol} cannot be: "
                     "its price may be zero"
@@ -173,7 +179,9 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     @property
     def signed_symbols(self) -> frozenset[str]:
         """Those whose price may be zero or negative."""
-        return frozenset(s for s, terms in self.instruments.items() if terms.returns == "difference")
+        return frozenset(
+            s for s, terms in self.instruments.items() if terms.returns == "difference"
+        )
 
     @property
     def corporate_actions(self) -> list[CorporateAction]:

@@ -4,8 +4,8 @@ import msgspec
 
 from riskcore.engine.frames import Frame, Stamp, confirmed_time
 from riskcore.engine.settings import Timing
-from riskcore.records import State
 from riskcore.markets.schedule import Schedule
+from riskcore.records import State
 from riskcore.times import DAY, LONGEST_CLOSURE, NEVER
 
 

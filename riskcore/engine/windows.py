@@ -44,7 +44,9 @@ class Windows:
         stop = self.stops[instrument]
         return instrument, slice(stop - self.lengths[instrument], stop)
 
-    def append(self, instruments: Ints, end: int, returns: Floats, residuals: Floats, seasons: Floats) -> Floats:
+    def append(
+        self, instruments: Ints, end: int, returns: Floats, residuals: Floats, seasons: Floats
+    ) -> Floats:
         """Add a bar to each instrument. Return the residuals that dropped out, or zeros."""
         for full in instruments[self.stops[instruments] == self._width]:
             for column in (self.ends, self.returns, self.residuals, self.seasons):

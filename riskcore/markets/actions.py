@@ -10,7 +10,6 @@ from msgspec import Struct
 
 from riskcore.arrays import Floats
 from riskcore.errors import SettingsError
-from riskcore.records import Records
 
 _Prices = TypeVar("_Prices", float, Floats)
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -43,7 +42,11 @@ class CorporateAction(Struct, frozen=True, tag="action"):
 
     def shows_in(self, before: float, after: float) -> bool:
         """Whether two prices either side of it are unadjusted, as far as they can tell."""
-        return self.kind == "dividend" or min(before, after) <= 0 or abs(math.log(after / self.adjust(before))) < abs(math.log(after / before))
+        return (
+            self.kind == "dividend"
+            or min(before, after) <= 0
+            or abs(math.log(after / self.adjust(before))) < abs(math.log(after / before))
+        )
 
 
 def corporate_action(
@@ -57,7 +60,9 @@ def corporate_action(
     if not -25_000 < day < 80_000:
         raise SettingsError(f"{kind}s has {ex_date[:20]!r}; write the ex-date, as 2020-08-31")
     if kind == "split" and not (1e-4 <= amount <= 1e4 and amount != 1):
-        raise SettingsError(f"splits.{ex_date} is {amount:g}; write 4 for 4-for-1, 0.1 for 1-for-10")
+        raise SettingsError(
+            f"splits.{ex_date} is {amount:g}; write 4 for 4-for-1, 0.1 for 1-for-10"
+        )
     if not 0 < amount < math.inf:
         raise SettingsError(f"dividends.{ex_date} is {amount:g}; write the cash for each share")
     return CorporateAction(symbol, kind, day, amount)

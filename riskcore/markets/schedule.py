@@ -65,7 +65,11 @@ class Schedule:
         return rows if kept.all() else rows[kept]
 
     def day_of(self, time: int) -> int:
-        return time // DAY if self.round_the_clock else int(self.default.locate(np.array([time]))[1][0])
+        return (
+            time // DAY
+            if self.round_the_clock
+            else int(self.default.locate(np.array([time]))[1][0])
+        )
 
     def session_today(self, time: int) -> int:
         """The day of the session that opens within a few hours, or else NEVER."""
@@ -79,7 +83,9 @@ class Schedule:
         for calendar, mine in self.groups():
             if calendar is not ROUND_THE_CLOCK:
                 closes = calendar.closes_of(marks["day"][mine])[1]
-                priced = np.where(marks["daily"][mine], np.maximum(since[mine], closes), since[mine])
+                priced = np.where(
+                    marks["daily"][mine], np.maximum(since[mine], closes), since[mine]
+                )
                 ages[mine] = calendar.open_time(np.array([now])) - calendar.open_time(priced)
                 trading[mine] = calendar.locate(np.array([now]))[0][0]
         return np.maximum(ages, 0), trading

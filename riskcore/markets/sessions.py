@@ -45,7 +45,9 @@ def _exchange(name: str, opening: str | None, closing: str | None) -> tuple[Ints
     exchange = _published(name)
     days = exchange.sessions_nanos // DAY
     opens, closes = exchange.opens_nanos.copy(), exchange.closes_nanos.copy()
-    usual_open, usual_close = (_nanos(t[-1][1]) for t in (exchange.open_times, exchange.close_times))
+    usual_open, usual_close = (
+        _nanos(t[-1][1]) for t in (exchange.open_times, exchange.close_times)
+    )
     # Some exchanges publish holidays only a year or two ahead. Beyond, every weekday is a session.
     later = np.arange(days[-1] + 1, (_LAST - _FIRST).days + 1)
     later = later[np.is_busday(later.astype("datetime64[D]"), weekmask=exchange.weekmask)]

@@ -26,7 +26,9 @@ class CalendarSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         for name in ("open", "close"):
             text = getattr(self, name)
             if text is not None and not re.fullmatch(r"([01]\d|2[0-3]):[0-5][05]|24:00", text):
-                raise SettingsError(f'{name} is {text!r}; write a multiple of 5 minutes, as "17:00"')
+                raise SettingsError(
+                    f'{name} is {text!r}; write a multiple of 5 minutes, as "17:00"'
+                )
         if (self.exchange is None) == (self.timezone is None):
             raise SettingsError("exchange or timezone is needed, and not both")
         if self.timezone is not None:

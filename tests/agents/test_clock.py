@@ -8,7 +8,7 @@ from riskcore.times import DAY, MINUTE, SECOND
 from tests.support.markets import OPEN, Run, settings_for, ticks_of
 
 SETTINGS = settings_for({"book": {"A": 1}})
-TICKS = ticks_of(("A", OPEN + 40 * SECOND, 10), ("A", OPEN + 50 * SECOND, 11))
+TICKS = ticks_of(("A", OPEN + 40 * SECOND, 10), ("A", OPEN + 50 * SECOND, 10.1))
 CLOSE = OPEN + MINUTE + 2 * SECOND
 
 

@@ -25,6 +25,7 @@ def book(name="equities", **changes):
 
 class FakeService:
     max_clock_skew = MINUTE
+    signed_symbols = frozenset()
 
     def __init__(self):
         self.snapshots = [book()]

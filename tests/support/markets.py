@@ -1,5 +1,7 @@
 """Small simulated markets, and driving an engine over them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskcore.books.settings import BookSettings
@@ -48,6 +50,13 @@ def bar_ticks(prices, bar=MINUTE, start=OPEN, span=0, symbols="ABCDEFGH"):
     rows, codes = np.nonzero(~np.isnan(prices))
     names = tuple(symbols[: prices.shape[1]])
     return Ticks(names, codes, start + rows * bar, prices[rows, codes], span)
+
+
+def weekday_closes(prices):
+    """Daily rows from Monday to Friday, starting just after OPEN."""
+    ticks = bar_ticks(prices, 1, 0, DAY)
+    days = np.busday_offset(np.datetime64(OPEN // DAY, "D"), ticks.times, roll="forward")
+    return replace(ticks, times=days.astype(np.int64) * DAY)
 
 
 def disordered_ticks(bars, seed=0):

@@ -8,7 +8,16 @@ from scipy.stats import norm
 from riskcore.books.settings import BookSettings
 from riskcore.times import DAY, MINUTE, SECOND
 from riskcore.volatility.garch import fit_garch
-from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of
+from tests.support.markets import (
+    OPEN,
+    Run,
+    bar_ticks,
+    closes,
+    figure,
+    settings_for,
+    ticks_of,
+    weekday_closes,
+)
 
 PRICES = closes(401, 2)
 RETURNS = PRICES[1:] / PRICES[:-1] - 1
@@ -82,7 +91,7 @@ def test_instruments_with_different_bars_are_aligned_in_time():
         filled[row] = np.where(np.isnan(filled[row]), filled[row - 1], filled[row])
     returns = filled[1:] / filled[:-1] - 1
     losses = -returns[-120:] @ (QUANTITIES * filled[-1])
-    run = finished(prices=prices)
+    run = Run(settings_for(BOOK, bars=("1d",))).feed(weekday_closes(prices)).finish()
     result = figure(run.engine.snapshot("book"), "historical", 0.95)
     assert result.var == pytest.approx(np.quantile(losses, 0.95))
     judged = [row[-1] for row in run.of("book")]
