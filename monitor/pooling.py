@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import geometric_mean
 from typing import TypeVar
 
 from riskcore.engine.results import Verdict
@@ -28,7 +28,7 @@ class Standing:
     method: str
     pool: Pool
     coverage_rank: int
-    excess_loss: float  # mean quantile loss over that of each case's best method, less 1
+    excess_loss: float  # the geometric mean of quantile loss over each case's best, less 1
     loss_rank: int
     partial: bool  # another method was judged on more periods
 
@@ -61,14 +61,14 @@ def rank_methods(verdicts: Sequence[Verdict]) -> list[Standing]:
     Quantile loss is relative to each case's best, so a book's size and currency carry no weight.
     """
     judged = [each for each in verdicts if each.observations]
-    excesses = defaultdict(list)
+    ratios = defaultdict(list)
     for cases in group(judged, lambda each: (each.book, each.confidence)).values():
         best = min(each.quantile_loss or 0 for each in cases)
         if best > 0:
             for each in cases:
-                excesses[each.method].append((each.quantile_loss or 0) / best - 1)
+                ratios[each.method].append((each.quantile_loss or 0) / best)
     pools = {name: pool(cases) for name, cases in group(judged, lambda each: each.method).items()}
-    loss = {name: fmean(excesses[name] or [0]) for name in pools}
+    loss = {name: geometric_mean(ratios[name] or [1]) - 1 for name in pools}
     coverage = {name: each.passed / each.tested for name, each in pools.items()}
     standings = [
         Standing(

@@ -6,7 +6,7 @@ from pathlib import Path
 from monitor.pooling import SIGNIFICANCE, Pool, Standing, group, pool, rank_methods
 from monitor.reports.backtest_charts import book_views
 from monitor.reports.journal import Journal
-from monitor.reports.markup import Html, note, table, tag
+from monitor.reports.markup import Html, folded, note, table, tag
 from monitor.reports.page import Views, gallery, write_page
 from monitor.verdict_tables import (
     PARTIAL_NOTE,
@@ -143,7 +143,7 @@ def _rankings(
             methods = group(cases, lambda case: case.method)
             rows = ([s.method, *pooled_figures(each, methods[s.method])] for s in ranking)
             heading = f"Breaches of the {format_level(each)} VaR over {name}, all books pooled"
-            yield _folded(heading, table(("method",), POOLED_FIGURES, rows), each == level)
+            yield folded(heading, table(("method",), POOLED_FIGURES, rows), is_open=each == level)
 
 
 def _books(
@@ -170,7 +170,7 @@ def _tests(
         unit, scale = ("%", 100) if fractions else (settings.books[book].currency, 1)
         figures = ("level", "obs", "breaches", "rate", *tests, f"quantile loss ({unit})")
         rows = table(("horizon", "method"), figures, (_test_row(each, scale) for each in cases))
-        yield _folded(book, rows, place == 0 or len(verdicts) <= _OPEN_ROWS)
+        yield folded(book, rows, is_open=place == 0 or len(verdicts) <= _OPEN_ROWS)
 
 
 def _test_row(case: Verdict, scale: float) -> list[str]:
@@ -192,7 +192,3 @@ def _test_row(case: Verdict, scale: float) -> list[str]:
 
 def _zone(zone: Zone | None) -> str:
     return tag("span", zone, class_=zone) if zone else "-"
-
-
-def _folded(heading: str, content: Html, is_open: bool) -> Html:
-    return tag("details", tag("summary", heading), content, **({"open": ""} if is_open else {}))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.reports import charts
-from monitor.reports.charts import Chart, axis, band, line, points, thinned, time_axis
+from monitor.reports.charts import Chart, Spec, axis, band, line, points, thinned, time_axis
 from monitor.reports.page import Views
 from monitor.verdict_tables import format_level
 from riskcore.engine.scores import RECENT
@@ -61,14 +61,14 @@ def _losses(rows: Records, column: int, level: float, currency: str | None) -> C
             line(name, times[drawn], var[drawn], charts.BLUE, width=1.3),
             breaches | hover,
         ],
-        time_axis(),
+        _span(rows),
         axis(f"Loss ({currency or '% of position'})"),
         wide=True,
     )
 
 
 def _traffic_light(rows: Records, column: int, level: float) -> Chart:
-    title = f"Traffic light over the last {RECENT} periods"
+    title = f"Traffic light over a rolling {RECENT} periods"
     judged = ~np.isnan(rows["var"][:, column])
     if judged.sum() <= RECENT:
         reason = f"It needs more than {RECENT} judged periods, and there are {judged.sum()}."
@@ -98,7 +98,14 @@ def _traffic_light(rows: Records, column: int, level: float) -> Chart:
             band(f"Red: from {red}", ends, [red - 0.5] * 2, [top] * 2, "#d00000"),
             line("Breaches", times[shown], counts[shown], charts.INK, shape="hv"),
         ],
-        time_axis() | {"range": charts.plain(rows["time"][[0, -1]])},
-        axis(f"Breaches (count in {RECENT} periods)", range=[-0.5, int(top)]),
+        _span(rows),
+        axis("Breaches (count)", range=[-0.5, int(top)]),
         wide=True,
     )
+
+
+def _span(rows: Records) -> Spec:
+    """The time axis that both charts share, with room for a cross at either end."""
+    first, last = charts.plain(rows["time"][[0, -1]])
+    room = max((last - first) // 100, 1000)
+    return time_axis() | {"range": [first - room, last + room]}

@@ -36,7 +36,7 @@ class Chart:
 
 
 def axis(title: str, **options: Any) -> Spec:
-    return {"title": {"text": _as_text(title), "standoff": 8}, **options}
+    return {"title": {"text": _as_text(title), "standoff": 8, "font": {"size": 13}}, **options}
 
 
 def time_axis() -> Spec:

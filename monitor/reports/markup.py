@@ -29,3 +29,7 @@ def table(labels: Sequence[str], figures: Sequence[str], rows: Iterable[Sequence
     head = tag("thead", line("th", [*labels, *figures]))
     body = tag("tbody", *(line("td", row) for row in rows))
     return tag("div", tag("table", head, body), class_="scrolls")
+
+
+def folded(heading: str, *content: Html, is_open: bool) -> Html:
+    return tag("details", tag("summary", heading), *content, **({"open": ""} if is_open else {}))

@@ -20,7 +20,7 @@ def test_large_book_does_not_decide_the_ranking():
         case("small", "b"),
     ]
     ranked = [(each.method, each.excess_loss) for each in rank_methods(cases)]
-    assert ranked == [("b", pytest.approx(0.05)), ("a", pytest.approx(0.5))]
+    assert ranked == [("b", pytest.approx(1.1**0.5 - 1)), ("a", pytest.approx(2**0.5 - 1))]
 
 
 def test_failed_coverage_costs_a_place_and_a_short_record_is_marked():

@@ -6,6 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from monitor.commands.analyze import analyze
 from monitor.commands.backtest import backtest
 from tests.support.simulated_closes import write_simulated_closes
 
@@ -97,3 +98,27 @@ def test_configured_book_is_drawn_in_its_currency(page, tmp_path):
     open_offline(page, tmp_path / "out.html")
     losses, _ = drawn_charts(page, "desk over 1d", "evt")
     assert (losses["title"], losses["axes"][1]) == ("Losses against the 95% VaR", "Loss (USD)")
+
+
+def test_study_report_draws_every_chart_and_says_why_one_is_missing(page, tmp_path):
+    closes = write_simulated_closes(tmp_path / "closes.csv", {NAME: 900, "NEW": 12})
+    report = tmp_path / "out.html"
+    printed = json.loads(run(analyze, closes, "--json", "--report", report))
+    studies = {each["symbol"]: each for each in printed["series"]}
+    open_offline(page, report)
+    assert studies[NAME]["conclusion"] in page.inner_text(".summary")
+    for side in studies[NAME]["sides"]:
+        charts = drawn_charts(page, NAME, side["side"])
+        assert len(charts) == 13
+        assert page.locator("#charts .missing").count() == 0
+        assert sum(charts[2]["traces"][0]["y"]) == 899
+        var = 100 * side["gpd"]["estimates"]["var"]["value"]
+        cloud, outline, estimate = charts[-1]["traces"]
+        assert estimate["y"] == [pytest.approx(var, 1e-4)]
+        assert min(outline["y"]) < var < max(outline["y"])
+        assert np.median(cloud["y"]) == pytest.approx(var, 0.1)
+        assert f"{var:.3f}" in page.locator("details", has_text=NAME).first.inner_text()
+    drawn_charts(page, "NEW", "long")
+    reason = studies["NEW"]["sides"][0]["missing"]["gpd"]
+    assert reason in page.locator("figure", has_text="The fitted tail").inner_text()
+    assert_sealed(page, report)
