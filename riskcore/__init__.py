@@ -8,30 +8,78 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from riskcore.description import Description as Description
+    from riskcore.description import describe as describe
+    from riskcore.description import log_returns as log_returns
+    from riskcore.description import simple_returns as simple_returns
+    from riskcore.diagnostics.bootstrap import TailBootstrap as TailBootstrap
+    from riskcore.diagnostics.goodness import gumbel_test as gumbel_test
+    from riskcore.diagnostics.goodness import sherman_test as sherman_test
+    from riskcore.diagnostics.profile import TailProfile as TailProfile
+    from riskcore.diagnostics.quantiles import exponential_qq as exponential_qq
+    from riskcore.diagnostics.quantiles import fitted_qq as fitted_qq
+    from riskcore.diagnostics.quantiles import normal_qq as normal_qq
+    from riskcore.diagnostics.thresholds import mean_excess as mean_excess
+    from riskcore.diagnostics.thresholds import shape_by_threshold as shape_by_threshold
     from riskcore.errors import FitError as FitError
     from riskcore.methods.series import Risk as Risk
     from riskcore.methods.series import risk as risk
     from riskcore.model import ModelSettings as ModelSettings
+    from riskcore.tails.cornish_fisher import CornishFisher as CornishFisher
+    from riskcore.tails.cornish_fisher import fit_cornish_fisher as fit_cornish_fisher
     from riskcore.tails.empirical import historical_risk as historical_risk
+    from riskcore.tails.gev import GevFit as GevFit
+    from riskcore.tails.gev import fit_gev as fit_gev
     from riskcore.tails.gpd import GpdTail as GpdTail
     from riskcore.tails.gpd import fit_gpd as fit_gpd
     from riskcore.tails.mixture import mixture_risk as mixture_risk
+    from riskcore.tails.normal import normal_risk as normal_risk
+    from riskcore.tails.simulation import monte_carlo_risk as monte_carlo_risk
+    from riskcore.tails.student_t import StudentT as StudentT
+    from riskcore.tails.student_t import fit_student_t as fit_student_t
+    from riskcore.tails.student_t import fit_var_x as fit_var_x
+    from riskcore.tails.student_t import tail_index as tail_index
     from riskcore.volatility.ewma import ewma_variances as ewma_variances
+    from riskcore.volatility.ewma import fit_ewma_decay as fit_ewma_decay
     from riskcore.volatility.garch import GarchFit as GarchFit
     from riskcore.volatility.garch import fit_garch as fit_garch
 
 _MODULES = {
+    "CornishFisher": "tails.cornish_fisher",
+    "Description": "description",
     "FitError": "errors",
     "GarchFit": "volatility.garch",
+    "GevFit": "tails.gev",
     "GpdTail": "tails.gpd",
     "ModelSettings": "model",
     "Risk": "methods.series",
-    "risk": "methods.series",
+    "StudentT": "tails.student_t",
+    "TailBootstrap": "diagnostics.bootstrap",
+    "TailProfile": "diagnostics.profile",
+    "describe": "description",
     "ewma_variances": "volatility.ewma",
+    "exponential_qq": "diagnostics.quantiles",
+    "fit_cornish_fisher": "tails.cornish_fisher",
+    "fit_ewma_decay": "volatility.ewma",
     "fit_garch": "volatility.garch",
+    "fit_gev": "tails.gev",
     "fit_gpd": "tails.gpd",
+    "fit_student_t": "tails.student_t",
+    "fit_var_x": "tails.student_t",
+    "fitted_qq": "diagnostics.quantiles",
+    "gumbel_test": "diagnostics.goodness",
     "historical_risk": "tails.empirical",
+    "log_returns": "description",
+    "mean_excess": "diagnostics.thresholds",
     "mixture_risk": "tails.mixture",
+    "monte_carlo_risk": "tails.simulation",
+    "normal_qq": "diagnostics.quantiles",
+    "normal_risk": "tails.normal",
+    "risk": "methods.series",
+    "shape_by_threshold": "diagnostics.thresholds",
+    "sherman_test": "diagnostics.goodness",
+    "simple_returns": "description",
+    "tail_index": "tails.student_t",
 }
 __all__ = list(_MODULES)
 

@@ -31,7 +31,9 @@ def path_shocks(factors: Factors, seed: int) -> Floats:
     """
     rows = (_places(factors.bars, seed) * len(factors.ends)).astype(np.uint32)
     parameters = np.column_stack([factors.models[name] for name in PARAMETERS])
-    return _compound(np.ascontiguousarray(factors.residuals), rows, parameters)
+    # Their sample mean would otherwise add up over the steps, into a drift that the model lacks.
+    centred = factors.residuals - factors.residuals.mean(axis=1, keepdims=True)
+    return _compound(centred, rows, parameters)
 
 
 @lru_cache(maxsize=4)

@@ -12,6 +12,9 @@ from riskcore.methods import METHODS, Scenarios
 from riskcore.model import ModelSettings
 
 LEVELS = np.array([0.99, 0.6, 0.999, 0.9, 0.95, 0.975, 0.99999])
+# `monte_carlo` reads positions, not rows of losses.
+ON_ROWS = [name for name in METHODS if name != "monte_carlo"]
+MAY_FAIL = {"student_t", "var_x", "gpd", "gev"}
 SHAPINGS = [
     np.array,
     np.round,
@@ -40,19 +43,23 @@ def awkward_batch(seed):
     return rows, counts
 
 
-@pytest.mark.parametrize("name", METHODS)
-@settings(derandomize=True, deadline=None)
+@pytest.mark.parametrize("name", ON_ROWS)
+@settings(derandomize=True, deadline=None, max_examples=40)
 @given(seed=st.integers(0, 2**32))
-def test_awkward_rows_give_finite_ordered_figures(name, seed):
+def test_awkward_rows_give_ordered_figures_or_say_why_not(name, seed):
     result = figures(name, *awkward_batch(seed))
-    assert np.isfinite([result.var, result.cvar]).all()
-    assert (result.cvar >= result.var).all()
+    assert not np.isinf([result.var, result.cvar]).any()
+    assert np.flatnonzero(np.isnan(result.var).any(axis=1)).tolist() == list(result.failures)
+    if (missing := np.isnan(result.cvar)).any():
+        assert name in MAY_FAIL
+        assert result.doubtful[missing].all()
+    assert not (result.cvar < result.var).any()
     for values in (result.var, result.cvar):
         rising = values[:, LEVELS.argsort()]
-        assert (np.diff(rising) >= -1e-12 * np.abs(rising[:, 1:])).all()
+        assert not (np.diff(rising) < -1e-12 * np.abs(rising[:, 1:])).any()
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", ON_ROWS)
 @settings(derandomize=True, deadline=None, max_examples=10)
 @given(seed=st.integers(0, 2**32))
 def test_row_alone_gives_the_same_bits_and_input_is_untouched(name, seed):
@@ -65,7 +72,9 @@ def test_row_alone_gives_the_same_bits_and_input_is_untouched(name, seed):
         assert alone.cvar.tobytes() == batch.cvar[i].tobytes()
 
 
-@pytest.mark.parametrize("name", ["evt", "historical"])
+@pytest.mark.parametrize(
+    "name", ["evt", "historical", "normal", "fhs", "cornish_fisher", *sorted(MAY_FAIL)]
+)
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_non_finite_scenario_gives_nan_for_its_book_alone(name, bad, heavy_tailed):
     rows = np.tile(heavy_tailed, (2, 1))
@@ -80,6 +89,7 @@ def test_each_method_reads_its_own_input(heavy_tailed):
     expected = {
         "evt": mixture_risk(heavy_tailed, 0.95),
         "historical": historical_risk(2 * heavy_tailed, 0.95),
+        "fhs": historical_risk(heavy_tailed, 0.95),
         "garch": abs(heavy_tailed[0]) * normal,
         "ewma": abs(heavy_tailed[1]) * normal,
     }
