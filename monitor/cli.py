@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from monitor.commands.analyze import analyze
 from monitor.commands.backtest import backtest
 from monitor.commands.check import check
 from monitor.commands.demo import demo
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, run, backtest, feed, status, positions):
+for command in (demo, run, backtest, analyze, feed, status, positions):
     app.command()(command)
 # So that a negative quantity is not taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(check)

@@ -79,7 +79,7 @@ class SideCharts(Struct, frozen=True):
     missing: dict[str, str]  # a profile's reason is under a name such as "cvar profile"
 
 
-class SideStudy(Struct, frozen=True):
+class SideStudy(Struct, frozen=True, omit_defaults=True):
     side: Side
     gpd: GpdStudy | None
     gev: GevStudy | None
@@ -107,7 +107,7 @@ class History(Struct, frozen=True):
     returns: Floats
 
 
-class Study(Struct, frozen=True):
+class Study(Struct, frozen=True, omit_defaults=True):
     symbol: str
     prices: int  # the count read, before any reduction to bars
     first: str  # ISO 8601
