@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from riskcore.volatility.ewma import fit_ewma_decay as fit_ewma_decay
     from riskcore.volatility.garch import GarchFit as GarchFit
     from riskcore.volatility.garch import fit_garch as fit_garch
+    from riskcore.volatility.rolling import rolling_volatility as rolling_volatility
 
 _MODULES = {
     "CornishFisher": "tails.cornish_fisher",
@@ -76,6 +77,7 @@ _MODULES = {
     "normal_qq": "diagnostics.quantiles",
     "normal_risk": "tails.normal",
     "risk": "methods.series",
+    "rolling_volatility": "volatility.rolling",
     "shape_by_threshold": "diagnostics.thresholds",
     "sherman_test": "diagnostics.goodness",
     "simple_returns": "description",
