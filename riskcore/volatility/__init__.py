@@ -1,1 +1,1 @@
-"""Variance forecasts: EWMA and GARCH."""
+"""Variance forecasts: rolling window, EWMA and GARCH."""

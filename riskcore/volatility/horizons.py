@@ -17,8 +17,7 @@ def horizon_variance(
     The closed form divides by 1 − ρ, and cancels as the persistence ρ nears 1. Building the sums
     by doubling adds only positive terms, in log K steps.
     """
-    if bars < 1:
-        raise ValueError(f"bars is {bars}; a horizon is 1 bar or more")
+    _check_bars(bars)
     nested = 0.0 * persistence
     done, power, geometric = 1, persistence, nested + 1.0
     for bit in f"{bars:b}"[1:]:
@@ -34,6 +33,7 @@ def ar1_horizon_variance(
     next_variance: _Values, omega: _Values, persistence: _Values, phi: _Values, bars: int
 ) -> _Values:
     """The same under an AR(1) mean, where a shock with j bars to go counts 1 + φ + … + φʲ times."""
+    _check_bars(bars)
     weights = [1.0 + 0.0 * phi]
     for _ in range(bars - 1):
         weights.append(1.0 + phi * weights[-1])
@@ -45,7 +45,13 @@ def ar1_horizon_variance(
 
 def autocorrelation_factor(returns: Floats, bars: int) -> float:
     """What multiplies √K when the returns are AR(1): √(1 + 2Σ(1 − j/K)ρʲ)."""
+    _check_bars(bars)
     squares = float(np.sum(returns * returns))
     rho = float(np.sum(returns[1:] * returns[:-1])) / squares if squares else 0.0
     lags = np.arange(1, bars)
     return float(np.sqrt(max(1 + 2 * np.sum((1 - lags / bars) * rho**lags), 0.0)))
+
+
+def _check_bars(bars: int) -> None:
+    if bars < 1:
+        raise ValueError(f"bars is {bars}; a horizon is 1 bar or more")
