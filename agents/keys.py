@@ -40,3 +40,7 @@ def notes(shard: int) -> str:
 def worker(identifier: str) -> str:
     """A channel."""
     return f"tailwatch:worker:{identifier}"
+
+
+def chart(day: str, name: str) -> str:
+    return f"tailwatch:chart:{day}:{name}"

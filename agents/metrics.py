@@ -55,6 +55,7 @@ class MetricsView:
     ready: bool = False
     checkpoint_age_seconds: float | None = None
     configuration_current: bool = True
+    configured: dict[str, str] = field(default_factory=dict)  # each book's headline method
 
 
 class Metrics:
@@ -177,6 +178,11 @@ def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         ),
     )
     yield _family(
+        "book_market_open",
+        "1 while the market of any of the book's instruments is open.",
+        (({"book": book.book}, book.market_open) for book in books),
+    )
+    yield _family(
         "book_price_age_seconds",
         "Age of the book's oldest price.",
         (({"book": book.book}, book.price_age_seconds) for book in books),
@@ -260,6 +266,11 @@ def _health(view: MetricsView) -> Iterator[Metric]:
         "configuration_current",
         "0 while a change to the configuration is refused, or waits for a restart.",
         [({}, view.configuration_current)],
+    )
+    yield _family(
+        "book_configured",
+        "1 for each configured book, whichever worker owns it; the method is the headline.",
+        (({"book": book, "method": method}, 1) for book, method in view.configured.items()),
     )
     yield _family("ready", "1 while the monitor is ready.", [({}, view.ready)])
 

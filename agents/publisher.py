@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import msgspec
 from prometheus_client import Histogram
 
+from agents.charts import ChartSampler
 from agents.checkpoint import Checkpoint, encode_checkpoint
 from agents.connection import until_available
 from agents.engine_thread import EngineThread
@@ -63,6 +64,7 @@ class Publisher:
         self._latency = latency
         self._changed = asyncio.Event()
         self._announcing = asyncio.Lock()
+        self._charts = ChartSampler()
         self._reviewing = asyncio.Lock()
         self._saving = asyncio.Lock()
         self._snapshots: dict[str, BookSnapshot] = {}
@@ -208,6 +210,8 @@ class Publisher:
             if self.instruments:
                 await self._store.publish({}, _instruments_json(self.instruments))
         await self.announce()
+        if points := self._charts.due(self.shard.engine.settings, self._report.books):
+            await self._store.extend_charts(points)
         if self._unpublished_finishes and not self._store.unavailable:
             self.finishes = (self.finishes + self._unpublished_finishes)[-1000:]
             self._unpublished_finishes = []

@@ -11,6 +11,7 @@ from riskcore.errors import SettingsError, UnanswerableError
 from riskcore.explanation.attribution import attribute
 from riskcore.explanation.settings import StressSettings
 from riskcore.explanation.stress import stress, stress_report
+from riskcore.explanation.tail import book_tail
 from riskcore.names import LONGEST_NAME
 
 _Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
@@ -24,6 +25,10 @@ class AttributionQuery(Struct, forbid_unknown_fields=True):
     horizon: _Name | None = None
     method: _Name | None = None
     confidence: Annotated[float, Meta(gt=0, lt=1)] | None = None
+
+
+class TailQuery(Struct, forbid_unknown_fields=True):
+    horizon: _Name | None = None
 
 
 class StressQuery(Struct, forbid_unknown_fields=True):
@@ -64,6 +69,7 @@ QUERIES: dict[str, Question] = {
         AttributionQuery,
         lambda moment, book, q: attribute(moment, book, q.horizon, q.method, q.confidence),
     ),
+    "tail": Question(TailQuery, lambda moment, book, q: book_tail(moment, book, q.horizon)),
     "stress": Question(StressRequest, lambda moment, book, q: stress(moment, book, q.test())),
     "stress_report": Question(
         StressQuery, lambda moment, book, q: stress_report(moment, book, q.horizon, q.worst)

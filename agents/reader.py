@@ -1,6 +1,6 @@
 """Reading back what any worker has published to Redis."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from typing import cast
 
 import msgspec
@@ -45,3 +45,8 @@ async def read_events(
                 break
             edge = f"({page[-1][0].decode()}"
     return found[:limit] if after else found[:limit][::-1]
+
+
+async def read_list(connection: Connection, key: str) -> list[bytes]:
+    async with connection.guarded() as client:
+        return await cast(Awaitable[list[bytes]], client.lrange(key, 0, -1))

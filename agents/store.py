@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Iterable, Sequence
 from typing import NamedTuple, cast
 
 from agents import keys
+from agents.charts import MOST_POINTS
 from agents.connection import Connection
 from agents.errors import FencedError
 
@@ -14,6 +15,7 @@ STREAM_LENGTH = 100_000
 
 _CHUNK = 2**20  # of a checkpoint, so that Redis serves others between the pieces
 _DRAFT_SECONDS = 300
+_CHART_SECONDS = 3 * 86_400  # past a weekend
 _FENCED, _WRITTEN, _RECLAIMED = 0, 1, 2
 
 # KEYS[1] names the owner, and ARGV[1] is the caller. No owner means that Redis lost its data.
@@ -57,6 +59,15 @@ for i = 2, #KEYS do
     redis.call('SET', KEYS[i], ARGV[i + 2], 'EX', {SNAPSHOT_SECONDS})
   end
   if i - 1 <= books then redis.call('PUBLISH', '{keys.UPDATES}', ARGV[i + 2]) end
+end
+return outcome
+"""
+
+_CHARTS = f"""{_FENCE}
+for i = 2, #KEYS do
+  redis.call('RPUSH', KEYS[i], ARGV[i])
+  redis.call('LTRIM', KEYS[i], -{MOST_POINTS}, -1)
+  redis.call('EXPIRE', KEYS[i], {_CHART_SECONDS})
 end
 return outcome
 """
@@ -144,6 +155,9 @@ class ShardStore:
             [*map(keys.book, books), *map(keys.instrument, instruments)],
             [int(lasting), len(books), *books.values(), *instruments.values()],
         )
+
+    async def extend_charts(self, points: dict[str, bytes]) -> None:
+        await self._run(_CHARTS, list(points), list(points.values()))
 
     async def withdraw(self, books: Iterable[str]) -> None:
         await self._run(_DELETE, [keys.book(name) for name in books], [])

@@ -251,6 +251,7 @@ class Worker:
             ),
             dependencies={name: not each.problem for name, each in self.dependencies.items()},
             configuration_current=self.configuration_current,
+            configured=dict.fromkeys(self.settings.books, self.settings.methods[0]),
             ready=not self.readiness(),
         )
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from agents.charts import ChartPoint
 from agents.messages.rejections import Rejection
 from riskcore.engine.results import (
     BookSnapshot,
@@ -96,3 +97,14 @@ class LoggedEvent(Event, kw_only=True):
 
 class Events(Struct):
     events: list[Annotated[LoggedEvent, Meta(extra_json_schema=_ANY_EVENT)]]
+
+
+class Chart(Struct):
+    """Both lists are oldest first."""
+
+    book: str
+    horizon: str
+    method: str
+    confidence: float
+    points: list[ChartPoint]
+    breaches: list[BreachEvent]

@@ -33,6 +33,7 @@ class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """The engine's settings, and the price files that warm it up."""
 
     history: tuple[str, ...] = ()
+    simulated: bool = False  # the desk page says so
 
 
 def load_config(path: Path, files_read: list[Path] | None = None) -> Config:

@@ -110,7 +110,10 @@ async def _run(config: Config, addresses: Addresses, url: str, history: History,
         http, broker = addresses.http, addresses.broker
         transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
         worker = Worker(config, connection, transport, history)
-        async with worker.running(), serve(WorkerService(worker), http, addresses.tokens):
+        async with (
+            worker.running(),
+            serve(WorkerService(worker, config.simulated), http, addresses.tokens),
+        ):
             _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
             done = asyncio.Event()
             worker.supervise(job(worker)).add_done_callback(lambda _: done.set())

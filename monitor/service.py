@@ -2,20 +2,30 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
+
+import msgspec
 
 from agents import keys
+from agents.charts import ChartPoint, charted_figure
 from agents.errors import BackloggedError, UnavailableError
 from agents.gateway import Gateway
 from agents.messages.control import MAGIC, finish_input
 from agents.messages.fills import holds_fills
-from agents.reader import read_events, read_values
+from agents.reader import read_events, read_list, read_values
 from agents.requests import Request
 from agents.worker import Worker
+from monitor.bodies import Chart
+from riskcore.engine.results import BookSnapshot, BreachEvent, RiskFigure
+from riskcore.errors import UnanswerableError
 from riskcore.times import parse_duration
+
+_CHARTED_EVENTS = 5000  # the newest of a book that are searched for its breaches
 
 
 class WorkerService:
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, simulated: bool = False) -> None:
+        self.simulated = simulated
         self._worker = worker
         self.gateway = Gateway(worker)
         self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
@@ -46,6 +56,26 @@ class WorkerService:
     async def book(self, name: str) -> bytes | None:
         return (await self._books([name]))[0] if name in self._worker.settings.books else None
 
+    async def current_books(self) -> dict[str, bytes | None]:
+        names = list(self._worker.settings.books)
+        found = self._own_books(names)
+        with suppress(UnavailableError):
+            found |= await self._published_books([name for name in names if name not in found])
+        return {name: found.get(name) for name in names}
+
+    async def chart(self, name: str) -> Chart:
+        if (published := await self.book(name)) is None:
+            raise UnanswerableError("unknown_book", f"there is no book named {name[:80]!r}")
+        book = msgspec.json.decode(published, type=BookSnapshot)
+        figure = charted_figure(self._worker.settings, book)
+        stored = await read_list(self._worker.connection, keys.chart(book.day or "", name))
+        points = msgspec.json.decode(b"[%s]" % b",".join(stored), type=list[ChartPoint])
+        since = min([book.day or "", *(point.time for point in points[:1])])
+        events = map(msgspec.json.decode, await self.events(_CHARTED_EVENTS, name, None))
+        breaches = [e for e in events if _is_breach_of(figure, e) and e["timestamp"] > since]
+        marked = msgspec.convert(breaches, list[BreachEvent])
+        return Chart(name, figure.horizon, figure.method, figure.confidence, points, marked)
+
     async def instrument(self, symbol: str) -> bytes | None:
         return (await read_values(self._worker.connection, [keys.instrument(symbol)]))[0]
 
@@ -62,16 +92,28 @@ class WorkerService:
         return self._worker.readiness()
 
     async def _books(self, names: list[str]) -> list[bytes]:
-        found: dict[str, bytes | None] = {}
-        for name in names:
-            if publisher := self._worker.publishers.get(self._worker.shard_of(name)):
-                found[name] = publisher.books.get(name) if publisher.report else None
-        others = [name for name in names if name not in found]
-        values = await read_values(self._worker.connection, [keys.book(name) for name in others])
-        found.update(zip(others, values, strict=True))
+        found = self._own_books(names)
+        found |= await self._published_books([name for name in names if name not in found])
         snapshots = []
         for name in names:
             if (snapshot := found[name]) is None:
                 raise UnavailableError(f"{name} has no current figures: its worker is catching up")
             snapshots.append(snapshot)
         return snapshots
+
+    def _own_books(self, names: list[str]) -> dict[str, bytes | None]:
+        owners = {name: self._worker.publishers.get(self._worker.shard_of(name)) for name in names}
+        return {
+            name: publisher.books.get(name) if publisher.report else None
+            for name, publisher in owners.items()
+            if publisher
+        }
+
+    async def _published_books(self, names: list[str]) -> dict[str, bytes | None]:
+        values = await read_values(self._worker.connection, [keys.book(name) for name in names])
+        return dict(zip(names, values, strict=True))
+
+
+def _is_breach_of(figure: RiskFigure, event: dict[str, object]) -> bool:
+    same = all(event.get(n) == getattr(figure, n) for n in ("horizon", "method", "confidence"))
+    return same and event["type"] in ("breach", "intraday_breach")

@@ -74,6 +74,7 @@ def demo_config() -> Config:
     firm = BookSettings(limits={"daily_cvar": LimitSettings(measure="cvar", max=130_000)})
     return Config(
         books={**desks, "firm": firm},
+        simulated=True,
         feed=FeedSettings(grace="200ms", stale_after="5s"),
         bars=tuple(format_duration(bar) for bar in reversed(_BARS)),
     )

@@ -3,7 +3,7 @@
 import msgspec
 from aiohttp import web
 
-from agents.queries import AttributionQuery, StressQuery, StressRequest
+from agents.queries import AttributionQuery, StressQuery, StressRequest, TailQuery
 from agents.requests import Query
 from monitor.bodies import Failure
 from monitor.web.responses import RefusedError, json_response
@@ -12,6 +12,7 @@ from monitor.web.service import Service
 from riskcore.errors import SettingsError
 from riskcore.explanation.attribution import Attribution
 from riskcore.explanation.stress import StressReport, StressResult
+from riskcore.explanation.tail import BookTail
 
 _LARGEST_TEST = 2**20  # bytes
 _FAILURES = dict.fromkeys((400, 404, 503), Failure)
@@ -28,6 +29,10 @@ async def _get_stress(service: Service, request: web.Request) -> web.Response:
 async def _post_stress(service: Service, request: web.Request) -> web.Response:
     test = await decode_body(_read_test, await read_body(request))
     return await _ask(service, request, "stress", test)
+
+
+async def _get_tail(service: Service, request: web.Request) -> web.Response:
+    return await _ask(service, request, "tail", read_query(request, TailQuery))
 
 
 def _read_test(body: bytes) -> StressRequest:
@@ -49,6 +54,14 @@ async def _ask(
 
 
 EXPLANATION_ROUTES = (
+    Route(
+        "GET",
+        "/books/{book}/tail",
+        "A book's worst scenarios and the tail fitted to them",
+        _get_tail,
+        {200: BookTail, **_FAILURES},
+        query=TailQuery,
+    ),
     Route(
         "GET",
         "/books/{book}/attribution",

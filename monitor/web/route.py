@@ -24,7 +24,7 @@ class Route:
     method: str
     path: str  # a {parameter} may hold slashes
     summary: str
-    handler: Callable[[Service, web.Request], Awaitable[web.Response]]
+    handler: Callable[[Service, web.Request], Awaitable[web.StreamResponse]]
     # The type of each status's JSON body; `str` is plain text and None is no body.
     responses: dict[int, object]
     body: object = None  # a JSON type, or a tuple of alternatives in which `str` is CSV

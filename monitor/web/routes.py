@@ -6,6 +6,7 @@ from monitor.web.checks import CHECK_ROUTES
 from monitor.web.explanation_routes import EXPLANATION_ROUTES
 from monitor.web.figures import FIGURE_ROUTES
 from monitor.web.fills import FILL_ROUTES
+from monitor.web.live import LIVE_ROUTES
 from monitor.web.openapi import openapi_document
 from monitor.web.positions import POSITION_ROUTES
 from monitor.web.probes import PROBE_ROUTES
@@ -30,6 +31,7 @@ ROUTES: tuple[Route, ...] = (
     *CHECK_ROUTES,
     *FILL_ROUTES,
     *POSITION_ROUTES,
+    *LIVE_ROUTES,
     *PROBE_ROUTES,
     Route("GET", "/openapi.json", "This document", _get_openapi, {200: dict}),
     Route("GET", "/", "A redirect to /books", _get_home, {302: None}),

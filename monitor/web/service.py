@@ -5,6 +5,7 @@ from typing import Protocol
 
 from agents.gateway import Gateway
 from agents.requests import Request
+from monitor.bodies import Chart
 
 
 class Service(Protocol):
@@ -31,6 +32,14 @@ class Service(Protocol):
         """Those that are new, and for which `feed.max_symbols` leaves no room."""
 
     async def books(self) -> list[bytes]: ...
+
+    async def current_books(self) -> dict[str, bytes | None]:
+        """Every book, with None for one that has no current figures. It never raises."""
+
+    async def chart(self, name: str) -> Chart: ...
+
+    @property
+    def simulated(self) -> bool: ...
 
     async def book(self, name: str) -> bytes | None: ...
 

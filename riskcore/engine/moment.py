@@ -54,6 +54,11 @@ class Moment:
     def stale_after(self) -> float:
         return parse_duration(self.settings.feed.stale_after) / SECOND
 
+    @cached_property
+    def day(self) -> int:
+        """The current trading day, or NEVER."""
+        return max(current_day(self.marks, self.now), self.holdings.ledger.day)
+
     def market(self, horizon: int) -> Market:
         if horizon not in self._markets:
             periods = self.periods[horizon]
@@ -87,8 +92,7 @@ class Moment:
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
-        ledger_day = self.holdings.ledger.day
-        day = max(current_day(self.marks, self.now), ledger_day)
+        ledger_day, day = self.holdings.ledger.day, self.day
         opening, opened = day_opening_prices(self.marks, day), min(day * DAY, self.time)
         profits = portfolio.profits(portfolio.unit_values(opening, opened), self.prices, self.time)
         if ledger_day in (day, NEVER):

@@ -67,8 +67,10 @@ class BookSnapshot(Struct, kw_only=True):
     currency: str
     value: float | None
     gross: float | None = None
+    day: str | None = None  # the date that `pnl_today` is of
     pnl_today: float | None
     price_age_seconds: float | None  # of the book's oldest price
+    market_open: bool = True  # that of any of its instruments
     proxied: dict[str, str] = {}  # symbols that borrow returns, and from which
     risk: list[RiskFigure]
     tails: list[TailShape]

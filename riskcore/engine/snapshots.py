@@ -20,7 +20,7 @@ from riskcore.engine.results import (
 from riskcore.limits.settings import RISK_MEASURES
 from riskcore.limits.states import exposure_figures, next_state
 from riskcore.records import Records
-from riskcore.times import NEVER
+from riskcore.times import DAY, NEVER, format_instant
 
 LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
 
@@ -58,6 +58,7 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
                 currency=holdings.books[name].currency,
                 value=finite(values[row]),
                 gross=finite(measures["gross"]),
+                day=format_instant(moment.day * DAY)[:10] if moment.day > NEVER else None,
                 pnl_today=finite(profits[row]),
                 price_age_seconds=finite(moment.ages[moving].max()) if len(moving) else None,
                 proxied=_proxied(moment, moving),
