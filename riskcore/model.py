@@ -7,6 +7,8 @@ from msgspec import Struct
 from riskcore.errors import SettingsError
 
 RISKMETRICS_DECAY = 0.94
+# A run of zero returns may not take the volatility below this share of the mean absolute return.
+VOLATILITY_FLOOR = 0.25
 
 
 class ModelSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -1,7 +1,7 @@
 """Every instrument's volatility models at one bar size."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from riskcore.engine.windows import Windows
 from riskcore.errors import FitError
 from riskcore.markets.actions import CorporateAction
 from riskcore.markets.schedule import Schedule
-from riskcore.model import ModelSettings
+from riskcore.model import VOLATILITY_FLOOR, ModelSettings
 from riskcore.records import Records, State, blank, restore, store
 from riskcore.times import DAY, FOREVER, NEVER
 from riskcore.volatility.ewma import ewma_step, fit_ewma_decay
@@ -48,8 +48,6 @@ _MODEL = np.dtype(
     ]
 )
 
-# A run of zero returns may not take the volatility below this share of the mean absolute return.
-VOLATILITY_FLOOR = 0.25
 _FEWEST_FOR_EWMA = 20
 
 
@@ -316,15 +314,18 @@ class InstrumentModels:
         returns, residuals = self.windows.returns[held], self.windows.residuals[held]
         row["refit_at"] = row["bars"] + settings.refit_every
         self._tally.refits += 1
-        try:
-            if settings.ewma_lambda == "fit":
+        if settings.ewma_lambda == "fit":
+            with suppress(FitError):  # for constant returns, which fail the next fit too
                 _restart_ewma(row, returns, fit_ewma_decay(returns))
-            returns = returns / self.windows.seasons[held]
+        returns = returns / self.windows.seasons[held]
+        # Where most returns are zero the t likelihood has no maximum, and the normal one has.
+        mostly_zero = 2 * np.count_nonzero(returns) < len(returns)
+        try:
             fit = fit_garch(
                 returns,
                 mean=settings.mean,
                 asymmetric=settings.volatility == "gjr",
-                likelihood=settings.likelihood,
+                likelihood="normal" if mostly_zero else settings.likelihood,
                 variance_targeting=settings.variance_targeting,
             )
         except FitError:

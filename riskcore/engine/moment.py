@@ -70,6 +70,11 @@ class Moment:
     def _open_ages(self) -> tuple[Ints, Flags]:
         return self.instruments.schedule.open_ages(self.marks, self.now or self.time)
 
+    @cached_property
+    def day(self) -> int:
+        """The current trading day, or NEVER."""
+        return max(current_day(self.marks, self.instruments.schedule, self.now), self.holdings.ledger.day)
+
     def market(self, horizon: int) -> Market:
         if horizon not in self._markets:
             periods = self.periods[horizon]
@@ -103,8 +108,7 @@ class Moment:
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
-        ledger_day = self.holdings.ledger.day
-        day = max(current_day(self.marks, self.instruments.schedule, self.now), ledger_day)
+        ledger_day, day = self.holdings.ledger.day, self.day
         opening, opened = day_opening_prices(self.marks, day), min(day * DAY, self.time)
         profits = portfolio.profits(portfolio.unit_values(opening, opened), self.prices, self.time)
         if ledger_day in (day, NEVER):

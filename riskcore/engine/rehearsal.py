@@ -9,7 +9,7 @@ from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
 from riskcore.explanation.attribution import attribute
-from riskcore.times import DAY
+from riskcore.times import MINUTE
 
 _BARS = 100
 
@@ -18,16 +18,17 @@ def rehearse(settings: EngineSettings) -> None:
     """Use every kernel that these settings need, so that no live tick waits for the compiler."""
     small = EngineSettings(
         books={"book": BookSettings(positions={"A": 1.0})},
-        horizons=("1d", "2d") if any(h.bars > 1 for h in settings.resolved_horizons) else (),
+        bars=("1m",),
+        horizons=("1m", "2m") if any(h.bars > 1 for h in settings.resolved_horizons) else (),
         methods=settings.methods,
-        model=msgspec.structs.replace(settings.model, window=_BARS),
+        model=msgspec.structs.replace(settings.model, window=_BARS, gev_block=5),
     )
-    days = np.arange(_BARS + 4)
-    prices = np.cumprod(1 + 0.01 * np.random.default_rng(0).standard_normal(len(days)))
-    ticks = Ticks(("A",), np.zeros_like(days), days * DAY, prices.astype(np.float64))
+    bars = np.arange(_BARS + 4)
+    prices = np.cumprod(1 + 0.01 * np.random.default_rng(0).standard_normal(len(bars)))
+    ticks = Ticks(("A",), np.zeros_like(bars), bars * MINUTE, prices.astype(np.float64))
     engine = RiskEngine(small)
     for half in (ticks[:_BARS], ticks[_BARS:]):
         engine.apply(reduce_ticks(half, small.timing))
-    engine.apply(Frame(finished_at=len(days) * DAY))
+    engine.apply(Frame(finished_at=len(bars) * MINUTE))
     engine.snapshot("book")
     attribute(engine.moment(), "book", confidence=small.confidence[0])

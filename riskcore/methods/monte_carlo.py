@@ -16,6 +16,7 @@ from riskcore.tails.simulation import simulated_returns
 from riskcore.tails.student_t import fit_student_t
 
 _FEWEST_DEGREES = 3.0  # nearer 2, a t of a given variance has ever lower quantiles
+_LINEAR = 1e6
 _FEWEST_BEYOND = 10
 
 
@@ -29,6 +30,9 @@ def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) 
 
 def _shocks(factors: Factors, settings: ModelSettings) -> Iterator[Floats]:
     past, (_, delta, _) = factors.unit_shocks, sensitivities(factors)
+    # Price differences are simulated so small that a log-normal one is normal, and scaled back.
+    sizes = np.where(factors.additive, _LINEAR * factors.volatilities + 1e-300, 1.0)
+    past, delta = past / sizes[:, None], delta * sizes
     covariance = np.einsum("fs,gs->fg", past, past) / len(factors.ends)
     nu = None
     if settings.innovations == "t":
@@ -37,4 +41,5 @@ def _shocks(factors: Factors, settings: ModelSettings) -> Iterator[Floats]:
         with suppress(FitError):
             nu = max(nu, fit_student_t(np.einsum("f,fs->s", delta, past)).nu)
     for block in simulated_returns(covariance, delta, settings.simulations, nu, settings.seed):
-        yield np.maximum(block + factors.means[:, None], -1.0)
+        shocks = block * sizes[:, None] + factors.means[:, None]
+        yield np.where(factors.additive[:, None], shocks, np.maximum(shocks, -1.0))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.factors import Factors
 from riskcore.kernel import kernel
 from riskcore.methods.method import Scenarios
@@ -31,7 +31,11 @@ def path_shocks(factors: Factors, seed: int) -> Floats:
     """
     rows = (_places(factors.bars, seed) * len(factors.ends)).astype(np.uint32)
     parameters = np.column_stack([factors.models[name] for name in PARAMETERS])
-    return _compound(np.ascontiguousarray(factors.residuals), rows, parameters)
+    # Their sample mean would otherwise add up over the steps, into a drift that the model lacks.
+    centred = factors.residuals - factors.residuals.mean(axis=1, keepdims=True)
+    shocks = _compound(centred, rows, parameters, factors.additive.copy())
+    scaled: Floats = shocks * factors.bar_scales[:, None]
+    return np.where(factors.additive[:, None], scaled, np.maximum(scaled, -1.0))
 
 
 @lru_cache(maxsize=4)
@@ -42,12 +46,13 @@ def _places(bars: int, seed: int) -> Floats:
 
 
 @kernel
-def _compound(residuals: Floats, rows: NDArray[np.uint32], parameters: Floats) -> Floats:
+def _compound(residuals: Floats, rows: NDArray[np.uint32], parameters: Floats, additive: Flags) -> Floats:
     paths = rows.shape[1]
     shocks = np.zeros((len(residuals), paths))
     variances, means, drawn = np.empty(paths), np.empty(paths), np.empty(paths)
     for factor in range(len(residuals)):
         variance, mean, omega, alpha, beta, gamma, floor, mu, phi = parameters[factor]
+        lowest, compounding = (-np.inf, 0.0) if additive[factor] else (-1.0, 1.0)
         past, total = residuals[factor], shocks[factor]
         for path in range(paths):
             variances[path], means[path] = variance, mean
@@ -57,8 +62,8 @@ def _compound(residuals: Floats, rows: NDArray[np.uint32], parameters: Floats) -
                 drawn[path] = past[chosen[path]]
             for path in range(paths):
                 error = math.sqrt(variances[path]) * drawn[path]
-                move = max(means[path] + error, -1.0)
-                total[path] += move * (1.0 + total[path])
+                move = max(means[path] + error, lowest)
+                total[path] += move * (1.0 + compounding * total[path])
                 reaction = alpha + gamma if error < 0 else alpha
                 following = omega + reaction * error * error + beta * variances[path]
                 variances[path], means[path] = max(following, floor), mu + phi * move

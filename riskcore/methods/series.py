@@ -15,7 +15,7 @@ from riskcore.errors import FitError
 from riskcore.methods import METHODS
 from riskcore.methods.method import Scenarios
 from riskcore.methods.paths import PARAMETERS
-from riskcore.model import ModelSettings
+from riskcore.model import VOLATILITY_FLOOR, ModelSettings
 from riskcore.records import blank
 from riskcore.volatility.ewma import fit_ewma_decay
 from riskcore.volatility.garch import fit_garch
@@ -25,7 +25,6 @@ MIN_RETURNS = 100
 MOST_BARS = 10_000
 
 _DEFAULTS = ModelSettings()
-_VOLATILITY_FLOOR = 0.25  # of the mean absolute return, as in the engine
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,9 +95,11 @@ def _position(returns: Floats, units: float, bars: int, model: ModelSettings) ->
         returns=returns[None, :],
         residuals=np.zeros((1, len(returns))),
         residual_scales=np.ones(1),
-        models=blank(1, np.dtype([(name, "f8") for name in PARAMETERS])),
+        models=blank(1, np.dtype([(name, "f8") for name in PARAMETERS] + [("additive", "?")])),
         means=np.zeros(1),
         volatilities=np.zeros(1),
+        bar_scales=np.ones(1),
+        past_scales=np.full(1, bars**0.5),
         bars=bars,
         decay=model.starting_decay,
         legs=blank(1, LEG, quantity=units, multiplier=1),
@@ -118,7 +119,7 @@ def _filtered(factors: Factors, model: ModelSettings) -> Factors:
         likelihood=model.likelihood,
         variance_targeting=model.variance_targeting,
     )
-    floor = (_VOLATILITY_FLOOR * float(np.abs(returns).mean())) ** 2
+    floor = (VOLATILITY_FLOOR * float(np.abs(returns).mean())) ** 2
     variance, means = max(fit.next_variance, floor), [fit.mu + fit.phi * float(returns[-1])]
     while len(means) < bars:
         means.append(fit.mu + fit.phi * means[-1])
