@@ -14,7 +14,7 @@ from pathlib import Path
 
 from monitor.backtest import run_backtest
 from monitor.config import load_config
-from monitor.files import read_ticks
+from monitor.files.source import read_ticks
 from riskcore.engine.rehearsal import rehearse
 
 ROUNDS = 3

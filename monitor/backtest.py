@@ -8,7 +8,7 @@ import msgspec
 
 from monitor.config import Config
 from monitor.errors import InputError
-from monitor.files import TickSource
+from monitor.files.source import TickSource
 from riskcore.books.contracts import Contracts
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
@@ -100,8 +100,8 @@ def result_warnings(config: Config, engine: RiskEngine) -> Iterator[str]:
         if books := [book for book in config.books if (book, horizon.name) not in observed]:
             yield (
                 f"no observations at {horizon.name} for {_some(books)}: a forecast needs "
-                f"{config.model.first_fit} bars of {format_duration(horizon.bar)} first; "
-                "give more prices or a shorter --bar"
+                f"{config.model.first_fit} bars of {format_duration(horizon.bar)} first, "
+                "with prices that move; give more prices or a shorter --bar"
             )
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 import msgspec
 
 from monitor.errors import InputError
+from monitor.files.options import FileOptions
 from monitor.files.positions import read_positions
 from riskcore.engine.settings import EngineSettings
 from riskcore.errors import SettingsError
@@ -29,11 +30,22 @@ _TOML_WORDS = {
 }
 
 
+class HistoryFile(FileOptions, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    path: str
+
+
 class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The engine's settings, and the price files that warm it up."""
 
-    history: tuple[str, ...] = ()
+    history: tuple[str | HistoryFile, ...] = ()
     simulated: bool = False  # the desk page says so
+
+    @property
+    def history_files(self) -> list[tuple[Path, FileOptions]]:
+        entries = (
+            HistoryFile(path=each) if isinstance(each, str) else each for each in self.history
+        )
+        return [(Path(each.path), each) for each in entries]
 
 
 def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
@@ -58,7 +70,12 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
             )
     except SettingsError as error:
         raise InputError(f"{path}: {error}") from None
-    history = tuple(str(path.absolute().parent / name) for name in config.history)
+    history = tuple(
+        str(path.absolute().parent / each)
+        if isinstance(each, str)
+        else msgspec.structs.replace(each, path=str(path.absolute().parent / each.path))
+        for each in config.history
+    )
     return msgspec.structs.replace(config, history=history)
 
 
@@ -89,6 +106,9 @@ def _check(value: object, expected: Any, keys: _Keys) -> None:
     if isinstance(value, dict) and get_origin(expected) is dict:
         for name, item in value.items():
             _check_entry(item, get_args(expected)[1], (*keys, name))
+    elif isinstance(value, list) and get_origin(expected) is tuple:
+        for item in filter(lambda each: isinstance(each, dict), value):
+            _check(item, get_args(expected)[0], keys)
     elif isinstance(value, dict) and _is_struct(expected):
         fields = {each.encode_name: each.type for each in msgspec.structs.fields(expected)}
         for name, item in value.items():

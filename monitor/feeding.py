@@ -12,7 +12,8 @@ from agents.messages.rejections import Rejection, excerpt
 from monitor.bodies import Receipt
 from monitor.broker_client import BrokerClient, connect_broker
 from monitor.client import MonitorClient, connect
-from monitor.files import read_ticks
+from monitor.files.options import FileOptions
+from monitor.files.source import read_ticks
 from monitor.json_lines import line_messages
 from monitor.pacing import paced
 from monitor.progress import progress_bar
@@ -29,9 +30,15 @@ class Feed:
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
 
-    async def send_files(self, paths: Sequence[Path], speed: float | None) -> None:
+    async def send_files(
+        self,
+        paths: Sequence[Path],
+        options: FileOptions,
+        signed: Sequence[str],
+        speed: float | None,
+    ) -> None:
         async with self._connect() as client:
-            source = read_ticks(paths)
+            source = read_ticks(paths, options, signed)
             with progress_bar("Sending ticks", source.rows) as advance:
                 async for ticks in paced(source.batches(_BATCH), speed):
                     self._note(await client.send_recorded(ticks))

@@ -1,14 +1,20 @@
 """The prices that warm the models up before the first tick."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.config import Config
-from monitor.files import read_ticks
+from monitor.files.source import read_ticks
 from riskcore.engine.ticks import Ticks
 
 
-def read_history(config: Config) -> list[Ticks]:
-    """The configuration's `history` files, as one batch for each span."""
-    if not config.history:
-        return []
-    return read_ticks([Path(name) for name in config.history]).by_span()
+def read_history(config: Config, replayed: Sequence[Path] = ()) -> list[Ticks]:
+    """The configuration's `history` files, as one batch for each span.
+
+    A file that is also being replayed is left out, or else all its ticks would be late.
+    """
+    inputs = {path.resolve() for path in replayed}
+    files = [
+        (path, options) for path, options in config.history_files if path.resolve() not in inputs
+    ]
+    return read_ticks(files, signed=config.signed_symbols).by_span() if files else []

@@ -4,11 +4,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 from agents.replay import Replay
 from agents.worker import Worker
 from monitor.errors import InputError
-from monitor.files import TickSource
+from monitor.files.source import TickSource
 from monitor.history import read_history
 from monitor.pacing import paced
 from monitor.progress import progress_bar
@@ -19,9 +20,11 @@ _log = logging.getLogger(__name__)
 _BATCH = 32_768
 
 
-def configured_history(reloader: Reloader, first_start: bool) -> Sequence[Ticks]:
+def configured_history(
+    reloader: Reloader, replayed: Sequence[Path], first_start: bool
+) -> Sequence[Ticks]:
     try:
-        return read_history(reloader.config)
+        return read_history(reloader.config, replayed)
     except InputError as error:
         if first_start:
             raise

@@ -1,17 +1,20 @@
 """`tailwatch analyze`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.commands.file_flags import with_file_flags
 from monitor.errors import InputError
 
+if TYPE_CHECKING:
+    from monitor.files.options import FileOptions
 
+
+@with_file_flags
 def analyze(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Prices, as CSV or gzipped CSV.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Price files.")],
     symbol: Annotated[
         list[str] | None, typer.Option(help="Study only this symbol. Repeat it for more.")
     ] = None,
@@ -28,9 +31,11 @@ def analyze(
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write a report with charts here.")
     ] = None,
+    *,
+    options: "FileOptions",
 ) -> None:
     """Study each series: its returns, its tails, and every method's VaR and CVaR."""
-    from monitor.files import read_ticks
+    from monitor.files.source import read_ticks
     from monitor.progress import progress_bar
     from monitor.reports.destination import check_report_path
     from monitor.study.analysis import study_series
@@ -47,7 +52,7 @@ def analyze(
     length = None if bar is None else _bar_length(bar)
     if report:
         check_report_path(report, files)
-    series = split_series(read_ticks(files), symbol or (), length)
+    series = split_series(read_ticks(files, options), symbol or (), length)
     studies = []
     with progress_bar("Studying", len(series)) as advance:
         for each in series:

@@ -4,19 +4,22 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from os.path import realpath
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from monitor.commands.file_flags import with_file_flags
 from monitor.errors import InputError
 
 _Event = TypeVar("_Event")
 
+if TYPE_CHECKING:
+    from monitor.files.options import FileOptions
 
+
+@with_file_flags
 def backtest(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Prices, as CSV or gzipped CSV.")
-    ],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Price files.")],
     config_path: Annotated[
         Path | None,
         typer.Option("--config", help="The books. Without it, each symbol long and short."),
@@ -35,6 +38,8 @@ def backtest(
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write a report with charts here.")
     ] = None,
+    *,
+    options: "FileOptions",
 ) -> None:
     """Run the engine over price files, and test its forecasts against the losses."""
     import msgspec
@@ -47,7 +52,7 @@ def backtest(
         run_backtest,
     )
     from monitor.config import load_config
-    from monitor.files import read_ticks
+    from monitor.files.source import read_ticks
     from monitor.forecasts import forecast_writer
     from monitor.history import read_history
     from monitor.progress import progress_bar
@@ -57,10 +62,14 @@ def backtest(
     from monitor.verdict_tables import format_verdicts
 
     configured = load_config(config_path) if config_path else None
-    source = read_ticks(files)
+    source = read_ticks(files, options, configured.signed_symbols if configured else ())
     config = override(configured or long_and_short(source.symbols), bar or (), method or ())
-    history = read_history(config)
-    inputs = [*files, *map(Path, config.history), *([config_path] if config_path else [])]
+    history = read_history(config, files)
+    inputs = [
+        *files,
+        *(path for path, _ in config.history_files),
+        *([config_path] if config_path else []),
+    ]
     if forecasts and forecasts.exists() and any(forecasts.samefile(each) for each in inputs):
         raise InputError(f"--forecasts would overwrite the input {forecasts}")
     if report:

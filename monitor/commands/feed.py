@@ -1,14 +1,19 @@
 """`tailwatch feed`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.commands.address import DEFAULT_URL, BrokerOption, UrlOption, broker_address
+from monitor.commands.file_flags import with_file_flags
 from monitor.errors import InputError
 
+if TYPE_CHECKING:
+    from monitor.files.options import FileOptions
 
+
+@with_file_flags
 def feed(
     files: Annotated[
         list[Path],
@@ -22,6 +27,12 @@ def feed(
     final: Annotated[
         bool, typer.Option("--final", help="The recording ends here: close its last bar.")
     ] = False,
+    signed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL", help="One whose price may be zero or less. Repeatable."),
+    ] = None,
+    *,
+    options: "FileOptions",
 ) -> None:
     """Send ticks to a running monitor, or to Kafka."""
     import asyncio
@@ -37,7 +48,11 @@ def feed(
         raise InputError("--speed paces files; lines from - are sent as they arrive")
     sent = Feed(broker_address(broker) or url, final)
     try:
-        asyncio.run(sent.send_standard_input() if piped else sent.send_files(files, pace))
+        asyncio.run(
+            sent.send_standard_input()
+            if piped
+            else sent.send_files(files, options, signed or (), pace)
+        )
     except BaseException:
         if sent.accepted or sent.rejected:
             print(f"{sent.summary()} before stopping")

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,9 +15,14 @@ from monitor.commands.address import (
     RedisOption,
     broker_address,
 )
+from monitor.commands.file_flags import with_file_flags
 from monitor.errors import InputError
 
+if TYPE_CHECKING:
+    from monitor.files.options import FileOptions
 
+
+@with_file_flags
 def run(
     config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML configuration.")],
     replay: Annotated[
@@ -36,9 +41,11 @@ def run(
     data_dir: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the embedded server keeps its state.")
     ] = Path(".tailwatch"),
+    *,
+    options: "FileOptions",
 ) -> None:
     """Run the monitor: ticks in, live VaR and CVaR out to HTTP, Redis and Prometheus."""
-    from monitor.files import read_ticks
+    from monitor.files.source import read_ticks
     from monitor.jobs import configured_history, run_job
     from monitor.lifecycle import Addresses, run_monitor
     from monitor.pacing import parse_speed
@@ -52,8 +59,7 @@ def run(
     kafka = broker_address(broker)
     tokens = tokens_for(host)
     with listen(host, port) as http:
-        job = partial(
-            run_job, reloader, read_ticks(replay) if replay else None, pace, exit_when_done
-        )
-        history = partial(configured_history, reloader)
+        source = read_ticks(replay, options, reloader.config.signed_symbols) if replay else None
+        job = partial(run_job, reloader, source, pace, exit_when_done)
+        history = partial(configured_history, reloader, replay or [])
         run_monitor(reloader.config, Addresses(http, tokens, data_dir, redis, kafka), history, job)

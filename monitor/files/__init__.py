@@ -1,5 +1,4 @@
-"""Price files, read as ticks in event-time order."""
+"""Users' files. Each passes through the same steps:
 
-from monitor.files.source import TickSource, read_ticks
-
-__all__ = ["TickSource", "read_ticks"]
+containers -> tables of text -> layout -> dates and numbers -> sorted runs -> one source of ticks
+"""

@@ -1,49 +1,45 @@
 """A book's positions from a table. Unlike a price, no row may be skipped: any fault refuses it."""
 
-import csv
 import io
-import re
+import math
 from pathlib import Path
 
+import polars as pl
+
 from monitor.errors import InputError
+from monitor.files import headings
+from monitor.files.containers import naming, tables_in
+from monitor.files.numbers import decimal_mark, parse_numbers
+from monitor.files.options import FileOptions, UnreadableError
+from monitor.files.table import Table, plain_word
 from riskcore.books.ledger import net
 from riskcore.books.settings import check_positions
 from riskcore.errors import SettingsError
 
 LARGEST_FILE = 8 * 2**20
 
-_SYMBOLS = {"symbol", "ticker", "instrument"}
-_QUANTITIES = {"quantity", "qty", "position", "units", "shares"}
-_PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_MOST_ROWS = 200_000
+_TOTALS = ("total", "totals", "grandtotal", "subtotal")
+_DEFAULTS = FileOptions()
 
 
-def read_positions(path: Path) -> dict[str, float]:
-    try:
-        with path.open("rb") as file:
-            return parse_positions(file.read(LARGEST_FILE + 1), str(path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+def read_positions(path: Path, options: FileOptions = _DEFAULTS) -> dict[str, float]:
+    with naming(str(path)), path.open("rb") as file:
+        content = file.read(LARGEST_FILE + 1)
+    return parse_positions(content, str(path), options)
 
 
-def parse_positions(content: bytes, name: str) -> dict[str, float]:
+def parse_positions(
+    content: bytes, name: str, options: FileOptions = _DEFAULTS
+) -> dict[str, float]:
     """The columns `symbol` and `quantity`. Rows of one symbol are lots, and are added up."""
     if len(content) > LARGEST_FILE:
         raise InputError(f"{name}: a file of positions is at most {LARGEST_FILE >> 20} MiB")
-    lots: dict[str, list[float]] = {}
-    columns = None
-    for line, cells in _rows(content, name):
-        if columns is None:
-            columns = _columns(cells)
-            continue
-        symbol, quantity = (cells[at] if at < len(cells) else "" for at in columns[:2])
-        if len(cells) > columns[2] or not _PLAIN_NUMBER.fullmatch(quantity):
-            raise InputError(
-                f"{name}: line {line} is {','.join(cells)[:80]!r}; "
-                "write a symbol and a plain quantity, such as SPY,-1000"
-            )
-        lots.setdefault(symbol, []).append(float(quantity))
-    if columns is None:
-        raise InputError(f"{name}: no header with the columns symbol and quantity")
+    with naming(name):
+        (_, table), *others = tables_in(lambda: io.BytesIO(content), name, options)
+        if others:
+            raise UnreadableError("the archive has more than one file")
+        lots = _lots(table(), options)
     try:
         for symbol, quantities in lots.items():
             check_positions({symbol: max(quantities, key=abs)})
@@ -52,22 +48,47 @@ def parse_positions(content: bytes, name: str) -> dict[str, float]:
     return {symbol: net(quantities) for symbol, quantities in lots.items()}
 
 
-def _rows(content: bytes, name: str) -> list[tuple[int, list[str]]]:
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+def _lots(table: Table, options: FileOptions) -> dict[str, list[float]]:
+    skip, header, symbol, quantity = _header(table.head)
+    chunks, count = [], 0
+    for chunk in table.chunks(skip):
+        if (count := count + len(chunk)) > _MOST_ROWS:
+            raise UnreadableError(f"a file of positions has at most {_MOST_ROWS:,} rows")
+        chunks.append(chunk.select(pl.all().str.strip_chars().fill_null("")))
+    if not chunks:
+        return {}
+    rows = pl.concat(chunks)
+    texts = rows[str(quantity)]
+    mark = options.decimal or decimal_mark(texts, table.comma_decimals_likely) or "."
+    side, book = (headings.find(header, names) for names in (["side", "lado"], ["book", "libro"]))
+    if book is not None and len(set(rows[str(book)]) - {""}) > 1:
+        raise UnreadableError("it has the positions of several books; give each its own file")
+    lots: dict[str, list[float]] = {}
+    for line, (cells, amount) in enumerate(
+        zip(rows.rows(), parse_numbers(texts, mark), strict=True)
+    ):
+        if not any(cells):
+            continue
+        sound = amount is not None and not math.isnan(amount) and not any(cells[len(header) :])
+        if not sound or (
+            side is not None and cells[side].lower().startswith(("s", "v")) and amount > 0
+        ):
+            raise UnreadableError(
+                f"line {skip + line + 1} is {','.join(cells).rstrip(',')[:80]!r}; "
+                "write a symbol and a signed quantity, such as SPY,-1000"
+            )
+        if plain_word(cells[symbol]) not in _TOTALS:
+            lots.setdefault(cells[symbol], []).append(amount)
+    table.require_certain(lots)
+    return lots
+
+
+def _header(head: list[list[str]]) -> tuple[int, list[str], int, int]:
+    for at, row in enumerate(head):
+        symbol, quantity = (
+            headings.find(row, headings.SYMBOL),
+            headings.find(row, headings.QUANTITY),
         )
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=max(",;\t", key=text.count))
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{name}: not CSV in UTF-8 ({error})") from None
-    return [(line, cells) for line, cells in rows if any(cells)]
-
-
-def _columns(cells: list[str]) -> tuple[int, int, int] | None:
-    """Where the symbol and the quantity are, and how many cells a row may have."""
-    found = [
-        [at for at, cell in enumerate(cells) if cell.lower() in names]
-        for names in (_SYMBOLS, _QUANTITIES)
-    ]
-    return (found[0][0], found[1][0], len(cells)) if all(len(at) == 1 for at in found) else None
+        if symbol is not None and quantity is not None:
+            return at + 1, row, symbol, quantity
+    raise UnreadableError("no header with the columns symbol and quantity")

@@ -1,74 +1,127 @@
 """Several price files merged into one stream of ticks."""
 
 import hashlib
+import shutil
 import sys
-import time
+import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.files.price_file import PriceFile, read_price_file
-from riskcore.arrays import Flags
+from monitor.errors import InputError, printable
+from monitor.files.containers import naming, tables_in
+from monitor.files.options import FileOptions
+from monitor.files.prices import PriceTable, read_prices
+from monitor.files.runs import Spool
+from monitor.files.table import Opener, Table
 from riskcore.engine.ticks import Ticks
+
+_DEFAULTS = FileOptions()
+_MOST_NOTES = 20
 
 
 class TickSource:
     """Ticks in event-time order. Equal timestamps keep the order of the files and their rows."""
 
-    def __init__(self, files: Sequence[PriceFile]) -> None:
-        self.symbols = tuple(sorted({name for file in files for name in file.ticks.symbols}))
-        self.spans = {file.path: file.ticks.span for file in files}
-        self.skipped = dict(sum((Counter(file.skipped) for file in files), Counter[str]()))
+    def __init__(self, tables: Sequence[PriceTable], spool: Spool) -> None:
+        self.symbols = tuple(sorted({name for table in tables for name in table.symbols}))
+        self.spans = {table.name: table.span for table in tables}
+        self.skipped = dict(sum((table.skipped for table in tables), Counter[str]()))
+        self.rows = sum(table.rows for table in tables)
         code = {name: index for index, name in enumerate(self.symbols)}
-        parts = [file.ticks for file in files]
-        times = np.concatenate([part.times for part in parts])
-        is_sorted = all(early.times[-1] <= late.times[0] for early, late in pairwise(parts))
-        order = slice(None) if is_sorted else np.argsort(times, kind="stable")
-        codes = [np.array([code[name] for name in part.symbols])[part.codes] for part in parts]
-        self.rows = len(times)
-        self._times = times[order]
-        self._codes = np.concatenate(codes)[order]
-        self._prices = np.concatenate([part.prices for part in parts])[order]
-        self._spans = np.repeat([part.span for part in parts], [len(part) for part in parts])[order]
+        self._codes = np.array([code[name] for table in tables for name in table.symbols], np.int64)
+        self._offsets = np.cumsum([0, *(len(table.symbols) for table in tables)])
+        self._spans = np.array([table.span for table in tables])
+        self._merged = partial(spool.merged, [run for table in tables for run in table.runs])
 
     @cached_property
     def fingerprint(self) -> str:
         """The same for the same ticks, whatever the files' names, compression or line ends."""
-        digest = hashlib.sha256("\n".join(self.symbols).encode())
-        for column in (self._times, self._codes, self._prices, self._spans):
-            digest.update(column.data)
-        return digest.hexdigest()
+        digests = [hashlib.sha256("\n".join(self.symbols).encode()) for _ in range(3)]
+        for ticks in self.batches():
+            for digest, column in zip(
+                digests, (ticks.times, ticks.codes, ticks.prices), strict=True
+            ):
+                digest.update(column.data)
+        return hashlib.sha256(b"".join(digest.digest() for digest in digests)).hexdigest()
 
     def batches(self, size: int = 65_536) -> Iterator[Ticks]:
         """All the ticks, at most `size` at a time. A batch never mixes spans."""
-        changes = np.flatnonzero(self._spans[1:] != self._spans[:-1]) + 1
-        for first, end in pairwise([0, *changes.tolist(), self.rows]):
-            for start in range(first, end, size):
-                yield self._select(slice(start, min(start + size, end)), int(self._spans[start]))
+        for merged in self._merged():
+            spans = self._spans[merged["table"]]
+            changes = np.flatnonzero(spans[1:] != spans[:-1]) + 1
+            for first, end in pairwise([0, *changes.tolist(), len(merged)]):
+                for start in range(first, end, size):
+                    part = merged[start : min(start + size, end)]
+                    codes = self._codes[self._offsets[part["table"]] + part["code"]]
+                    times, prices = part["time"].copy(), part["price"].copy()
+                    yield Ticks(self.symbols, codes, times, prices, int(spans[start]))
 
     def by_span(self) -> list[Ticks]:
-        """All the ticks of each span together, the longest span first."""
-        spans = sorted(set(self.spans.values()), reverse=True)
-        return [self._select(self._spans == span, span) for span in spans]
+        """All the ticks of each span together, in memory, the longest span first."""
+        groups: dict[int, list[Ticks]] = {}
+        for ticks in self.batches():
+            groups.setdefault(ticks.span, []).append(ticks)
+        return [
+            Ticks(
+                self.symbols,
+                np.concatenate([part.codes for part in parts]),
+                np.concatenate([part.times for part in parts]),
+                np.concatenate([part.prices for part in parts]),
+                span,
+            )
+            for span, parts in sorted(groups.items(), reverse=True)
+        ]
 
-    def _select(self, rows: slice | Flags, span: int) -> Ticks:
-        return Ticks(self.symbols, self._codes[rows], self._times[rows], self._prices[rows], span)
 
+def read_ticks(
+    files: Sequence[Path | tuple[Path, FileOptions]],
+    options: FileOptions = _DEFAULTS,
+    signed: Collection[str] = (),
+) -> TickSource:
+    """Read files, and say on standard error what was understood and what was skipped.
 
-def read_ticks(paths: Sequence[Path]) -> TickSource:
-    """Read CSV or gzipped CSV files. Bad rows are skipped, with a line on standard error."""
-    if not paths:
+    `options` are for the files that have none of their own. `signed` symbols may be negative.
+    """
+    if not files:
         raise InputError("no price file was given")
-    # One file is decompressed while another is parsed.
-    with ThreadPoolExecutor(max_workers=3) as pool:
-        files = list(pool.map(partial(read_price_file, now=time.time_ns()), paths))
-    for file in files:
-        if file.warning:
-            print(f"{file.warning}; they are skipped", file=sys.stderr)
-    return TickSource(files)
+    spool = Spool()
+
+    def read(number: int, found: tuple[str, Callable[[], Table], FileOptions]) -> PriceTable:
+        name, table, chosen = found
+        with naming(name):
+            return read_prices(table(), name, number, chosen, signed, spool)
+
+    with ExitStack() as stack:
+        found = []
+        for path, chosen in (
+            each if isinstance(each, tuple) else (each, options) for each in files
+        ):
+            with naming(str(path)):
+                found += [
+                    (*each, chosen) for each in tables_in(opener(path, stack), str(path), chosen)
+                ]
+        # One file is decompressed while another is parsed.
+        with ThreadPoolExecutor(max_workers=2) as pool:
+            tables = list(pool.map(read, range(len(found)), found))
+    shown = [note for at, table in enumerate(tables) for note in table.notes[at >= _MOST_NOTES :]]
+    for note in shown:
+        print(printable(note), file=sys.stderr)
+    return TickSource(tables, spool)
+
+
+def opener(path: Path, stack: ExitStack) -> Opener:
+    """A file is read more than once, so a pipe is copied first."""
+    if not path.is_file():
+        with path.open("rb") as pipe:
+            copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(pipe, copy)
+        copy.flush()
+        path = Path(copy.name)
+    return lambda: path.open("rb")

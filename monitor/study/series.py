@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.files import TickSource
+from monitor.files.source import TickSource
 from riskcore.arrays import Floats, Ints
 from riskcore.times import DAY, HOUR, MINUTE, SECOND, format_duration
 

@@ -38,6 +38,7 @@ class Ledger:
         stored = msgspec.convert(state["accounts"], dict[str, Account]) if state else {}
         self.accounts = {name: Account(dict(book.positions)) for name, book in books.items()}
         self.accounts |= {name: account for name, account in stored.items() if account.live}
+        self._in_money = {name for name, book in books.items() if book.constant_value}
         self.day: int = state["day"] if state else NEVER  # that `traded` belongs to
         # Every symbol that a change has ever brought in, since each costs memory for good.
         self.symbols: set[str] = set(state.get("symbols", ())) if state else set()
@@ -87,6 +88,8 @@ class Ledger:
         """Turn old shares into new. Return the books that had any."""
         changed = []
         for name, account in self.accounts.items():
+            if name in self._in_money:
+                continue
             bought, cost = account.traded.get(action.symbol, (0.0, 0.0))
             new_shares = bought if self.day >= action.day else 0.0
             if bought and self.day < action.day:

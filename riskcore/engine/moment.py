@@ -73,7 +73,9 @@ class Moment:
     @cached_property
     def day(self) -> int:
         """The current trading day, or NEVER."""
-        return max(current_day(self.marks, self.instruments.schedule, self.now), self.holdings.ledger.day)
+        return max(
+            current_day(self.marks, self.instruments.schedule, self.now), self.holdings.ledger.day
+        )
 
     def market(self, horizon: int) -> Market:
         if horizon not in self._markets:

@@ -9,9 +9,9 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.factors import Factors
 from riskcore.books.portfolio import Portfolio
 from riskcore.engine.models import InstrumentModels
-from riskcore.model import VOLATILITY_FLOOR
 from riskcore.engine.scenario_kernel import aligned_history, fill_scenarios
 from riskcore.methods.method import Scenarios
+from riskcore.model import VOLATILITY_FLOOR
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import autocorrelation_factor
 

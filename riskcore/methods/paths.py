@@ -46,7 +46,9 @@ def _places(bars: int, seed: int) -> Floats:
 
 
 @kernel
-def _compound(residuals: Floats, rows: NDArray[np.uint32], parameters: Floats, additive: Flags) -> Floats:
+def _compound(
+    residuals: Floats, rows: NDArray[np.uint32], parameters: Floats, additive: Flags
+) -> Floats:
     paths = rows.shape[1]
     shocks = np.zeros((len(residuals), paths))
     variances, means, drawn = np.empty(paths), np.empty(paths), np.empty(paths)

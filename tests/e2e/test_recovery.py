@@ -11,7 +11,7 @@ import redis
 from agents import keys
 from agents.checkpoint import decode_checkpoint
 from agents.messages.packed import pack_ticks
-from monitor.files import read_ticks
+from monitor.files.source import read_ticks
 from tests.support import chaos
 from tests.support.monitor_process import eventually
 

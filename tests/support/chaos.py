@@ -12,7 +12,7 @@ import redis
 from agents import keys
 from monitor.backtest import run_backtest
 from monitor.config import load_config
-from monitor.files import read_ticks
+from monitor.files.source import read_ticks
 from riskcore.times import format_instant
 from tests.support.monitor_process import environment
 

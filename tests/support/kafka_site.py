@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from agents.kafka.address import parse_broker
 from monitor.broker_client import connect_broker
 from monitor.config import load_config
-from monitor.files import read_ticks
+from monitor.files.source import read_ticks
 from tests.support import chaos
 from tests.support.monitor_process import eventually, tailwatch
 

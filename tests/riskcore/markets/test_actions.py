@@ -5,7 +5,7 @@ import pytest
 
 from agents import arrays
 from riskcore.books.orders import Fill
-from riskcore.books.settings import InstrumentSettings
+from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.markets.actions import corporate_action
 from riskcore.times import DAY, HOUR, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of
@@ -98,3 +98,9 @@ def test_a_first_live_price_far_from_the_history_is_reported():
     run.engine.warm_up([ticks(PRICES, 0, EX)], OPEN + EX * HOUR)
     run.feed(ticks(PRICES * [100, 1], EX, EX + 3))
     assert [(e.type, e.symbol) for e in run.events if not e.book] == [("history_mismatch", "A")]
+
+
+def test_a_split_leaves_a_position_in_money_alone():
+    books = {"book": BookSettings(positions={"A": 1}, constant_value=True)}
+    run = Run(settings_for(books, bars=("1h",), instruments=SPLIT)).feed(ticks(RAW)).finish()
+    assert [row[-1] for row in run.judged] == pytest.approx(1 - PRICES[101:, 0] / PRICES[100:-1, 0])

@@ -1,4 +1,5 @@
 import gzip
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 from monitor.config import Config
 from monitor.errors import InputError
-from monitor.files import read_ticks
+from monitor.files import runs
+from monitor.files.source import read_ticks
 from monitor.history import read_history
 from riskcore.times import DAY, MINUTE, SECOND
 
@@ -88,12 +90,21 @@ def test_the_same_ticks_saved_another_way_keep_their_fingerprint(tmp_path, conte
         (b"", "empty"),
         (HEADER.encode(), "no rows"),
         (b"timestamp,symbol,bid\n2024-01-02,A,1", "no price column"),
-        (f"{HEADER},price\n2024-01-02,A,1,2".encode(), "price twice"),
+        (f"{HEADER},price\n2024-01-02,A,1,2".encode(), "'price' twice"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-10], "cut short"),
-        (f"{CLEAN}2024-01-04,A,25,56".encode(), "line 4 has more fields"),
-        (f'{CLEAN}2024-01-04,A,"1,000.5"'.encode(), "plain positive price"),
-        (f"{CLEAN}2024-01-04,É,1".encode("cp1252"), "line 4 is not UTF-8"),
-        (f"{HEADER}\n01/02/2024,A,1".encode(), "ISO 8601"),
+        (f"{CLEAN}2024-01-04,A,25,56".encode(), "'2024-01-04' has more fields"),
+        (f"{HEADER}\n01/02/2024,A,1".encode(), "--date-order dmy or --date-order mdy"),
+        (
+            f"{HEADER}\n13/02/2024,A,1\n14/02/2024,A,1\n02/15/2024,A,1\n02/16/2024,A,1".encode(),
+            "order|kind",
+        ),
+        (b"date;price\n2024-01-02;1.234\n2024-01-03;1.240", "--decimal"),
+        (b'date,price\n2024-01-02,"1,234"\n2024-01-03,998', "--decimal"),
+        (b"2024-01-02,12.5,300\n2024-01-03,12.6,200", "--price-column"),
+        (b"date,open,high,low\n2024-01-02,2,3,1", "--price-column"),
+        (f"{CLEAN}2024-01-04,É,1".encode("cp1252"), "--encoding"),
+        (b"date,who,close\n" + b"2024-01-02,A,1\n2024-01-02,B,9\n" * 2, "--symbol-column"),
+        (b"r\n0.01\n-0.02", "--returns"),
     ],
 )
 def test_unusable_file_is_refused_with_its_cause(tmp_path, content, message):
@@ -130,14 +141,16 @@ ROWS = st.tuples(st.integers(10**9, 10**9 + 5), st.sampled_from("ABC"), st.integ
 
 @settings(max_examples=25)
 @given(st.lists(st.lists(ROWS, min_size=1), min_size=1, max_size=3), st.integers(1, 9))
-def test_files_merge_like_a_stable_sort(tmp_path_factory, files, size):
+def test_files_merge_like_a_stable_sort_in_memory_and_from_disk(tmp_path_factory, files, size):
     directory = tmp_path_factory.mktemp("merge")
+    files = [sorted(rows, key=lambda row: row[0]) for rows in files]
     paths = [
         write(directory / f"{index}.csv", *(",".join(map(str, row)) for row in rows))
         for index, rows in enumerate(files)
     ]
     ticks = [(time * SECOND, symbol, price) for rows in files for time, symbol, price in rows]
-    assert rows_of(read_ticks(paths), size) == sorted(ticks, key=lambda tick: tick[0])
+    with patch.multiple(runs, _IN_MEMORY=5, _MERGED_AT_ONCE=1, _SMALLEST_READ=size):
+        assert rows_of(read_ticks(paths), size) == sorted(ticks, key=lambda tick: tick[0])
 
 
 def test_real_trades_are_all_read(market_data):

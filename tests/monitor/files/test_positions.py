@@ -7,7 +7,7 @@ from monitor.files.positions import parse_positions
 @pytest.mark.parametrize(
     "content",
     [
-        b"symbol,quantity\nSPY,1000\nBRK.B,-2.5\n",
+        b"symbol,quantity\nSPY,1000\nBRK.B,-2.5\nTotal,997.5",
         "Desk\r\n\r\nQty;Ticker\r\n400;SPY\r\n-2.5; BRK.B\r\n600;SPY\r\n;\r\n".encode("utf-16"),
     ],
 )

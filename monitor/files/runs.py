@@ -1,0 +1,89 @@
+"""Sorted runs of ticks, on disk once there are many, and their merge in bounded memory."""
+
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from riskcore.records import Records
+
+TICK = np.dtype([("time", "i8"), ("price", "f8"), ("code", "i4"), ("table", "i4")])
+
+_IN_MEMORY = 2_000_000  # ticks
+_MERGED_AT_ONCE = 500_000
+_SMALLEST_READ = 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    count: int
+    first_time: int
+    held: Records | int  # the ticks, or their offset in the spool's file
+
+
+class Spool:
+    """Its file is unnamed, and so goes with the process."""
+
+    def __init__(self) -> None:
+        self._room = _IN_MEMORY
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def add(self, ticks: Records) -> Run:
+        with self._lock:
+            if len(ticks) <= self._room:
+                self._room -= len(ticks)
+                return Run(len(ticks), int(ticks["time"][0]), ticks)
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            offset = self._file.seek(0, 2)
+            self._file.write(ticks.view("u1").data)
+            return Run(len(ticks), int(ticks["time"][0]), offset)
+
+    def merged(self, runs: Sequence[Run]) -> Iterator[Records]:
+        """All the ticks in time order. Equal times keep the order of the runs."""
+        done, upcoming = [0] * len(runs), {at: run.first_time for at, run in enumerate(runs)}
+        while upcoming:
+            # Read on from the earliest runs, as far as one of them could hide an earlier tick.
+            read: dict[int, Records] = {}
+            limit, size = (
+                (np.iinfo(np.int64).max, 0),
+                max(_MERGED_AT_ONCE // len(upcoming), _SMALLEST_READ),
+            )
+            for time, at in sorted((time, at) for at, time in upcoming.items()):
+                if (time, at) > limit:
+                    break
+                read[at] = self._read(runs[at], done[at], size + 1)
+                if len(read[at]) > size:
+                    limit = min(limit, (int(read[at]["time"][size]), at))
+            parts = []
+            for at, ticks in sorted(read.items()):
+                count = int(
+                    ticks["time"][:size].searchsorted(
+                        limit[0], "right" if at <= limit[1] else "left"
+                    )
+                )
+                parts.append(ticks[:count])
+                done[at] += count
+                if count < len(ticks):
+                    upcoming[at] = int(ticks["time"][count])
+                else:
+                    del upcoming[at]
+            yield parts[0] if len(parts) == 1 else in_time_order(np.concatenate(parts))
+
+    def _read(self, run: Run, start: int, count: int) -> Records:
+        if not isinstance(run.held, int):
+            return run.held[start : start + count]
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(run.held + start * TICK.itemsize)
+            return np.frombuffer(
+                self._file.read(min(count, run.count - start) * TICK.itemsize), TICK
+            )
+
+
+def in_time_order(ticks: Records) -> Records:
+    times = ticks["time"]
+    return ticks if (times[1:] >= times[:-1]).all() else ticks.take(times.argsort(kind="stable"))
