@@ -115,7 +115,7 @@ def _holds_data(member: zipfile.ZipInfo) -> bool:
     path = PurePosixPath(member.filename)
     hidden = any(part.startswith((".", "__MACOSX")) for part in path.parts)
     notes = path.stem.lower() in ("readme", "license", "licence")
-    return not (member.is_dir() or hidden or notes) and (
+    return not (member.filename[-1:] in "/" or hidden or notes) and (
         not path.suffix or bool(_SUFFIXES.search(path.name))
     )
 
