@@ -12,6 +12,7 @@ from monitor.commands.demo import demo
 from monitor.commands.feed import feed
 from monitor.commands.positions import positions
 from monitor.commands.run import run
+from monitor.commands.simulate import simulate
 from monitor.commands.status import status
 from monitor.errors import CommandError
 
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, run, backtest, analyze, feed, status, positions):
+for command in (demo, run, backtest, analyze, feed, simulate, status, positions):
     app.command()(command)
 # So that a negative quantity is not taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(check)

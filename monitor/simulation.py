@@ -1,13 +1,14 @@
-"""The made-up market of `tailwatch demo`.
+"""The made-up market of `tailwatch demo` and `tailwatch simulate`.
 
 Log returns are Student-t, share one market factor, and are scaled by a volatility whose logarithm
 reverts to zero. Crashes are staged on top, each healing before the next.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from msgspec import Struct
 
 from monitor.config import Config
 from riskcore.arrays import Floats, Ints
@@ -80,6 +81,17 @@ def demo_config() -> Config:
     )
 
 
+class MarketState(Struct, frozen=True):
+    """What a market needs to carry on in another process."""
+
+    format: Literal[1]
+    seed: int
+    opened: int
+    latest: int
+    log_volatility: float
+    log_moves: dict[str, float]
+
+
 class SimulatedMarket:
     """A market that opens at `now_ns`. The same seed and times give the same prices."""
 
@@ -89,6 +101,20 @@ class SimulatedMarket:
         self._random = np.random.default_rng([seed, 0])
         self._log_volatility = 0.0
         self._log_move = np.zeros(len(_SYMBOLS))
+
+    @classmethod
+    def resume(cls, state: MarketState) -> Self:
+        """The same history and times of crashes, with prices that go on from the last ones."""
+        market = cls(state.seed, state.opened)
+        market._latest = state.latest
+        market._random = np.random.default_rng([state.seed, 2, state.latest])
+        market._log_volatility = state.log_volatility
+        market._log_move = np.array([state.log_moves.get(name, 0.0) for name in _SYMBOLS])
+        return market
+
+    def state(self) -> MarketState:
+        moves = dict(zip(_SYMBOLS, self._log_move.tolist(), strict=True))
+        return MarketState(1, self._seed, self._opened, self._latest, self._log_volatility, moves)
 
     def history(self) -> list[Ticks]:
         """Complete bars of each size, stamped at their start, that end at the opening prices."""

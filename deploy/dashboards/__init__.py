@@ -1,0 +1,1 @@
+"""The Grafana dashboards, one a module, and the panels that they are made of."""

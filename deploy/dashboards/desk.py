@@ -1,0 +1,108 @@
+"""The desk dashboard: what each book stands to lose, and how near it is to its limits."""
+
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from deploy.dashboards.layout import BOOKS, FIGURE, Panel, chart, live, page, tiles
+
+_MONEY = "locale"  # books differ in currency, so the legend names it
+_BOOK = "{{book}} ({{currency}})"
+_EVERY_METHOD = '{book=~"$book", horizon="$horizon", confidence="$confidence"}'
+_PNL = live(f"tailwatch_pnl_today{BOOKS}", "book, currency")
+_LIMIT_USE = {
+    "{{book}} {{limit}}": live(f"tailwatch_limit_utilization_ratio{BOOKS}", "book, limit")
+}
+
+
+def desk() -> Dashboard:
+    return page("tailwatch-desk", "Tailwatch desk", {"Now": _now(), "Over time": _over_time()})
+
+
+def _now() -> list[Panel]:
+    status = _code("tailwatch_book_status", "status", ("ok", "warming", "stale"), "book")
+    states = ("ok", "warning", "violated", "unknown")
+    return [
+        tiles(
+            "Status",
+            "A book that is stale, or that no worker owns, shows no P&L, risk or limit use.",
+            "none",
+            {"{{book}}": f"{status} or 3 * group by (book) (tailwatch_book_configured{BOOKS})"},
+            [(None, "green"), (1, "orange"), (2, "red")],
+            ["OK", "Warming", "STALE", "NO OWNER"],
+        ),
+        tiles("P&L today", "Profit since the day began.", _MONEY, {_BOOK: _PNL}).decimals(0),
+        tiles(
+            "VaR ($horizon, $method, $confidence)",
+            "Value at risk, as a positive loss.",
+            _MONEY,
+            {_BOOK: _money(f"tailwatch_var{FIGURE}")},
+        ).decimals(0),
+        tiles(
+            "CVaR ($horizon, $method, $confidence)",
+            "The expected loss beyond VaR.",
+            _MONEY,
+            {_BOOK: _money(f"tailwatch_cvar{FIGURE}")},
+        ).decimals(0),
+        tiles(
+            "Limit states",
+            "The state of each limit, as the monitor holds it.",
+            "none",
+            {"{{book}} {{limit}}": _code("tailwatch_limit_state", "state", states, "book, limit")},
+            [(None, "green"), (1, "orange"), (2, "red")],
+            ["OK", "Warning", "VIOLATED", "UNKNOWN"],
+            width=24,
+        ),
+    ]
+
+
+def _over_time() -> list[Panel]:
+    return [
+        chart(
+            "VaR and CVaR ($horizon, $method, $confidence)",
+            "Live figures, as positive losses.",
+            _MONEY,
+            {
+                f"VaR {_BOOK}": _money(f"tailwatch_var{FIGURE}"),
+                f"CVaR {_BOOK}": _money(f"tailwatch_cvar{FIGURE}"),
+            },
+        ),
+        chart("P&L today", "Profit since the day began.", _MONEY, {_BOOK: _PNL}),
+        chart(
+            "Limit use",
+            "Each limit's figure over its maximum. The dashed line is the maximum.",
+            "percentunit",
+            _LIMIT_USE,
+            [(None, "transparent"), (1, "red")],
+        ),
+        chart(
+            "VaR by method ($horizon, $confidence)",
+            "The methods side by side. Choose one book to compare them.",
+            _MONEY,
+            {f"{_BOOK} {{{{method}}}}": _money(f"tailwatch_var{_EVERY_METHOD}", "book, method")},
+        ),
+        chart(
+            "Breaches so far ($horizon, $method, $confidence)",
+            "Each step is a loss beyond the VaR that was frozen when its period opened.",
+            "none",
+            {"{{book}}": f"max by (book) (tailwatch_breaches_total{FIGURE})"},
+        ).decimals(0),
+        chart(
+            "Net value",
+            "The net market value of each book.",
+            _MONEY,
+            {_BOOK: live(f"tailwatch_book_value{BOOKS}", "book, currency")},
+        ),
+    ]
+
+
+def _money(series: str, by: str = "book") -> str:
+    currency = "group by (book, currency) (tailwatch_book_value)"
+    return f"{live(series, by)} * on (book) group_left (currency) {currency}"
+
+
+def _code(metric: str, label: str, states: tuple[str, ...], by: str) -> str:
+    """The position in `states` of the one whose series is 1."""
+    terms = (
+        f'{code} * ({metric}{{book=~"$book", {label}="{state}"}} == 1)'
+        for code, state in enumerate(states)
+    )
+    return f"max by ({by}) ({' or '.join(terms)})"

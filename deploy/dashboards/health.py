@@ -1,0 +1,193 @@
+"""The health dashboard: whether the models are calibrated, and the pipeline keeps up."""
+
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from deploy.dashboards.layout import BOOKS, FIGURE, Panel, chart, live, page, tiles
+
+
+def health() -> Dashboard:
+    rows = {"Models ($horizon, $method, $confidence)": _models(), "Pipeline": _pipeline()}
+    return page("tailwatch-health", "Tailwatch model and pipeline health", rows)
+
+
+def _models() -> list[Panel]:
+    zones = [(None, "green"), (1, "orange"), (2, "red")]
+    words = ["Green", "Amber", "RED"]
+    return [
+        tiles(
+            "VaR traffic light",
+            "The zone of the breach count over the last 250 observations.",
+            "none",
+            {"{{book}}": _score("traffic_light_zone")},
+            zones,
+            words,
+        ),
+        tiles(
+            "CVaR traffic light",
+            "The zone of the CVaR test over the last 250 observations.",
+            "none",
+            {"{{book}}": _score("cvar_zone")},
+            zones,
+            words,
+        ),
+        chart(
+            "Breach rate",
+            "Breaches over observations since the first start, and the rate that is expected.",
+            "percentunit",
+            {
+                "{{book}}": f"{_score('breaches_total')} / ({_score('observations_total')} > 0)",
+                "expected": "vector(1 - $confidence)",
+            },
+            width=8,
+        ),
+        chart(
+            "P-values",
+            "Kupiec tests the breach rate, and Christoffersen the breaches' independence, over "
+            "the last 250 observations. The dashed line is 5%.",
+            "percentunit",
+            {
+                "{{book}} Kupiec": _score("kupiec_p"),
+                "{{book}} Christoffersen": _score("christoffersen_p"),
+            },
+            [(None, "transparent"), (0.05, "red")],
+            width=8,
+        ),
+        chart(
+            "CVaR test",
+            "Z2 over the last 250 observations: 0 if CVaR is right, negative if it is too low.",
+            "none",
+            {"{{book}}": _score("z2")},
+            width=8,
+        ),
+        chart(
+            "Tail shape",
+            "The shape xi from each method that fits a tail. Positive is heavy.",
+            "none",
+            {
+                "{{book}} {{method}}": live(
+                    'tailwatch_tail_shape{book=~"$book", horizon="$horizon"}', "book, method"
+                )
+            },
+        ),
+        chart(
+            "Volatility",
+            "GARCH volatility over one bar, for the 20 most volatile pairs of symbol and bar size.",
+            "percentunit",
+            {
+                "{{symbol}} {{bar}}": (
+                    'topk(20, max by (symbol, bar) (tailwatch_volatility{model="garch"}))'
+                )
+            },
+        ),
+    ]
+
+
+def _pipeline() -> list[Panel]:
+    working = [(None, "red"), (1, "green")]
+    charts = [
+        (
+            "Ticks",
+            "Ticks accepted and rejected each second.",
+            "cps",
+            {
+                "accepted": f"sum({_rate('ticks_total')})",
+                "rejected": f"sum({_rate('ticks_rejected_total')})",
+            },
+        ),
+        (
+            "Rejections",
+            "Ticks and fills rejected each second, by reason.",
+            "cps",
+            {
+                "tick {{reason}}": f"sum by (reason) ({_rate('ticks_rejected_total')})",
+                "fill {{reason}}": f"sum by (reason) ({_rate('fills_rejected_total')})",
+            },
+        ),
+        (
+            "Age of prices",
+            "Time since each worker's last tick, and the age of each book's oldest price.",
+            "s",
+            {
+                "feed {{instance}}": "tailwatch_feed_age_seconds",
+                "{{book}}": f"max by (book) (tailwatch_book_price_age_seconds{BOOKS})",
+            },
+        ),
+        (
+            "Consumer lag",
+            "Messages logged but not yet processed.",
+            "short",
+            {"{{instance}}": "tailwatch_consumer_lag_messages"},
+        ),
+        (
+            "Publish latency",
+            "Time from a tick's arrival until its figures are published.",
+            "s",
+            {
+                "median": _quantile(0.5, "publish_latency_seconds"),
+                "99th percentile": _quantile(0.99, "publish_latency_seconds"),
+            },
+        ),
+        (
+            "Checkpoint age",
+            "Time since the last checkpoint. A restart replays this much input.",
+            "s",
+            {"{{instance}}": "tailwatch_checkpoint_age_seconds"},
+        ),
+        (
+            "Refits",
+            "Model refits each second. One that fails leaves the last good fit in place.",
+            "cps",
+            {
+                "all": f"sum({_rate('refits_total')})",
+                "failed": f"sum({_rate('refit_failures_total')})",
+            },
+        ),
+        (
+            "Time spent refitting",
+            "The share of each worker's time that goes on refits.",
+            "percentunit",
+            {"{{instance}}": _rate("refit_seconds_sum")},
+        ),
+    ]
+    return [
+        tiles(
+            "Workers",
+            "Whether each worker answers Prometheus and is ready.",
+            "none",
+            {"{{instance}}": 'up{job="tailwatch"} + tailwatch_ready or up{job="tailwatch"}'},
+            [(None, "red"), (1, "orange"), (2, "green")],
+            ["DOWN", "Not ready", "Ready"],
+            width=8,
+        ),
+        tiles(
+            "Dependencies",
+            "Whether Redis and Kafka answer every worker.",
+            "none",
+            {"{{dependency}}": "min by (dependency) (tailwatch_dependency_up)"},
+            working,
+            ["DOWN", "Up"],
+            width=8,
+        ),
+        tiles(
+            "Configuration",
+            "Not applied while a change to the file is refused, or waits for a restart.",
+            "none",
+            {"{{instance}}": "tailwatch_configuration_current"},
+            working,
+            ["NOT APPLIED", "Current"],
+            width=8,
+        ),
+        *(chart(*each) for each in charts),
+    ]
+
+
+def _score(name: str) -> str:
+    return f"max by (book) (tailwatch_{name}{FIGURE})"
+
+
+def _rate(name: str) -> str:
+    return f"rate(tailwatch_{name}[$__rate_interval])"
+
+
+def _quantile(level: float, histogram: str) -> str:
+    return f"histogram_quantile({level}, sum by (le) ({_rate(f'{histogram}_bucket')}))"
