@@ -52,7 +52,7 @@ async def _show(url: str, worker: Worker) -> None:
     heading = Text.assemble(
         ("Tailwatch demo: SIMULATED prices. ", "bold"),
         "A crash comes within a minute. Ctrl-C stops.\n",
-        f"Books {url}/books   Metrics {url}/metrics\n",
+        f"Desk page {url}/   Metrics {url}/metrics\n",
     )
     with Live(console=console, auto_refresh=False) as live:
         while True:

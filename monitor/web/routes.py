@@ -8,6 +8,7 @@ from monitor.web.figures import FIGURE_ROUTES
 from monitor.web.fills import FILL_ROUTES
 from monitor.web.live import LIVE_ROUTES
 from monitor.web.openapi import openapi_document
+from monitor.web.page import PAGE_ROUTES
 from monitor.web.positions import POSITION_ROUTES
 from monitor.web.probes import PROBE_ROUTES
 from monitor.web.responses import json_response
@@ -20,10 +21,6 @@ async def _get_openapi(_service: Service, _request: web.Request) -> web.Response
     return json_response(openapi_document(ROUTES))
 
 
-async def _get_home(_service: Service, _request: web.Request) -> web.Response:
-    return web.Response(status=302, headers={"Location": "books"})
-
-
 ROUTES: tuple[Route, ...] = (
     *TICK_ROUTES,
     *EXPLANATION_ROUTES,
@@ -34,5 +31,5 @@ ROUTES: tuple[Route, ...] = (
     *LIVE_ROUTES,
     *PROBE_ROUTES,
     Route("GET", "/openapi.json", "This document", _get_openapi, {200: dict}),
-    Route("GET", "/", "A redirect to /books", _get_home, {302: None}),
+    *PAGE_ROUTES,
 )

@@ -15,6 +15,7 @@ from agents.messages.ticks import warm_up
 from monitor.errors import RunError
 from monitor.web.access import Tokens, guard, is_loopback
 from monitor.web.live import STREAMS, end_streams
+from monitor.web.page import page_asks_for_token
 from monitor.web.responses import errors_as_json
 from monitor.web.route import Route
 from monitor.web.routes import ROUTES
@@ -50,7 +51,8 @@ def build_app(service: Service, tokens: Tokens, *, loopback: bool = True) -> web
     # A {parameter} may hold slashes, so a longer path must be tried first.
     ordered = sorted(ROUTES, key=lambda route: -route.path.count("/"))
     routes: dict[Any, Route] = {partial(route.handler, service): route for route in ordered}
-    app = web.Application(middlewares=[errors_as_json, guard(tokens, routes, loopback)])
+    middlewares = [errors_as_json, page_asks_for_token, guard(tokens, routes, loopback)]
+    app = web.Application(middlewares=middlewares)
     app[STREAMS] = set()
     app.on_shutdown.append(end_streams)
     app.add_routes(

@@ -1,0 +1,75 @@
+// One open book: its panels, and the requests that only it needs.
+
+import { Polled, bookPath } from "desk/api";
+import { distinct, headline, statusOf } from "desk/books";
+import { DayChart } from "desk/day_chart";
+import { byId, html, show } from "desk/dom";
+import { EventLog } from "desk/events";
+import { moment } from "desk/format";
+import { contributors, limits, methods } from "desk/risk_tables";
+import { drawTail } from "desk/tail_chart";
+import { WhatIf } from "desk/what_if";
+import { badge, note } from "desk/widgets";
+
+const POLL_SECONDS = 5; // attribution and the tail's fit run on the engine's thread
+
+export class BookView {
+  #horizon;
+  #polled;
+
+  constructor(name, redraw) {
+    Object.assign(this, { name, redraw, events: new EventLog(name) });
+    this.day = new DayChart(name, redraw);
+    this.whatIf = new WhatIf(name, redraw);
+    byId("book-heading").onclick = ({ target }) => {
+      if (!target.dataset.horizon) return;
+      [this.#horizon, this.#polled] = [target.dataset.horizon, undefined];
+      redraw();
+    };
+  }
+
+  push(book) {
+    if (!book?.risk.length) return;
+    const { horizon, confidence } = headline(book, this.#horizon);
+    const poll = (route, query) => new Polled(bookPath(this.name, route, query), POLL_SECONDS, this.redraw);
+    this.#polled ??= { tail: poll("tail", { horizon }), contributors: poll("attribution", { horizon, confidence }) };
+    for (const each of [...Object.values(this.#polled), this.events]) each.refresh();
+    this.day.push(book);
+  }
+
+  draw(book, now, offline) {
+    const title = html("h2", {}, this.name);
+    const figure = book && headline(book, this.#horizon);
+    byId("book-panels").hidden = !figure;
+    if (!figure) {
+      show(byId("book-heading"), title, badge("missing"), note(book?.reason ?? "There is no book of this name."));
+      return;
+    }
+    const button = (horizon) =>
+      html("button", { "data-horizon": horizon, "aria-pressed": horizon === figure.horizon }, horizon);
+    const remarks = [
+      `prices to ${moment(book.as_of, now)} UTC`,
+      book.reason,
+      ...Object.entries(book.proxied).map(([symbol, proxy]) => `${symbol} borrows the returns of ${proxy}`),
+    ];
+    show(
+      byId("book-heading"),
+      title,
+      badge(offline ? "offline" : statusOf(book)),
+      html("span", { class: "quiet" }, remarks.filter(Boolean).join(" · ")),
+      html("nav", {}, html("span", { class: "quiet" }, "Horizon"), distinct(book.risk, "horizon").map(button)),
+    );
+    byId("book-panels").classList.toggle("old", book.status === "stale");
+    const answer = (panel) => {
+      const polled = this.#polled?.[panel];
+      byId(panel).classList.toggle("old", Boolean(polled?.overdue || polled?.answer.data?.status === "stale"));
+      return polled?.answer ?? {};
+    };
+    this.day.draw(byId("day"), book);
+    drawTail(byId("tail"), answer("tail"));
+    show(byId("methods"), methods(book, figure), limits(book));
+    show(byId("contributors"), contributors(answer("contributors")));
+    show(byId("book-events"), this.events.view(now));
+    this.whatIf.draw(answer("contributors").data?.positions ?? []);
+  }
+}

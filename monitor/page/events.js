@@ -1,0 +1,63 @@
+// Recent events: those fetched, joined with those pushed since.
+
+import { ask } from "desk/api";
+import { figureName, moment, money, quantity } from "desk/format";
+import { badge, bookLink, heading, note, table } from "desk/widgets";
+
+const KEPT = 40;
+
+const breach = (e) => `loss ${money(e.loss)} beyond VaR ${money(e.var)} (${figureName(e)})`;
+const KINDS = {
+  breach: ["▼ breach", breach],
+  intraday_breach: ["▽ intraday breach", breach],
+  limit: ["limit", (e) => [badge(e.state), ` ${e.limit} at ${money(e.value)} of ${money(e.max)}, was ${e.previous}`]],
+  expiry: ["expiry", (e) => `${quantity(e.quantity)} ${e.symbol} settled at ${quantity(e.price)}`],
+  fill_rejected: ["fill rejected", (e) => `${e.fill}: ${e.reason}`],
+};
+
+/** The events of one book, or with no name, of all. */
+export class EventLog {
+  #events = [];
+  #loaded = false;
+  #error;
+
+  constructor(book) {
+    this.book = book;
+  }
+
+  /** Called at each connection, because the stream does not repeat what was missed. */
+  forget() {
+    this.#loaded = false;
+  }
+
+  async refresh() {
+    if (this.#loaded) return;
+    this.#loaded = true;
+    const query = new URLSearchParams({ limit: KEPT, ...(this.book && { book: this.book }) });
+    const { data, error } = await ask(`events?${query}`);
+    this.#error = error;
+    if (data) this.add(data.events);
+    else this.forget();
+  }
+
+  add(events) {
+    const joined = [...this.#events, ...events.filter((event) => !this.book || event.book === this.book)];
+    this.#events = [...new Map(joined.map((event) => [event.id, event])).values()]
+      .sort((a, b) => b.cursor.localeCompare(a.cursor, "en", { numeric: true }))
+      .slice(0, KEPT);
+  }
+
+  view(now) {
+    const columns = [
+      ["UTC", (event) => moment(event.timestamp, now)],
+      ...(this.book ? [] : [["Book", (event) => bookLink(event.book)]]),
+      ["Event", (event) => KINDS[event.type]?.[0] ?? event.type],
+      ["", (event) => KINDS[event.type]?.[1](event), "words"],
+    ];
+    return [
+      heading("Recent events", "newest first"),
+      this.#error && note(`Past events are not available: ${this.#error}.`),
+      this.#events.length ? table(columns, this.#events) : !this.#error && note("None yet."),
+    ];
+  }
+}

@@ -1,0 +1,90 @@
+// The page's state, and what changes it: the stream, the address and the token form.
+
+import { hasToken, keepToken } from "desk/api";
+import { BookView } from "desk/book_view";
+import { worstFirst } from "desk/books";
+import { byId, html, show } from "desk/dom";
+import { EventLog } from "desk/events";
+import { clock } from "desk/format";
+import { alarms, overview } from "desk/overview";
+import { follow } from "desk/stream";
+
+const events = new EventLog();
+let push; // the newest from the stream
+let books = [];
+let loss; // why there is no connection
+let view; // of the open book
+
+const openBook = () => books.find(({ book }) => book === view.name);
+
+function draw() {
+  const offline = Boolean(loss);
+  document.title = [offline && "DISCONNECTED", view?.name, "Tailwatch"].filter(Boolean).join(" · ");
+  document.body.classList.toggle("offline", offline);
+  document.body.classList.toggle("book-open", Boolean(view));
+  show(byId("alarms"), alarms(push, loss));
+  show(byId("connection"), push && !offline && [html("span", { class: "good" }, "● connected"), ` ${clock(push.now)} UTC`]);
+  byId("desk").hidden = !push;
+  if (!push) return;
+  byId("simulated").hidden = !push.simulated;
+  byId("book").hidden = !view;
+  byId("all-events").hidden = Boolean(view);
+  show(byId("overview"), overview(books, view?.name, offline));
+  if (view) view.draw(openBook(), push.now, offline);
+  else show(byId("all-events"), events.view(push.now));
+}
+
+function onBooks(newest) {
+  if (loss) for (const log of [events, view?.events]) log?.forget();
+  [push, books, loss] = [newest, worstFirst(newest), undefined];
+  events.refresh();
+  view?.push(openBook());
+  draw();
+}
+
+function onEvents(pushed) {
+  for (const log of [events, view?.events]) log?.add(pushed.events);
+}
+
+function onLoss(cause) {
+  loss = cause;
+  draw();
+}
+
+function readAddress() {
+  const address = new URLSearchParams(location.hash.slice(1).replace(/(?<=(^|&)token=[^&]*)\+/g, "%2B"));
+  if (address.has("token")) {
+    keepToken(address.get("token"));
+    address.delete("token");
+    history.replaceState(null, "", `#${address}`);
+    byId("sign-in").dispatchEvent(new Event("token"));
+  }
+  const name = address.get("book");
+  if (name !== view?.name) view = name ? new BookView(name, draw) : undefined;
+  draw();
+}
+
+async function askForToken() {
+  const form = byId("sign-in");
+  [push, books, loss] = [undefined, [], undefined];
+  draw();
+  show(byId("sign-in-note"), hasToken() ? "That token was refused." : "The read-only token is enough.");
+  form.hidden = false;
+  form.elements.token.focus();
+  await new Promise((given) => form.addEventListener("token", given, { once: true }));
+  form.hidden = true;
+  form.reset();
+}
+
+byId("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  keepToken(event.target.elements.token.value);
+  event.target.dispatchEvent(new Event("token"));
+};
+addEventListener("hashchange", readAddress);
+addEventListener("resize", draw);
+readAddress();
+for (;;) {
+  await follow({ books: onBooks, events: onEvents }, onLoss);
+  await askForToken();
+}

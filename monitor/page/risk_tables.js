@@ -1,0 +1,64 @@
+// A book's methods side by side, its limits, and the positions that carry its risk.
+
+import { distinct } from "desk/books";
+import { clock, decimal, figureName, level, money, percent, quantity, whole } from "desk/format";
+import { bar, heading, note, table, tone, verdict } from "desk/widgets";
+
+const MOST_CONTRIBUTORS = 8;
+
+export function methods(book, shown) {
+  const figures = book.risk.filter(({ horizon }) => horizon === shown.horizon);
+  const furthest = Math.max(...distinct(figures, "confidence"));
+  const rows = figures.filter(({ confidence }) => confidence === shown.confidence);
+  const far = (row) => figures.find((each) => each.method === row.method && each.confidence === furthest);
+  const varOf = (figure) => [figure.doubtful && "doubtful ", money(figure.var)];
+  const columns = [
+    ["Method", (row) => row.method],
+    ["VaR", varOf, "number"],
+    ["CVaR", (row) => money(row.cvar), "number"],
+    ...(furthest > shown.confidence ? [[`VaR ${level(furthest)}`, (row) => varOf(far(row)), "number"]] : []),
+    ["Breaches", (row) => `${whole(row.breaches)} of ${whole(row.observations)}`, "number"],
+    ["Kupiec p", (row) => decimal(row.kupiec_p), "number"],
+    ["Traffic light", (row) => verdict(row.zone)],
+    ["CVaR test", (row) => verdict(row.cvar_zone)],
+  ];
+  return [
+    heading("Methods", `${shown.horizon} ${level(shown.confidence)} · tests cover the last 250 periods`),
+    table(columns, rows),
+    !shown.observations && note(`No ${shown.horizon} period has been judged yet, so there is no traffic light.`),
+  ];
+}
+
+export function limits(book) {
+  const columns = [
+    ["Limit", (limit) => limit.name],
+    ["Now", (limit) => money(limit.value), "number"],
+    ["Max", (limit) => money(limit.max), "number"],
+    ["Use", (limit) => percent(limit.utilization), "number"],
+    ["", (limit) => bar(limit.utilization, tone(limit.state))],
+    ["State", (limit) => verdict(limit.state)],
+  ];
+  return book.limits.length > 0 && table(columns, book.limits);
+}
+
+export function contributors({ data, error }) {
+  const title = "Largest contributors";
+  if (!data) return [heading(title), note(error ? `Not available: ${error}.` : "Loading…")];
+  const rows = data.positions
+    .toSorted((a, b) => Math.abs(b.component_var) - Math.abs(a.component_var))
+    .slice(0, MOST_CONTRIBUTORS);
+  const columns = [
+    ["Symbol", (row) => row.symbol],
+    ["Exposure", (row) => money(row.exposure), "number"],
+    ["Part of VaR", (row) => money(row.component_var), "number"],
+    ["Share", (row) => percent(row.component_var / data.var), "number"],
+    ["", (row) => bar(row.component_var / rows[0].component_var || 0, row.component_var < 0 ? "quiet" : "model")],
+  ];
+  const { hedge } = data;
+  const trade = hedge && `${hedge.quantity < 0 ? "sell" : "buy"} ${quantity(Math.abs(hedge.quantity))} ${hedge.symbol}`;
+  return [
+    heading(title, `${rows.length} of ${data.positions.length} · ${figureName(data)} · at ${clock(data.as_of)}`),
+    table(columns, rows),
+    hedge && note(`Best single hedge: ${trade}, for a VaR of ${money(hedge.var_after)}.`),
+  ];
+}

@@ -1,0 +1,53 @@
+// The what-if form: a pre-trade check that reserves nothing.
+
+import { ask, bookPath } from "desk/api";
+import { byId, html, show } from "desk/dom";
+import { clock, money, quantity } from "desk/format";
+import { note, table, verdict } from "desk/widgets";
+
+const CURRENT_MS = 30_000;
+const COLUMNS = [
+  ["Limit", (limit) => `${limit.book} ${limit.name}`],
+  ["Before", (limit) => money(limit.before), "number"],
+  ["After", (limit) => money(limit.after), "number"],
+  ["With reserved", (limit) => money(limit.after_reserved), "number"],
+  ["Max", (limit) => money(limit.max), "number"],
+  ["", (limit) => html("span", { class: `verdict ${limit.passes ? "good" : "bad"}` }, limit.passes ? "✓ passes" : "✕ fails")],
+];
+
+export class WhatIf {
+  #check;
+
+  constructor(book, onAnswer) {
+    const form = byId("what-if").querySelector("form");
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      const trade = { symbol: form.elements.symbol.value.trim(), quantity: form.elements.quantity.valueAsNumber };
+      const check = (this.#check = { trade, asked: Date.now() });
+      onAnswer();
+      Object.assign(check, await ask(bookPath(book, "check"), { trades: [trade] }));
+      onAnswer();
+    };
+  }
+
+  draw(positions) {
+    show(byId("held"), positions.slice(0, 200).map(({ symbol }) => html("option", { value: symbol })));
+    const { trade, asked, data, error } = this.#check ?? {};
+    const old = Date.now() - asked > CURRENT_MS;
+    byId("decision").classList.toggle("old", old);
+    if (!data) {
+      show(byId("decision"), trade && note(error ? `Not checked: ${error}.` : "Checking…"));
+      return;
+    }
+    const words = `${trade.quantity < 0 ? "Sell" : "Buy"} ${quantity(Math.abs(trade.quantity))} ${trade.symbol}`;
+    show(
+      byId("decision"),
+      html("p", {}, verdict(data.decision), ` ${words}: ${data.message}.`),
+      data.limits.length > 0 && table(COLUMNS, data.limits),
+      note(
+        data.max_quantity !== null && `The largest quantity that passes is ${quantity(data.max_quantity)}. `,
+        `Checked at ${clock(asked)} UTC${old ? "; check again before acting" : ""}.`,
+      ),
+    );
+  }
+}
