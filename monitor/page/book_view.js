@@ -67,9 +67,10 @@ export class BookView {
     };
     this.day.draw(byId("day"), book);
     drawTail(byId("tail"), answer("tail"));
-    show(byId("methods"), methods(book, figure), limits(book));
+    show(byId("methods"), methods(book, figure));
+    show(byId("limits"), limits(book));
     show(byId("contributors"), contributors(answer("contributors")));
-    show(byId("book-events"), this.events.view(now));
+    show(byId("book-events"), this.events.view(now, figure.horizon));
     this.whatIf.draw(answer("contributors").data?.positions ?? []);
   }
 }

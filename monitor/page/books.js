@@ -1,10 +1,15 @@
 // Reading book snapshots: the headline figure, the worst limit and the order of concern.
 
 const LIMIT_CONCERN = { ok: 0, unknown: 1, warning: 2, violated: 4 };
-const STATUS_CONCERN = { ok: 0, closed: 0, warming: 1, stale: 3, missing: 5 };
+const STATUS_CONCERN = { current: 0, closed: 0, warming: 1, stale: 3, missing: 5 };
 
 export const distinct = (rows, field) => [...new Set(rows.map((row) => row[field]))];
-export const statusOf = (book) => (book.status === "stale" && book.market_open === false ? "closed" : book.status);
+
+/** An ok book is called current, because beside a violated limit "ok" would mislead. */
+export function statusOf(book) {
+  if (book.status === "ok") return "current";
+  return book.status === "stale" && book.market_open === false ? "closed" : book.status;
+}
 
 /** The first method nearest 99%, at the horizon given, or else at 1d, or else at the first. */
 export function headline(book, horizon) {

@@ -8,6 +8,7 @@ import { Plot, extent, legend, multiples, roundTicks } from "desk/plot";
 import { heading, note } from "desk/widgets";
 
 const POLL_SECONDS = 5;
+const OUTAGE_MS = 120_000;
 const MOST_LIVE_POINTS = 600;
 const TIME_STEPS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400].map((seconds) => seconds * 1000);
 
@@ -83,11 +84,15 @@ function place(breach, points) {
   return { x, y: running ? -breach.loss : (points.find(({ at }) => at >= x).pnl ?? 0) };
 }
 
-/** Unbroken stretches of `[time, value]`. No line crosses a missing figure or a stale spell. */
+/** Unbroken stretches of `[time, value]`. No line crosses a missing figure, a stale spell or an outage. */
 function runs(points, valueOf) {
+  // A fast replay spaces all its points widely, so an outage is judged against the usual gap.
+  const gaps = points.map((point, index) => point.at - (points[index - 1] ?? point).at);
+  const outage = Math.max(OUTAGE_MS, 40 * Float64Array.from(gaps).sort()[gaps.length >> 1]);
   const found = [[]];
-  for (const point of points) {
+  for (const [index, point] of points.entries()) {
     const value = valueOf(point);
+    if (gaps[index] > outage) found.push([]);
     if (value !== null) found.at(-1).push([point.at, value]);
     if (value === null || point.status === "stale") found.push([]);
   }

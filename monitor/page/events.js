@@ -4,8 +4,10 @@ import { ask } from "desk/api";
 import { figureName, moment, money, quantity } from "desk/format";
 import { badge, bookLink, heading, note, table } from "desk/widgets";
 
-const KEPT = 40;
+const FETCHED = 1000;
+const SHOWN = 40;
 
+const { compare } = new Intl.Collator("en", { numeric: true });
 const breach = (e) => `loss ${money(e.loss)} beyond VaR ${money(e.var)} (${figureName(e)})`;
 const KINDS = {
   breach: ["▼ breach", breach],
@@ -33,7 +35,7 @@ export class EventLog {
   async refresh() {
     if (this.#loaded) return;
     this.#loaded = true;
-    const query = new URLSearchParams({ limit: KEPT, ...(this.book && { book: this.book }) });
+    const query = new URLSearchParams({ limit: FETCHED, ...(this.book && { book: this.book }) });
     const { data, error } = await ask(`events?${query}`);
     this.#error = error;
     if (data) this.add(data.events);
@@ -42,12 +44,16 @@ export class EventLog {
 
   add(events) {
     const joined = [...this.#events, ...events.filter((event) => !this.book || event.book === this.book)];
-    this.#events = [...new Map(joined.map((event) => [event.id, event])).values()]
-      .sort((a, b) => b.cursor.localeCompare(a.cursor, "en", { numeric: true }))
-      .slice(0, KEPT);
+    const newestFirst = [...new Map(joined.map((event) => [event.id, event])).values()].sort((a, b) =>
+      compare(b.cursor, a.cursor),
+    );
+    // Kept by horizon, so that the breaches of a short one cannot crowd out the rest.
+    const counts = new Map();
+    this.#events = newestFirst.filter(({ horizon }) => counts.set(horizon, (counts.get(horizon) ?? 0) + 1).get(horizon) <= SHOWN);
   }
 
-  view(now) {
+  view(now, horizon) {
+    const shown = this.#events.filter((event) => !event.horizon || event.horizon === horizon).slice(0, SHOWN);
     const columns = [
       ["UTC", (event) => moment(event.timestamp, now)],
       ...(this.book ? [] : [["Book", (event) => bookLink(event.book)]]),
@@ -55,9 +61,9 @@ export class EventLog {
       ["", (event) => KINDS[event.type]?.[1](event), "words"],
     ];
     return [
-      heading("Recent events", "newest first"),
+      heading("Recent events", `newest first${horizon ? ` · breaches at ${horizon}` : ""}`),
       this.#error && note(`Past events are not available: ${this.#error}.`),
-      this.#events.length ? table(columns, this.#events) : !this.#error && note("None yet."),
+      shown.length ? table(columns, shown) : !this.#error && note("None yet."),
     ];
   }
 }

@@ -2,7 +2,7 @@
 
 import { hasToken, keepToken } from "desk/api";
 import { BookView } from "desk/book_view";
-import { worstFirst } from "desk/books";
+import { headline, worstFirst } from "desk/books";
 import { byId, html, show } from "desk/dom";
 import { EventLog } from "desk/events";
 import { clock } from "desk/format";
@@ -31,7 +31,7 @@ function draw() {
   byId("all-events").hidden = Boolean(view);
   show(byId("overview"), overview(books, view?.name, offline));
   if (view) view.draw(openBook(), push.now, offline);
-  else show(byId("all-events"), events.view(push.now));
+  else show(byId("all-events"), events.view(push.now, push.books[0] && headline(push.books[0]).horizon));
 }
 
 function onBooks(newest) {

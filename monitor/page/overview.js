@@ -23,7 +23,7 @@ export function overview(books, opened, offline) {
     ["Worst limit", ({ limit }) => limit?.name ?? DASH],
     ["State", ({ limit }) => verdict(limit?.state)],
     ["Traffic light", ({ figure }) => verdict(figure?.zone)],
-    ["Oldest price", ({ book }) => age(book.price_age_seconds), "number"],
+    ["Oldest price", ({ book }) => age(book.price_age_seconds), offline ? "number" : "age"],
   ];
   const rowClass = ({ book }) => `${book.book === opened ? "open" : ""} ${book.status === "stale" ? "old" : ""}`;
   return [heading("Books", `worst first${shown ? ` · ${figureName(shown)}` : ""}`), table(columns, rows, rowClass)];

@@ -1,6 +1,6 @@
 // A book's methods side by side, its limits, and the positions that carry its risk.
 
-import { distinct } from "desk/books";
+import { distinct, headline } from "desk/books";
 import { clock, decimal, figureName, level, money, percent, quantity, whole } from "desk/format";
 import { bar, heading, note, table, tone, verdict } from "desk/widgets";
 
@@ -22,10 +22,14 @@ export function methods(book, shown) {
     ["Traffic light", (row) => verdict(row.zone)],
     ["CVaR test", (row) => verdict(row.cvar_zone)],
   ];
+  const light = (horizon, index) => {
+    const { zone } = headline(book, horizon);
+    return [index > 0 && " · ", `${horizon} `, zone ? verdict(zone) : "not yet judged"];
+  };
   return [
     heading("Methods", `${shown.horizon} ${level(shown.confidence)} · tests cover the last 250 periods`),
     table(columns, rows),
-    !shown.observations && note(`No ${shown.horizon} period has been judged yet, so there is no traffic light.`),
+    note(`Traffic light of ${shown.method}: `, distinct(book.risk, "horizon").map(light)),
   ];
 }
 
@@ -38,7 +42,7 @@ export function limits(book) {
     ["", (limit) => bar(limit.utilization, tone(limit.state))],
     ["State", (limit) => verdict(limit.state)],
   ];
-  return book.limits.length > 0 && table(columns, book.limits);
+  return [heading("Limits"), book.limits.length ? table(columns, book.limits) : note("This book has none.")];
 }
 
 export function contributors({ data, error }) {

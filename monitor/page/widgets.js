@@ -8,6 +8,7 @@ const STATES = {
   warning: ["warn", "▲ warning"],
   violated: ["bad", "■ VIOLATED"],
   unknown: ["quiet", "? unknown"],
+  current: ["good", "● current"],
   warming: ["warn", "◔ warming"],
   stale: ["bad", "✕ STALE"],
   closed: ["quiet", "○ market closed"],

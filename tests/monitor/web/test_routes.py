@@ -109,8 +109,10 @@ async def test_events_take_their_query(url):
     }
 
 
-async def test_home_leads_to_the_books(url):
-    assert [each["book"] for each in (await call(f"{url}/"))[1]["books"]] == ["equities"]
+async def test_home_is_a_page_that_holds_no_books(url):
+    status, page, _ = await call(f"{url}/")
+    assert (status, page[:15]) == (200, "<!doctype html>")
+    assert "equities" not in page
 
 
 async def test_metrics_are_prometheus_text(url):

@@ -1,0 +1,116 @@
+"""The desk page in Chromium, against a running monitor."""
+
+import json
+import re
+import signal
+import time
+from urllib.parse import urlencode
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import chromium, watched_page
+from tests.support.monitor_process import eventually
+
+MARKUP = "<img src=x onerror=alert(1)>/&#"
+TOKEN, READ_TOKEN = "full", "sésame+1"
+
+
+@pytest.fixture
+def page():
+    expect.set_options(timeout=20_000)
+    with chromium() as browser:
+        yield watched_page(browser)
+
+
+def push_only(page, **fields):
+    """The page's next stream gives this push and ends, and later ones give nothing."""
+    push = {"now": "2024-01-02T03:04:05Z", "books": [], "missing": [], "problems": [], **fields}
+    bodies = iter([f"event: books\ndata: {json.dumps(push)}\n\n"])
+    page.route("**/stream", lambda route: route.fulfill(body=next(bodies, "")))
+
+
+def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start, page):
+    monitor = start("demo").ready()
+    page.goto(monitor.url)
+    expect(page.locator("#simulated")).to_be_visible()
+    page.locator("#overview").get_by_role("link", name="growth").click()
+    pnl = page.locator("#overview tr.open td").nth(4)
+    expect(pnl).not_to_have_text(pnl.inner_text())
+    expect(page.locator("#contributors")).to_contain_text("SIM-CHIP")
+    expect(page.locator("#tail svg .dots")).to_be_visible()
+
+    for quantity, decision in (("-10", "ALLOW"), ("1000000", "DENY")):
+        page.get_by_label("Symbol").fill("SIM-CHIP")
+        page.get_by_label("Quantity").fill(quantity)
+        page.get_by_role("button", name="Check").click()
+        expect(page.locator("#decision")).to_contain_text(decision)
+
+    eventually(lambda: len(monitor.get("/books/growth/chart")["points"]) >= 3)
+    push_only(page, books=monitor.get("/books")["books"])
+    page.reload()  # with one pushed point, the rest of the line can only come from the store
+    expect(page.locator("#day .main")).to_have_attribute("d", re.compile(r"(L[^L]+){3}"))
+    page.unroute("**/stream")
+    page.reload()
+    expect(page.locator("#connection")).to_contain_text("connected")
+    assert page.errors == []
+    assert all(url.startswith((monitor.url, "data:")) for url in page.requested)
+
+    monitor.process.send_signal(signal.SIGSTOP)  # the connection stays open, and says nothing
+    try:
+        expect(page.locator("#alarms")).to_contain_text("DISCONNECTED")
+        expect(pnl).to_have_css("text-decoration-line", "line-through")
+        expect(page.locator("#overview tr.open")).to_contain_text("NOT CURRENT")
+    finally:
+        monitor.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#alarms")).to_be_empty()
+    expect(pnl).to_have_css("text-decoration-line", "none")
+
+
+def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp_path):
+    prices = 90 * np.exp(np.random.default_rng(1).normal(0, 0.01, 400).cumsum())
+    days = np.datetime64("today") - np.arange(400, 0, -1)
+    rows = (f"{day},<b>X,{price}\n" for day, price in zip(days, prices, strict=True))
+    (tmp_path / "closes.csv").write_text("timestamp,symbol,price\n" + "".join(rows))
+    (tmp_path / "desk.toml").write_text(
+        'history = ["closes.csv"]\nfeed.stale_after = "2s"\nbooks.cold.positions.Y = 1\n'
+        f'books."{MARKUP}".positions."<b>X" = 10\n'
+    )
+    monitor = start("run", "desk.toml", TAILWATCH_TOKEN=TOKEN, TAILWATCH_READ_TOKEN=READ_TOKEN)
+    response = page.goto(monitor.ready().url)
+    assert response.status == 401
+    assert "frame-ancestors 'none'" in response.headers["content-security-policy"]
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.locator("#sign-in")).to_contain_text("refused")
+    page.get_by_label("Token").fill(READ_TOKEN)
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name=MARKUP).click()
+    page.reload()
+    expect(page.locator("#book-heading h2")).to_have_text(MARKUP)
+    unpriced = page.locator("#overview tr", has_text="cold").locator(".number")
+    expect(unpriced).to_have_text(["–"] * 5)
+    cells = page.locator("#overview tr.open td")
+
+    tick = {"symbol": "<b>X", "price": 100, "timestamp": time.time()}
+    bearer = {"Authorization": f"Bearer {TOKEN}"}
+    assert page.request.post(f"{monitor.url}/ticks", data=tick, headers=bearer).status == 202
+    expect(cells.nth(3)).to_have_text("1,000")
+    expect(page.locator("#alarms")).to_contain_text(f"STALE FEED: old prices in {MARKUP}")
+    expect(cells.nth(3)).to_have_css("text-decoration-line", "line-through")
+    page.get_by_label("Symbol").fill("<b>X")
+    page.get_by_label("Quantity").fill("1")
+    page.keyboard.press("Enter")
+    expect(page.locator("#decision")).to_contain_text("DENY Buy 1 <b>X")
+    assert page.locator("img, b").count() == 0
+
+    tab = watched_page(page.context.browser)
+    tab.goto(f"{monitor.url}/#token={READ_TOKEN}&{urlencode({'book': MARKUP})}")
+    expect(tab.locator("#book-heading h2")).to_have_text(MARKUP)
+    assert "token" not in tab.url
+
+    push_only(tab, missing=[MARKUP])
+    tab.reload()
+    expect(tab.locator("#book-heading")).to_contain_text("NO FIGURES")
+    expect(tab.locator("#book-panels")).to_be_hidden()
