@@ -1,0 +1,208 @@
+# Written by `make deploy-files`. Edit deploy/alerts.py, not this file.
+groups:
+- name: tailwatch
+  rules:
+  - alert: LimitViolated
+    expr: |-
+      round(100 * max by (book, limit) (tailwatch_limit_utilization_ratio), 0.1)
+      and max by (book, limit) (tailwatch_limit_state{state="violated"}) == 1
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} violates {{ $labels.limit }}, at {{ printf "%.12g" $value }}% of the limit'
+      runbook: docs/alerts.md#limitviolated
+  - alert: LimitWarning
+    expr: |-
+      round(100 * max by (book, limit) (tailwatch_limit_utilization_ratio), 0.1)
+      and max by (book, limit) (tailwatch_limit_state{state="warning"}) == 1
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} is near {{ $labels.limit }}, at {{ printf "%.12g" $value }}% of the limit'
+      runbook: docs/alerts.md#limitwarning
+  - alert: LimitUnknown
+    expr: max by (book, limit) (tailwatch_limit_state{state="unknown"}) == 1
+    for: 2m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} has no figure to hold against {{ $labels.limit }}'
+      runbook: docs/alerts.md#limitunknown
+  - alert: VarBreach
+    expr: |-
+      (max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~"0\\.99.*"}[5m]))
+      - ((max by (book, horizon, method, confidence) (tailwatch_breaches_total{confidence=~"0\\.99.*"} offset 5m)
+        or max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~"0\\.99.*"}[4d] offset 5m)))
+        <= max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~"0\\.99.*"}[5m])))
+      or max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~"0\\.99.*"}[5m]))) > 0
+      and on (book, method) last_over_time(tailwatch_book_configured[5m])
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} breached its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}; new breaches: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#varbreach
+  - alert: DayLossBeyondVar
+    expr: |-
+      round(max by (book, currency) (-tailwatch_pnl_today)
+      > on (book) group_left () min by (book) (
+        tailwatch_var{horizon="1d", confidence=~"0\\.99.*"}
+        and on (book, method) last_over_time(tailwatch_book_configured[5m]))) > 0
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, more than its live 1d VaR'
+      runbook: docs/alerts.md#daylossbeyondvar
+  - alert: RedZone
+    expr: |-
+      max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"}) == 2
+      and on (book, method) last_over_time(tailwatch_book_configured[5m])
+    for: 1m
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} is in the red zone for its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}'
+      runbook: docs/alerts.md#redzone
+  - alert: AmberZone
+    expr: |-
+      max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"}) == 1
+      and on (book, method) last_over_time(tailwatch_book_configured[5m])
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} is in the amber zone for its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}'
+      runbook: docs/alerts.md#amberzone
+  - alert: VolatilityJump
+    expr: |-
+      round(max by (symbol, bar) (tailwatch_volatility{model="ewma"})
+      / (avg by (symbol, bar) (avg_over_time(tailwatch_volatility{model="ewma"}[1h] offset 5m)) > 0), 0.1) > 2
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.symbol }} has {{ printf "%.12g" $value }} times its recent {{ $labels.bar }} volatility'
+      runbook: docs/alerts.md#volatilityjump
+  - alert: TailShapeJump
+    expr: |-
+      round(max by (book, horizon, method) (tailwatch_tail_shape)
+      - avg by (book, horizon, method) (avg_over_time(tailwatch_tail_shape[1h] offset 5m)), 0.01) > 0.15
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} has a heavier {{ $labels.horizon }} {{ $labels.method }} tail: xi rose by {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#tailshapejump
+  - alert: StaleFeed
+    expr: |-
+      round(max by (book) (tailwatch_book_price_age_seconds)) and max by (book) (tailwatch_book_status{status="stale"} == 1)
+      or max by (book) (tailwatch_book_status{status="stale"} == 1) * NaN
+    for: 15s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} is stale: its oldest price is {{ printf "%.12g" $value }} s old'
+      runbook: docs/alerts.md#stalefeed
+  - alert: TicksRejected
+    expr: |-
+      (max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m]))
+      - ((max by (reason) (tailwatch_ticks_rejected_total offset 5m)
+        or max by (reason) (last_over_time(tailwatch_ticks_rejected_total[4d] offset 5m)))
+        <= max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m])))
+      or max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m]))) >= 10
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Ticks rejected as {{ $labels.reason }}: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#ticksrejected
+  - alert: FillsRejected
+    expr: |-
+      (max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!="duplicate"}[5m]))
+      - ((max by (reason) (tailwatch_fills_rejected_total{reason!="duplicate"} offset 5m)
+        or max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!="duplicate"}[4d] offset 5m)))
+        <= max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!="duplicate"}[5m])))
+      or max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!="duplicate"}[5m]))) > 0
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: 'Fills rejected as {{ $labels.reason }}: {{ printf "%.12g" $value }}. Positions may be wrong'
+      runbook: docs/alerts.md#fillsrejected
+  - alert: RefitsFailing
+    expr: |-
+      (max by () (last_over_time(tailwatch_refit_failures_total[5m]))
+      - ((max by () (tailwatch_refit_failures_total offset 5m)
+        or max by () (last_over_time(tailwatch_refit_failures_total[4d] offset 5m)))
+        <= max by () (last_over_time(tailwatch_refit_failures_total[5m])))
+      or max by () (last_over_time(tailwatch_refit_failures_total[5m]))) >= 3
+      > 0.1 * (max by () (last_over_time(tailwatch_refits_total[5m]))
+      - ((max by () (tailwatch_refits_total offset 5m)
+        or max by () (last_over_time(tailwatch_refits_total[4d] offset 5m)))
+        <= max by () (last_over_time(tailwatch_refits_total[5m])))
+      or max by () (last_over_time(tailwatch_refits_total[5m])))
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ printf "%.12g" $value }} refits failed, and left older fits in use'
+      runbook: docs/alerts.md#refitsfailing
+  - alert: ConsumerLag
+    expr: max(tailwatch_consumer_lag_messages) > 500
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: The slowest worker is {{ printf "%.12g" $value }} messages behind
+      runbook: docs/alerts.md#consumerlag
+  - alert: DependencyDown
+    expr: count by (dependency) (tailwatch_dependency_up == 0)
+    for: 15s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.dependency }} does not answer; workers affected: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#dependencydown
+  - alert: CheckpointOverdue
+    expr: round(max(tailwatch_checkpoint_age_seconds)) > 120
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: No checkpoint has been written for {{ printf "%.12g" $value }} s
+      runbook: docs/alerts.md#checkpointoverdue
+  - alert: ConfigurationRefused
+    expr: count(tailwatch_configuration_current == 0)
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'A change to the configuration is not in force; workers affected: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#configurationrefused
+  - alert: BookWithoutOwner
+    expr: max by (book) (tailwatch_book_configured) unless on (book) tailwatch_book_status
+    for: 1m
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} has no figures: no worker runs it'
+      runbook: docs/alerts.md#bookwithoutowner
+  - alert: WorkerDown
+    expr: max by (instance) (up{job="tailwatch"}) == 0
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.instance }} cannot be scraped'
+      runbook: docs/alerts.md#workerdown
+  - alert: MonitorDown
+    expr: absent(up{job="tailwatch"} == 1)
+    for: 30s
+    labels:
+      severity: critical
+    annotations:
+      summary: No worker can be scraped, so no book is watched
+      runbook: docs/alerts.md#monitordown
