@@ -1,0 +1,264 @@
+"""The shipped rules and routing, judged by promtool, amtool and a real Alertmanager."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+from deploy.alerts import ALERTS
+from tests.support.deployment import DEPLOY, read_yaml
+from tests.support.monitor_process import eventually
+from tests.support.prometheus_server import AlertmanagerServer, program
+
+BY_NAME = {alert.name: alert for alert in ALERTS}
+BOOK = {"book": "rates"}
+LIMIT = {**BOOK, "limit": "loss"}
+TAIL = {**BOOK, "horizon": "1d", "method": "evt"}
+FORECAST = {**TAIL, "confidence": "0.99"}
+SYMBOL = {"symbol": "A", "bar": "1m"}
+VAR = "1d evt VaR at 0.99"
+
+
+def series(name, values, labels=(), worker=1, **more):
+    """A sample a minute, in promtool's notation: `0x9` is ten zeros and `_x9` nine gaps."""
+    labels = {"job": "tailwatch", "instance": f"worker-{worker}", **dict(labels), **more}
+    pairs = ",".join(f"{key}={json.dumps(value)}" for key, value in labels.items())
+    return [
+        {"series": f"{'' if name == 'up' else 'tailwatch_'}{name}{{{pairs}}}", "values": values}
+    ]
+
+
+def on_both(name, values, labels=(), **more):
+    return series(name, values, labels, **more) + series(name, values, labels, worker=2, **more)
+
+
+CONFIGURED = on_both("book_configured", "1x20", BOOK, method="evt")
+
+
+def limit(state, use="0.9x20"):
+    states = [
+        on_both("limit_state", f"{int(each == state)}x20", LIMIT, state=each)
+        for each in ("ok", "warning", "violated", "unknown")
+    ]
+    return [one for each in states for one in each] + on_both("limit_utilization_ratio", use, LIMIT)
+
+
+def breaches(values, **more):
+    return series("breaches_total", values, FORECAST, **more)
+
+
+def moved(then):
+    return breaches("7x10 stale") + breaches(f"_x13 {then}x7", worker=2)
+
+
+def zone(level, **more):
+    return on_both("traffic_light_zone", f"{level}x20", FORECAST, **more)
+
+
+def day(pnl):
+    return [
+        *on_both("pnl_today", f"{pnl}x20", BOOK, currency="USD"),
+        *on_both("var", "1000000x20", FORECAST),
+        *on_both("var", "2000000x20", FORECAST, confidence="0.999"),
+        *on_both("var", "1x20", FORECAST, confidence="0.95"),
+        *on_both("var", "1x20", FORECAST, method="normal"),
+        *on_both("var", "1x20", FORECAST, horizon="1m"),
+    ]
+
+
+def feed(stale, age=90):
+    status = on_both("book_status", f"{stale}x20", BOOK, status="stale")
+    return status + on_both("book_price_age_seconds", f"{age}x20", BOOK)
+
+
+def volatility(values):
+    return on_both("volatility", values, SYMBOL, model="ewma")
+
+
+def refits(failures, total):
+    return series("refit_failures_total", failures) + series("refits_total", total)
+
+
+def fires(name, condition, inputs, summary, labels=()):
+    return name, condition, inputs, (summary, dict(labels))
+
+
+def quiet(name, condition, inputs):
+    return name, condition, inputs, None
+
+
+def breach_fires(condition, inputs, count=1):
+    summary = f"rates breached its {VAR}; new breaches: {count}"
+    return fires("VarBreach", condition, inputs, summary, FORECAST)
+
+
+# Each case is judged at minute 15.
+# fmt: off
+CASES = [
+    fires("LimitViolated", "violated", limit("violated", "1.234x20"),
+          "rates violates loss, at 123.4% of the limit", LIMIT),
+    quiet("LimitViolated", "only near", limit("warning")),
+    fires("LimitWarning", "near", limit("warning"),
+          "rates is near loss, at 90% of the limit", LIMIT),
+    quiet("LimitWarning", "violated", limit("violated")),
+    fires("LimitUnknown", "unknown", limit("unknown"),
+          "rates has no figure to hold against loss", LIMIT),
+    quiet("LimitUnknown", "known", limit("ok")),
+
+    breach_fires("the first", breaches("0x13 1x5")),
+    breach_fires("a later one", breaches("7x13 9x5"), 2),
+    breach_fires("in the first minutes", breaches("_x14 0 1")),
+    breach_fires("before the first scrape", breaches("_x15 1")),
+    breach_fires("during a restart", breaches("7x5 stale _x7 8x5")),
+    breach_fires("during a move", moved(8)),
+    breach_fires("just before the worker died", breaches("7x12 8 stale")),
+    breach_fires("after the counts began afresh", breaches("7x11 0 0 1x5")),
+    fires("VarBreach", "at 99.9%", breaches("0x13 1x5", confidence="0.999"),
+          f"rates breached its {VAR}9; new breaches: 1", {**FORECAST, "confidence": "0.999"}),
+    quiet("VarBreach", "none", breaches("0x20")),
+    quiet("VarBreach", "an old one", breaches("0x8 1x12")),
+    quiet("VarBreach", "a short restart", breaches("7x11 stale _ 7x5")),
+    quiet("VarBreach", "a long restart", breaches("7x2 stale _x10 7x5")),
+    quiet("VarBreach", "a move", moved(7)),
+    quiet("VarBreach", "counts begun afresh", breaches("7x12 0x7")),
+    quiet("VarBreach", "another method", breaches("0x13 1x5", method="normal")),
+    quiet("VarBreach", "at 97.5%", breaches("0x13 1x5", confidence="0.975")),
+
+    fires("DayLossBeyondVar", "a crash", day(-1234567.8),
+          "rates has lost 1234568 USD today, more than its live 1d VaR",
+          {**BOOK, "currency": "USD"}),
+    quiet("DayLossBeyondVar", "a smaller loss", day(-999999)),
+    quiet("DayLossBeyondVar", "a profit", day(5000000)),
+    fires("RedZone", "red", zone(2), f"rates is in the red zone for its {VAR}", FORECAST),
+    quiet("RedZone", "amber", zone(1)),
+    quiet("RedZone", "another method", zone(2, method="normal")),
+    fires("AmberZone", "amber", zone(1), f"rates is in the amber zone for its {VAR}", FORECAST),
+    quiet("AmberZone", "green", zone(0)),
+
+    fires("VolatilityJump", "tripled", volatility("0.01x12 0.03x7"),
+          "A has 3 times its recent 1m volatility", SYMBOL),
+    quiet("VolatilityJump", "a drift", volatility("0.01+0.0003x20")),
+    quiet("VolatilityJump", "a price that had never moved", volatility("0x12 0.01x7")),
+    fires("TailShapeJump", "heavier", on_both("tail_shape", "-0.1x12 0.15x7", TAIL),
+          "rates has a heavier 1d evt tail: xi rose by 0.25", TAIL),
+    quiet("TailShapeJump", "lighter", on_both("tail_shape", "0.4x12 0.1x7", TAIL)),
+
+    fires("StaleFeed", "stale", feed(1), "rates is stale: its oldest price is 90 s old", BOOK),
+    fires("StaleFeed", "no age", on_both("book_status", "1x20", BOOK, status="stale"),
+          "rates is stale: its oldest price is NaN s old", BOOK),
+    quiet("StaleFeed", "a closed market", feed(0, age=50000)),
+    fires("TicksRejected", "many", series("ticks_rejected_total", "5x13 45x5", reason="late"),
+          "Ticks rejected as late: 40", {"reason": "late"}),
+    quiet("TicksRejected", "a few", series("ticks_rejected_total", "500+1x20", reason="late")),
+    fires("FillsRejected", "one", series("fills_rejected_total", "0x13 1x5", reason="expired"),
+          "Fills rejected as expired: 1. Positions may be wrong", {"reason": "expired"}),
+    quiet("FillsRejected", "repeats", series("fills_rejected_total", "0+9x20", reason="duplicate")),
+    fires("RefitsFailing", "a fifth", refits("0+2x20", "0+10x20"),
+          "10 refits failed, and left older fits in use"),
+    quiet("RefitsFailing", "a small share", refits("0+2x20", "0+100x20")),
+    quiet("RefitsFailing", "one", refits("0x13 1x5", "0x13 1x5")),
+
+    fires("ConsumerLag", "lasting", on_both("consumer_lag_messages", "900x20"),
+          "The slowest worker is 900 messages behind"),
+    quiet("ConsumerLag", "a burst", on_both("consumer_lag_messages", "0x14 900 0x4")),
+    fires("DependencyDown", "down", on_both("dependency_up", "0x20", dependency="redis"),
+          "redis does not answer; workers affected: 2", {"dependency": "redis"}),
+    quiet("DependencyDown", "up", on_both("dependency_up", "1x20", dependency="redis")),
+    fires("CheckpointOverdue", "overdue", on_both("checkpoint_age_seconds", "0+60x20"),
+          "No checkpoint has been written for 900 s"),
+    quiet("CheckpointOverdue", "on time", on_both("checkpoint_age_seconds", "30x20")),
+    fires("ConfigurationRefused", "refused", on_both("configuration_current", "0x20"),
+          "A change to the configuration is not in force; workers affected: 2"),
+    quiet("ConfigurationRefused", "current", on_both("configuration_current", "1x20")),
+    fires("BookWithoutOwner", "lost", series("book_status", "1x10 stale", BOOK, status="ok"),
+          "rates has no figures: no worker runs it", BOOK),
+    fires("BookWithoutOwner", "never owned", [], "rates has no figures: no worker runs it", BOOK),
+    quiet("BookWithoutOwner", "one owner", series("book_status", "1x20", BOOK, status="ok")),
+    fires("WorkerDown", "one of two", series("up", "1x20") + series("up", "0x20", worker=2),
+          "worker-2 cannot be scraped", {"instance": "worker-2"}),
+    quiet("WorkerDown", "both up", on_both("up", "1x20")),
+    fires("MonitorDown", "both down", on_both("up", "1x10 0x9"),
+          "No worker can be scraped, so no book is watched"),
+    fires("MonitorDown", "never scraped", [], "No worker can be scraped, so no book is watched"),
+    quiet("MonitorDown", "one of two", series("up", "1x20") + series("up", "0x20", worker=2)),
+]
+# fmt: on
+
+
+def check(tool, *arguments):
+    result = subprocess.run([program(tool), *arguments], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def judge(directory, name, inputs, expected, at="15m", interval="1m"):
+    alerts = []
+    if expected:
+        summary, labels = expected
+        alerts.append(
+            {
+                "exp_labels": {**labels, "severity": BY_NAME[name].severity},
+                "exp_annotations": {"summary": summary, "runbook": BY_NAME[name].runbook},
+            }
+        )
+    test = {
+        "interval": interval,
+        "input_series": inputs,
+        "alert_rule_test": [{"eval_time": at, "alertname": name, "exp_alerts": alerts}],
+    }
+    rules = [str(DEPLOY / "prometheus/rules.yml")]
+    file = directory / "case.yml"
+    file.write_text(
+        json.dumps({"rule_files": rules, "evaluation_interval": interval, "tests": [test]})
+    )
+    check("promtool", "test", "rules", file)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}: {case[1]}")
+def test_rule_fires_once_or_keeps_quiet(case, tmp_path):
+    name, _, inputs, expected = case
+    judge(tmp_path, name, CONFIGURED + inputs, expected)
+
+
+def test_start_after_a_long_weekend_repeats_no_breach(tmp_path):
+    inputs = breaches("7 stale _x88 7") + series("book_configured", "1x90", BOOK, method="evt")
+    judge(tmp_path, "VarBreach", inputs, None, at="90h", interval="1h")
+
+
+def test_every_rule_has_a_firing_and_a_quiet_case():
+    covered = {(name, bool(expected)) for name, _, _, expected in CASES}
+    assert covered == {(name, firing) for name in BY_NAME for firing in (True, False)}
+
+
+def test_every_rule_has_a_runbook_entry_and_a_row():
+    runbook = (DEPLOY.parent / "docs/alerts.md").read_text()
+    assert re.findall(r"^### (\w+)$", runbook, re.MULTILINE) == [each.name for each in ALERTS]
+    for alert in ALERTS:
+        assert f"(#{alert.name.lower()}) | {alert.severity} | {alert.hold} |" in runbook
+
+
+def test_files_pass_their_tools_checks(tmp_path):
+    check("promtool", "check", "rules", "--lint-fatal", DEPLOY / "prometheus/rules.yml")
+    check("amtool", "check-config", DEPLOY / "alertmanager/alertmanager.yml")
+    settings = read_yaml("prometheus/prometheus.yml")
+    settings["rule_files"] = [str(DEPLOY / "prometheus" / each) for each in settings["rule_files"]]
+    settings["scrape_configs"][0]["authorization"]["credentials_file"] = "token"
+    (tmp_path / "token").write_text("read")
+    (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
+    check("promtool", "check", "config", tmp_path / "prometheus.yml")
+
+
+def test_a_cause_mutes_its_own_symptoms_only(tmp_path):
+    places = [{**LIMIT, **TAIL}, {**LIMIT, **TAIL, "book": "other"}]
+    symptoms = {"LimitUnknown", "LimitWarning", "AmberZone"}
+    sent = [{"alertname": name, **places[0]} for name in BY_NAME]
+    sent += [{"alertname": name, **places[1]} for name in symptoms]
+    with AlertmanagerServer(tmp_path, read_yaml("alertmanager/alertmanager.yml")) as server:
+        server.send(sent)
+        expected = symptoms | {"WorkerDown", "ConsumerLag", "CheckpointOverdue"}
+        eventually(lambda: muted(server) == {(name, "rates") for name in expected}, 10)
+
+
+def muted(server):
+    alerts = [each["labels"] for each in server.alerts() if each["status"]["inhibitedBy"]]
+    return {(labels["alertname"], labels["book"]) for labels in alerts}
