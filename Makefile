@@ -6,7 +6,7 @@ PYTEST_ARGS ?=
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: deploy-files deploy-secrets demo test lint
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/tailwatch demo
@@ -19,6 +19,19 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+deploy-files: $(VENV)/.installed-dev
+	$(BIN)/python -m deploy.generate
+
+deploy-secrets: deploy/.env
+
+# Made once: Grafana keeps the password of its first start.
+deploy/.env:
+	@umask 077 && secrets=$$($(PYTHON) -c \
+		'import secrets, sys; [print(f"{name}={secrets.token_hex(24)}") for name in sys.argv[1:]]' \
+		TAILWATCH_TOKEN TAILWATCH_READ_TOKEN REDIS_PASSWORD GRAFANA_PASSWORD GRAFANA_SECRET_KEY) \
+		&& echo "$$secrets" > $@
+	@echo "Wrote $@" >&2
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || { \

@@ -1,0 +1,618 @@
+# Written by `make deploy-files`. Edit the Python in deploy/, not this file.
+apiVersion: 1
+groups:
+- folder: Tailwatch
+  interval: 10s
+  name: tailwatch
+  orgId: 1
+  rules:
+  - annotations:
+      runbook: docs/alerts.md#limitviolated
+      summary: '{{ $labels.book }} violates {{ $labels.limit }}, at {{ humanize $values.A.Value }}% of
+        the limit'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'round(100 * max by (book, limit) (tailwatch_limit_utilization_ratio), 0.1)
+
+          and max by (book, limit) (tailwatch_limit_state{state="violated"}) == 1'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: LimitViolated
+    uid: LimitViolated
+  - annotations:
+      runbook: docs/alerts.md#limitwarning
+      summary: '{{ $labels.book }} is near {{ $labels.limit }}, at {{ humanize $values.A.Value }}% of
+        the limit'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'round(100 * max by (book, limit) (tailwatch_limit_utilization_ratio), 0.1)
+
+          and max by (book, limit) (tailwatch_limit_state{state="warning"}) == 1'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    title: LimitWarning
+    uid: LimitWarning
+  - annotations:
+      runbook: docs/alerts.md#limitunknown
+      summary: '{{ $labels.book }} has no figure to hold against {{ $labels.limit }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (book, limit) (tailwatch_limit_state{state="unknown"}) == 1
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 2m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: LimitUnknown
+    uid: LimitUnknown
+  - annotations:
+      runbook: docs/alerts.md#varbreach
+      summary: '{{ $labels.book }} breached its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence
+        }}; new breaches: {{ humanize $values.A.Value }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~\"\
+          0\\\\.99.*\"}[5m]))\n- ((max by (book, horizon, method, confidence) (tailwatch_breaches_total{confidence=~\"\
+          0\\\\.99.*\"} offset 5m)\n  or max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~\"\
+          0\\\\.99.*\"}[4d] offset 5m)))\n  <= max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~\"\
+          0\\\\.99.*\"}[5m])))\nor max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~\"\
+          0\\\\.99.*\"}[5m]))) > 0\nand on (book, method) last_over_time(tailwatch_book_configured[5m])"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    title: VarBreach
+    uid: VarBreach
+  - annotations:
+      runbook: docs/alerts.md#daylossbeyondvar
+      summary: '{{ $labels.book }} has lost {{ humanize $values.A.Value }} {{ $labels.currency }} today,
+        more than its live 1d VaR'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "round(max by (book, currency) (-tailwatch_pnl_today)\n> on (book) group_left () min by\
+          \ (book) (\n  tailwatch_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and on (book, method)\
+          \ last_over_time(tailwatch_book_configured[5m]))) > 0"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: DayLossBeyondVar
+    uid: DayLossBeyondVar
+  - annotations:
+      runbook: docs/alerts.md#redzone
+      summary: '{{ $labels.book }} is in the red zone for its {{ $labels.horizon }} {{ $labels.method
+        }} VaR at {{ $labels.confidence }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"})
+          == 2
+
+          and on (book, method) last_over_time(tailwatch_book_configured[5m])'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: critical
+    noDataState: OK
+    title: RedZone
+    uid: RedZone
+  - annotations:
+      runbook: docs/alerts.md#amberzone
+      summary: '{{ $labels.book }} is in the amber zone for its {{ $labels.horizon }} {{ $labels.method
+        }} VaR at {{ $labels.confidence }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"})
+          == 1
+
+          and on (book, method) last_over_time(tailwatch_book_configured[5m])'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: AmberZone
+    uid: AmberZone
+  - annotations:
+      runbook: docs/alerts.md#volatilityjump
+      summary: '{{ $labels.symbol }} has {{ humanize $values.A.Value }} times its recent {{ $labels.bar
+        }} volatility'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'round(max by (symbol, bar) (tailwatch_volatility{model="ewma"})
+
+          / (avg by (symbol, bar) (avg_over_time(tailwatch_volatility{model="ewma"}[1h] offset 5m)) >
+          0), 0.1) > 2'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: VolatilityJump
+    uid: VolatilityJump
+  - annotations:
+      runbook: docs/alerts.md#tailshapejump
+      summary: '{{ $labels.book }} has a heavier {{ $labels.horizon }} {{ $labels.method }} tail: xi rose
+        by {{ humanize $values.A.Value }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'round(max by (book, horizon, method) (tailwatch_tail_shape)
+
+          - avg by (book, horizon, method) (avg_over_time(tailwatch_tail_shape[1h] offset 5m)), 0.01)
+          > 0.15'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: TailShapeJump
+    uid: TailShapeJump
+  - annotations:
+      runbook: docs/alerts.md#stalefeed
+      summary: '{{ $labels.book }} is stale: its oldest price is {{ humanize $values.A.Value }} s old'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: 'round(max by (book) (tailwatch_book_price_age_seconds)) and max by (book) (tailwatch_book_status{status="stale"}
+          == 1)
+
+          or max by (book) (tailwatch_book_status{status="stale"} == 1) * NaN'
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 15s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: StaleFeed
+    uid: StaleFeed
+  - annotations:
+      runbook: docs/alerts.md#ticksrejected
+      summary: 'Ticks rejected as {{ $labels.reason }}: {{ humanize $values.A.Value }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m]))\n- ((max by (reason)\
+          \ (tailwatch_ticks_rejected_total offset 5m)\n  or max by (reason) (last_over_time(tailwatch_ticks_rejected_total[4d]\
+          \ offset 5m)))\n  <= max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m])))\n\
+          or max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m]))) >= 10"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    title: TicksRejected
+    uid: TicksRejected
+  - annotations:
+      runbook: docs/alerts.md#fillsrejected
+      summary: 'Fills rejected as {{ $labels.reason }}: {{ humanize $values.A.Value }}. Positions may
+        be wrong'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!=\"duplicate\"}[5m]))\n\
+          - ((max by (reason) (tailwatch_fills_rejected_total{reason!=\"duplicate\"} offset 5m)\n  or\
+          \ max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!=\"duplicate\"}[4d]\
+          \ offset 5m)))\n  <= max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!=\"\
+          duplicate\"}[5m])))\nor max by (reason) (last_over_time(tailwatch_fills_rejected_total{reason!=\"\
+          duplicate\"}[5m]))) > 0"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: FillsRejected
+    uid: FillsRejected
+  - annotations:
+      runbook: docs/alerts.md#refitsfailing
+      summary: '{{ humanize $values.A.Value }} refits failed, and left older fits in use'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by () (last_over_time(tailwatch_refit_failures_total[5m]))\n- ((max by () (tailwatch_refit_failures_total\
+          \ offset 5m)\n  or max by () (last_over_time(tailwatch_refit_failures_total[4d] offset 5m)))\n\
+          \  <= max by () (last_over_time(tailwatch_refit_failures_total[5m])))\nor max by () (last_over_time(tailwatch_refit_failures_total[5m])))\
+          \ >= 3\n> 0.1 * (max by () (last_over_time(tailwatch_refits_total[5m]))\n- ((max by () (tailwatch_refits_total\
+          \ offset 5m)\n  or max by () (last_over_time(tailwatch_refits_total[4d] offset 5m)))\n  <= max\
+          \ by () (last_over_time(tailwatch_refits_total[5m])))\nor max by () (last_over_time(tailwatch_refits_total[5m])))"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    title: RefitsFailing
+    uid: RefitsFailing
+  - annotations:
+      runbook: docs/alerts.md#consumerlag
+      summary: The slowest worker is {{ humanize $values.A.Value }} messages behind
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max(tailwatch_consumer_lag_messages) > 500
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: ConsumerLag
+    uid: ConsumerLag
+  - annotations:
+      runbook: docs/alerts.md#dependencydown
+      summary: '{{ $labels.dependency }} does not answer; workers affected: {{ humanize $values.A.Value
+        }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: count by (dependency) (tailwatch_dependency_up == 0)
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 15s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: DependencyDown
+    uid: DependencyDown
+  - annotations:
+      runbook: docs/alerts.md#checkpointoverdue
+      summary: No checkpoint has been written for {{ humanize $values.A.Value }} s
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: round(max(tailwatch_checkpoint_age_seconds)) > 120
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: CheckpointOverdue
+    uid: CheckpointOverdue
+  - annotations:
+      runbook: docs/alerts.md#configurationrefused
+      summary: 'A change to the configuration is not in force; workers affected: {{ humanize $values.A.Value
+        }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: count(tailwatch_configuration_current == 0)
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: ConfigurationRefused
+    uid: ConfigurationRefused
+  - annotations:
+      runbook: docs/alerts.md#bookwithoutowner
+      summary: '{{ $labels.book }} has no figures: no worker runs it'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (book) (tailwatch_book_configured) unless on (book) tailwatch_book_status
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: critical
+    noDataState: OK
+    title: BookWithoutOwner
+    uid: BookWithoutOwner
+  - annotations:
+      runbook: docs/alerts.md#workerdown
+      summary: '{{ $labels.instance }} cannot be scraped'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (instance) (up{job="tailwatch"}) == 0
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: WorkerDown
+    uid: WorkerDown
+  - annotations:
+      runbook: docs/alerts.md#monitordown
+      summary: No worker can be scraped, so no book is watched
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: absent(up{job="tailwatch"} == 1)
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 30s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: MonitorDown
+    uid: MonitorDown
