@@ -10,7 +10,7 @@ FOLDER = "Tailwatch"
 _GROUP = "tailwatch"
 # Prometheus fires on any series, but Grafana takes a condition of 0 for false.
 _ANY_SERIES = "is_number($A) || is_nan($A) || is_inf($A)"
-_VALUE = "{{ humanize $values.A.Value }}"
+_VALUE = '{{ printf "%.12g" $values.A.Value }}'
 
 
 def rule_groups() -> dict[str, object]:

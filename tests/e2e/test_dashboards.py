@@ -1,19 +1,14 @@
 """Every query that Grafana would send, against a real Prometheus that scrapes a real monitor."""
 
-import json
 import math
 import re
-import shutil
-import subprocess
 import time
-import urllib.request
-from urllib.parse import urlencode, urlsplit
 
 import pytest
 
 from tests.support.deployment import dashboards, grafana_rules, panels
 from tests.support.monitor_process import eventually
-from tests.support.redis_server import free_port
+from tests.support.prometheus_server import PrometheusServer
 
 # One-second periods are the only ones that are judged within a test's time.
 CHOSEN = {"horizon": "1s"}
@@ -27,28 +22,8 @@ def monitor(start):
 @pytest.fixture
 def prometheus(monitor, tmp_path):
     """A function that calls the HTTP API of a Prometheus that scrapes the monitor."""
-    if shutil.which("prometheus") is None:
-        pytest.skip("prometheus is not on PATH")
-    address, log = f"127.0.0.1:{free_port()}", tmp_path / "prometheus.log"
-    job = {"job_name": "tailwatch", "static_configs": [{"targets": [urlsplit(monitor.url).netloc]}]}
-    settings = {"global": {"scrape_interval": "1s"}, "scrape_configs": [job]}
-    (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
-    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series"]
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-    def call(path, **parameters):
-        with opener.open(f"http://{address}/api/v1/{path}?{urlencode(parameters)}") as response:
-            return json.load(response)["data"]
-
-    with log.open("w") as output:
-        command = ["prometheus", *flags, f"--web.listen-address={address}"]
-        process = subprocess.Popen(command, cwd=tmp_path, stderr=output)
-    try:
-        eventually(lambda: "Server is ready" in log.read_text())
-        yield call
-    finally:
-        process.kill()
-        process.wait()
+    with PrometheusServer(tmp_path, [monitor.url]) as server:
+        yield server.api
 
 
 def variables_of(dashboard, prometheus):

@@ -8,8 +8,8 @@ groups:
   rules:
   - annotations:
       runbook: docs/alerts.md#limitviolated
-      summary: '{{ $labels.book }} violates {{ $labels.limit }}, at {{ humanize $values.A.Value }}% of
-        the limit'
+      summary: '{{ $labels.book }} violates {{ $labels.limit }}, at {{ printf "%.12g" $values.A.Value
+        }}% of the limit'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -39,8 +39,8 @@ groups:
     uid: LimitViolated
   - annotations:
       runbook: docs/alerts.md#limitwarning
-      summary: '{{ $labels.book }} is near {{ $labels.limit }}, at {{ humanize $values.A.Value }}% of
-        the limit'
+      summary: '{{ $labels.book }} is near {{ $labels.limit }}, at {{ printf "%.12g" $values.A.Value }}%
+        of the limit'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -99,7 +99,7 @@ groups:
   - annotations:
       runbook: docs/alerts.md#varbreach
       summary: '{{ $labels.book }} breached its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence
-        }}; new breaches: {{ humanize $values.A.Value }}'
+        }}; new breaches: {{ printf "%.12g" $values.A.Value }}'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -132,8 +132,8 @@ groups:
     uid: VarBreach
   - annotations:
       runbook: docs/alerts.md#daylossbeyondvar
-      summary: '{{ $labels.book }} has lost {{ humanize $values.A.Value }} {{ $labels.currency }} today,
-        more than its live 1d VaR'
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $values.A.Value }} {{ $labels.currency }}
+        today, more than its live 1d VaR'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -227,7 +227,7 @@ groups:
     uid: AmberZone
   - annotations:
       runbook: docs/alerts.md#volatilityjump
-      summary: '{{ $labels.symbol }} has {{ humanize $values.A.Value }} times its recent {{ $labels.bar
+      summary: '{{ $labels.symbol }} has {{ printf "%.12g" $values.A.Value }} times its recent {{ $labels.bar
         }} volatility'
     condition: B
     data:
@@ -260,7 +260,7 @@ groups:
   - annotations:
       runbook: docs/alerts.md#tailshapejump
       summary: '{{ $labels.book }} has a heavier {{ $labels.horizon }} {{ $labels.method }} tail: xi rose
-        by {{ humanize $values.A.Value }}'
+        by {{ printf "%.12g" $values.A.Value }}'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -291,7 +291,8 @@ groups:
     uid: TailShapeJump
   - annotations:
       runbook: docs/alerts.md#stalefeed
-      summary: '{{ $labels.book }} is stale: its oldest price is {{ humanize $values.A.Value }} s old'
+      summary: '{{ $labels.book }} is stale: its oldest price is {{ printf "%.12g" $values.A.Value }}
+        s old'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -322,7 +323,7 @@ groups:
     uid: StaleFeed
   - annotations:
       runbook: docs/alerts.md#ticksrejected
-      summary: 'Ticks rejected as {{ $labels.reason }}: {{ humanize $values.A.Value }}'
+      summary: 'Ticks rejected as {{ $labels.reason }}: {{ printf "%.12g" $values.A.Value }}'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -353,8 +354,8 @@ groups:
     uid: TicksRejected
   - annotations:
       runbook: docs/alerts.md#fillsrejected
-      summary: 'Fills rejected as {{ $labels.reason }}: {{ humanize $values.A.Value }}. Positions may
-        be wrong'
+      summary: 'Fills rejected as {{ $labels.reason }}: {{ printf "%.12g" $values.A.Value }}. Positions
+        may be wrong'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -387,7 +388,7 @@ groups:
     uid: FillsRejected
   - annotations:
       runbook: docs/alerts.md#refitsfailing
-      summary: '{{ humanize $values.A.Value }} refits failed, and left older fits in use'
+      summary: '{{ printf "%.12g" $values.A.Value }} refits failed, and left older fits in use'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -420,7 +421,7 @@ groups:
     uid: RefitsFailing
   - annotations:
       runbook: docs/alerts.md#consumerlag
-      summary: The slowest worker is {{ humanize $values.A.Value }} messages behind
+      summary: The slowest worker is {{ printf "%.12g" $values.A.Value }} messages behind
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -448,7 +449,7 @@ groups:
     uid: ConsumerLag
   - annotations:
       runbook: docs/alerts.md#dependencydown
-      summary: '{{ $labels.dependency }} does not answer; workers affected: {{ humanize $values.A.Value
+      summary: '{{ $labels.dependency }} does not answer; workers affected: {{ printf "%.12g" $values.A.Value
         }}'
     condition: B
     data:
@@ -477,7 +478,7 @@ groups:
     uid: DependencyDown
   - annotations:
       runbook: docs/alerts.md#checkpointoverdue
-      summary: No checkpoint has been written for {{ humanize $values.A.Value }} s
+      summary: No checkpoint has been written for {{ printf "%.12g" $values.A.Value }} s
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -505,7 +506,7 @@ groups:
     uid: CheckpointOverdue
   - annotations:
       runbook: docs/alerts.md#configurationrefused
-      summary: 'A change to the configuration is not in force; workers affected: {{ humanize $values.A.Value
+      summary: 'A change to the configuration is not in force; workers affected: {{ printf "%.12g" $values.A.Value
         }}'
     condition: B
     data:
