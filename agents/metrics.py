@@ -118,6 +118,11 @@ def _risk(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         ((labels, figure.cvar) for labels, figure in figures),
     )
     yield _family(
+        "frozen_var",
+        "The VaR that was frozen when the running period opened, which its loss is judged against.",
+        ((labels, figure.frozen_var) for labels, figure in figures),
+    )
+    yield _family(
         "observations_total",
         "Forecasts judged against the loss that followed.",
         ((labels, figure.observations) for labels, figure in figures),

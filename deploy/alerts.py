@@ -97,11 +97,11 @@ ALERTS: tuple[Alert, ...] = (
         expr=(
             "round(max by (book, currency) (-tailwatch_pnl_today)\n"
             "> on (book) group_left () min by (book) (\n"
-            f'  tailwatch_var{{horizon="1d", {_FROM_99}}}\n  {_HEADLINE})) > 0'
+            f'  tailwatch_frozen_var{{horizon="1d", {_FROM_99}}}\n  {_HEADLINE})) > 0'
         ),
         hold="0s",
         severity="critical",
-        summary=_BOOK + " has lost {value} {{ $labels.currency }} today, more than its live 1d VaR",
+        summary=_BOOK + " has lost {value} {{ $labels.currency }} today, beyond the day's VaR",
     ),
     Alert(
         name="RedZone",

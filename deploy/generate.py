@@ -6,11 +6,11 @@ from pathlib import Path
 import yaml
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
-from deploy import prometheus_rules
 from deploy.dashboards.desk import desk
 from deploy.dashboards.health import health
 from deploy.dashboards.layout import DATA_SOURCE
 from deploy.grafana_rules import FOLDER, rule_groups
+from deploy.prometheus_rules import render as prometheus_files
 
 _DEPLOY = Path(__file__).resolve().parent
 _NOTICE = "# Written by `make deploy-files`. Edit the Python in deploy/, not this file.\n"
@@ -20,7 +20,7 @@ def render() -> dict[Path, str]:
     """The text of every generated file."""
     grafana = _DEPLOY / "grafana"
     return {
-        **{_DEPLOY / path: text for path, text in prometheus_rules.render().items()},
+        **{_DEPLOY / path: text for path, text in prometheus_files().items()},
         grafana / "dashboards/desk.json": _json(desk()),
         grafana / "dashboards/health.json": _json(health()),
         grafana / "provisioning/alerting/tailwatch.yaml": _yaml(rule_groups()),

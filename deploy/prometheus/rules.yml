@@ -48,13 +48,13 @@ groups:
     expr: |-
       round(max by (book, currency) (-tailwatch_pnl_today)
       > on (book) group_left () min by (book) (
-        tailwatch_var{horizon="1d", confidence=~"0\\.99.*"}
+        tailwatch_frozen_var{horizon="1d", confidence=~"0\\.99.*"}
         and on (book, method) last_over_time(tailwatch_book_configured[5m]))) > 0
     for: 0s
     labels:
       severity: critical
     annotations:
-      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, more than its live 1d VaR'
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, beyond the day''s VaR'
       runbook: docs/alerts.md#daylossbeyondvar
   - alert: RedZone
     expr: |-

@@ -59,11 +59,12 @@ def zone(level, **more):
 def day(pnl):
     return [
         *on_both("pnl_today", f"{pnl}x20", BOOK, currency="USD"),
-        *on_both("var", "1000000x20", FORECAST),
-        *on_both("var", "2000000x20", FORECAST, confidence="0.999"),
-        *on_both("var", "1x20", FORECAST, confidence="0.95"),
-        *on_both("var", "1x20", FORECAST, method="normal"),
-        *on_both("var", "1x20", FORECAST, horizon="1m"),
+        *on_both("frozen_var", "1000000x20", FORECAST),
+        *on_both("frozen_var", "2000000x20", FORECAST, confidence="0.999"),
+        *on_both("frozen_var", "1x20", FORECAST, confidence="0.95"),
+        *on_both("frozen_var", "1x20", FORECAST, method="normal"),
+        *on_both("frozen_var", "1x20", FORECAST, horizon="1m"),
+        *on_both("var", "9000000x20", FORECAST),  # the live VaR rises in a crash
     ]
 
 
@@ -126,7 +127,7 @@ CASES = [
     quiet("VarBreach", "at 97.5%", breaches("0x13 1x5", confidence="0.975")),
 
     fires("DayLossBeyondVar", "a crash", day(-1234567.8),
-          "rates has lost 1234568 USD today, more than its live 1d VaR",
+          "rates has lost 1234568 USD today, beyond the day's VaR",
           {**BOOK, "currency": "USD"}),
     quiet("DayLossBeyondVar", "a smaller loss", day(-999999)),
     quiet("DayLossBeyondVar", "a profit", day(5000000)),

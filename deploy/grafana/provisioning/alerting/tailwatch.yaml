@@ -133,14 +133,14 @@ groups:
   - annotations:
       runbook: docs/alerts.md#daylossbeyondvar
       summary: '{{ $labels.book }} has lost {{ printf "%.12g" $values.A.Value }} {{ $labels.currency }}
-        today, more than its live 1d VaR'
+        today, beyond the day''s VaR'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
       model:
         expr: "round(max by (book, currency) (-tailwatch_pnl_today)\n> on (book) group_left () min by\
-          \ (book) (\n  tailwatch_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and on (book, method)\
-          \ last_over_time(tailwatch_book_configured[5m]))) > 0"
+          \ (book) (\n  tailwatch_frozen_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and on (book,\
+          \ method) last_over_time(tailwatch_book_configured[5m]))) > 0"
         instant: true
         range: false
         refId: A
