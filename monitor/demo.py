@@ -54,11 +54,15 @@ async def _show(url: str, worker: Worker) -> None:
         "A crash comes within a minute. Ctrl-C stops.\n",
         f"Desk page {url}/   Metrics {url}/metrics\n",
     )
+    view = None
     with Live(console=console, auto_refresh=False) as live:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS)
             if report := worker.publishers[0].report:
                 view = Group(heading, books_table(report.books))
+            elif view:  # the last table would pass for a current one
+                view = Group(heading, Text("No figures: the engine is not answering.", "bold red"))
+            if view:
                 if console.is_terminal:
                     live.update(view, refresh=True)
                 else:
