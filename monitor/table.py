@@ -42,7 +42,14 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
         for book in books
         for symbol, proxy in book.proxied.items()
     ]
-    return Group(table, _legend(books, currencies), *_worst_limits(books), *proxied, *reasons)
+    doubts = [
+        _text(f"{book.book}: the {each.horizon} figures of {each.method} are doubtful", "yellow")
+        for book in books
+        for each in _headline(book)
+        if each.doubtful
+    ]
+    notes = (*proxied, *doubts, *reasons)
+    return Group(table, _legend(books, currencies), *_worst_limits(books), *notes)
 
 
 def decision_table(decision: Decision) -> RenderableType:

@@ -64,3 +64,13 @@ def test_long_names_leave_a_limits_numbers_whole():
     limit = LimitFigure("z" * 64, "gross", 123_456_789.0, 999_999.0, 123.457, "violated")
     shown = lines(book("q" * 64, limits=[limit]))
     assert any(line.endswith("violated 123.46M 999,999 12345.7%") for line in shown)
+
+
+def test_a_doubtful_figure_is_called_so_only_if_it_is_shown():
+    risk = [
+        figure(horizon="1m", method="gev", doubtful=True),
+        figure(horizon="1d", method="gev"),
+        figure(horizon="1d", method="gpd", doubtful=True),
+    ]
+    doubts = [line for line in lines(book(risk=risk)) if "doubtful" in line]
+    assert doubts == ["equities: the 1m figures of gev are doubtful"]
