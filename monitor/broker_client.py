@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 
 from agents.errors import UnavailableError
@@ -19,8 +19,9 @@ from riskcore.times import DAY
 class BrokerClient:
     """Waits out an outage of the broker, however long it lasts."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: Cluster, signed: Collection[str]) -> None:
         self._cluster = cluster
+        self._signed = signed
 
     async def send_recorded(self, ticks: Ticks) -> Receipt:
         await self._cluster.write_ticks(ticks)
@@ -28,7 +29,7 @@ class BrokerClient:
 
     async def send_ticks(self, message: bytes) -> Receipt:
         """Pack a message's valid ticks. How far ahead of the clock is too far, the monitor says."""
-        decoded = decode_ticks([message], [time.time_ns()], DAY)
+        decoded = decode_ticks([message], [time.time_ns()], DAY, self._signed)
         for ticks, _ in decoded.runs:
             await self._cluster.write_ticks(ticks)
         counts = decoded.rejected_counts
@@ -39,12 +40,15 @@ class BrokerClient:
 
 
 @asynccontextmanager
-async def connect_broker(address: BrokerAddress) -> AsyncIterator[BrokerClient]:
+async def connect_broker(
+    address: BrokerAddress, signed: Collection[str] = ()
+) -> AsyncIterator[BrokerClient]:
+    """Only the `signed` symbols may have a price of zero or less."""
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     cluster = Cluster(address)
     try:
         await cluster.open()
-        yield BrokerClient(cluster)
+        yield BrokerClient(cluster, signed)
     except UnavailableError as error:
         raise RunError(str(error)) from None
     finally:

@@ -24,21 +24,20 @@ _BATCH = 20_000  # within the largest message even if every tick has its own lon
 class Feed:
     """The counts stay true when sending stops half way."""
 
-    def __init__(self, destination: str | BrokerAddress, final: bool = False) -> None:
+    def __init__(
+        self, destination: str | BrokerAddress, final: bool, signed: Sequence[str]
+    ) -> None:
         self._destination = destination
         self._final = final
+        self._signed = signed
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
 
     async def send_files(
-        self,
-        paths: Sequence[Path],
-        options: FileOptions,
-        signed: Sequence[str],
-        speed: float | None,
+        self, paths: Sequence[Path], options: FileOptions, speed: float | None
     ) -> None:
         async with self._connect() as client:
-            source = read_ticks(paths, options, signed)
+            source = read_ticks(paths, options, self._signed)
             with progress_bar("Sending ticks", source.rows) as advance:
                 async for ticks in paced(source.batches(_BATCH), speed):
                     self._note(await client.send_recorded(ticks))
@@ -59,7 +58,9 @@ class Feed:
     @asynccontextmanager
     async def _connect(self) -> AsyncIterator[MonitorClient | BrokerClient]:
         to = self._destination
-        async with connect(to) if isinstance(to, str) else connect_broker(to) as client:
+        async with (
+            connect(to) if isinstance(to, str) else connect_broker(to, self._signed) as client
+        ):
             yield client
             if self._final:
                 await client.finish()

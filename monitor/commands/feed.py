@@ -46,13 +46,9 @@ def feed(
         raise InputError("give either price files or -, not both")
     if piped and pace is not None:
         raise InputError("--speed paces files; lines from - are sent as they arrive")
-    sent = Feed(broker_address(broker) or url, final)
+    sent = Feed(broker_address(broker) or url, final, signed or ())
     try:
-        asyncio.run(
-            sent.send_standard_input()
-            if piped
-            else sent.send_files(files, options, signed or (), pace)
-        )
+        asyncio.run(sent.send_standard_input() if piped else sent.send_files(files, options, pace))
     except BaseException:
         if sent.accepted or sent.rejected:
             print(f"{sent.summary()} before stopping")
