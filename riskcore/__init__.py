@@ -1,6 +1,7 @@
 """Statistics and the deterministic risk engine.
 
 Losses are positive, a confidence is a fraction such as 0.99, and `xi` is positive for heavy tails.
+The public API is `__all__`, here and in `validation` and `explanation`; all else is private.
 Exports load on first use, so that importing a light module does not import numba.
 """
 
@@ -8,6 +9,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from riskcore.books.orders import Fill as Fill
+    from riskcore.books.orders import Positions as Positions
+    from riskcore.books.settings import BookSettings as BookSettings
+    from riskcore.books.settings import InstrumentSettings as InstrumentSettings
     from riskcore.description import Description as Description
     from riskcore.description import describe as describe
     from riskcore.description import log_returns as log_returns
@@ -21,7 +26,21 @@ if TYPE_CHECKING:
     from riskcore.diagnostics.quantiles import normal_qq as normal_qq
     from riskcore.diagnostics.thresholds import mean_excess as mean_excess
     from riskcore.diagnostics.thresholds import shape_by_threshold as shape_by_threshold
+    from riskcore.engine.columns import make_ticks as make_ticks
+    from riskcore.engine.engine import RiskEngine as RiskEngine
+    from riskcore.engine.frames import Frame as Frame
+    from riskcore.engine.frames import reduce_ticks as reduce_ticks
+    from riskcore.engine.results import BookSnapshot as BookSnapshot
+    from riskcore.engine.results import Event as Event
+    from riskcore.engine.results import InstrumentSnapshot as InstrumentSnapshot
+    from riskcore.engine.results import Verdict as Verdict
+    from riskcore.engine.settings import EngineSettings as EngineSettings
+    from riskcore.engine.settings import FeedSettings as FeedSettings
+    from riskcore.engine.ticks import Ticks as Ticks
     from riskcore.errors import FitError as FitError
+    from riskcore.errors import SettingsError as SettingsError
+    from riskcore.limits.decisions import Decision as Decision
+    from riskcore.limits.settings import LimitSettings as LimitSettings
     from riskcore.methods.series import Risk as Risk
     from riskcore.methods.series import risk as risk
     from riskcore.model import ModelSettings as ModelSettings
@@ -43,20 +62,41 @@ if TYPE_CHECKING:
     from riskcore.volatility.ewma import fit_ewma_decay as fit_ewma_decay
     from riskcore.volatility.garch import GarchFit as GarchFit
     from riskcore.volatility.garch import fit_garch as fit_garch
+    from riskcore.volatility.horizons import ar1_horizon_variance as ar1_horizon_variance
+    from riskcore.volatility.horizons import autocorrelation_factor as autocorrelation_factor
+    from riskcore.volatility.horizons import horizon_variance as horizon_variance
     from riskcore.volatility.rolling import rolling_volatility as rolling_volatility
 
 _MODULES = {
+    "BookSettings": "books.settings",
+    "BookSnapshot": "engine.results",
     "CornishFisher": "tails.cornish_fisher",
+    "Decision": "limits.decisions",
     "Description": "description",
+    "EngineSettings": "engine.settings",
+    "Event": "engine.results",
+    "FeedSettings": "engine.settings",
+    "Fill": "books.orders",
     "FitError": "errors",
+    "Frame": "engine.frames",
     "GarchFit": "volatility.garch",
     "GevFit": "tails.gev",
     "GpdTail": "tails.gpd",
+    "InstrumentSettings": "books.settings",
+    "InstrumentSnapshot": "engine.results",
+    "LimitSettings": "limits.settings",
     "ModelSettings": "model",
+    "Positions": "books.orders",
     "Risk": "methods.series",
+    "RiskEngine": "engine.engine",
+    "SettingsError": "errors",
     "StudentT": "tails.student_t",
     "TailBootstrap": "diagnostics.bootstrap",
     "TailProfile": "diagnostics.profile",
+    "Ticks": "engine.ticks",
+    "Verdict": "engine.results",
+    "ar1_horizon_variance": "volatility.horizons",
+    "autocorrelation_factor": "volatility.horizons",
     "describe": "description",
     "ewma_variances": "volatility.ewma",
     "exponential_qq": "diagnostics.quantiles",
@@ -70,12 +110,15 @@ _MODULES = {
     "fitted_qq": "diagnostics.quantiles",
     "gumbel_test": "diagnostics.goodness",
     "historical_risk": "tails.empirical",
+    "horizon_variance": "volatility.horizons",
     "log_returns": "description",
+    "make_ticks": "engine.columns",
     "mean_excess": "diagnostics.thresholds",
     "mixture_risk": "tails.mixture",
     "monte_carlo_risk": "tails.simulation",
     "normal_qq": "diagnostics.quantiles",
     "normal_risk": "tails.normal",
+    "reduce_ticks": "engine.frames",
     "risk": "methods.series",
     "rolling_volatility": "volatility.rolling",
     "shape_by_threshold": "diagnostics.thresholds",
@@ -92,3 +135,6 @@ if not TYPE_CHECKING:
         if name not in _MODULES:
             raise AttributeError(f"module 'riskcore' has no attribute {name!r}")
         return getattr(import_module(f"riskcore.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__
