@@ -187,8 +187,9 @@ class Publisher:
             started = time.monotonic()
             with suppress(UnavailableError):  # the next round sends newer figures
                 await self._publish()
-            # However many books there are, reporting leaves at least half the time for input.
-            await asyncio.sleep(min(max(time.monotonic() - started, _SHORTEST_PAUSE), _HEARTBEAT))
+            # Input also gets in between portions, and has a third of the time to itself.
+            pause = (time.monotonic() - started) / 2
+            await asyncio.sleep(min(max(pause, _SHORTEST_PAUSE), _HEARTBEAT))
 
     async def _publish(self) -> None:
         if self.shard.position < self._recovered_at:

@@ -112,12 +112,11 @@ class RiskEngine:
             self.watermarks.close_input(int(newest["time"]), bool(newest["span"] >= DAY), now)
         closed = self.watermarks.closed
         warmed = sum(warming.warm_models(models, parts, closed) for models in self._models)
-        days = warming.daily_rows(parts)
-        update_marks(
-            instruments.marks, days[instruments.marks["time"][days["instrument"]] == NEVER]
-        )
+        unmarked = instruments.marks["time"] == NEVER
+        for days in warming.daily_rows(parts):
+            update_marks(instruments.marks, days.compress(unmarked[days["instrument"]]))
         if first_start:
-            self._adjustments.opening_day = int(days["day"].max())
+            self._adjustments.opening_day = max(int(rows["day"].max()) for rows in parts)
             self._intake.prints.note_history(instruments.marks)
         self._expiries.settle(closed)
         for periods in self._periods if warmed else ():

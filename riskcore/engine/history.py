@@ -1,27 +1,33 @@
 """Warming the models up on past prices. No forecast is made or judged on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from riskcore.engine.frames import ROW, merge_rows
+from riskcore.arrays import Ints
+from riskcore.engine.frames import ROW, merge_rows, merge_sorted
 from riskcore.engine.instruments import Instruments
 from riskcore.engine.models import InstrumentModels
 from riskcore.engine.pending import split_steps
 from riskcore.engine.ticks import Ticks
 from riskcore.markets.actions import CorporateAction
 from riskcore.records import Records
-from riskcore.times import DAY
+from riskcore.times import DAY, FOREVER
+
+_ROWS_AT_ONCE = 50_000  # bounds the memory of merging
 
 
 def history_rows(ticks: Ticks, instruments: Instruments, step: int) -> Records:
     """The ticks of trading hours, as merged rows."""
-    rows = np.zeros(len(ticks), ROW)
-    rows["instrument"], rows["span"] = instruments.admit(ticks.symbols)[ticks.codes], ticks.span
-    rows["close"] = rows["last"] = rows["first"] = ticks.prices
-    rows["time"] = rows["arrival"] = ticks.times
-    rows["end"] = (ticks.times // step + 1) * step
-    return merge_rows(instruments.schedule.place(rows[rows["instrument"] >= 0]))
+    numbers = instruments.admit(ticks.symbols)[ticks.codes]
+    order = np.lexsort((numbers, ticks.times // step))
+    order = order[numbers[order] >= 0]
+    rows = np.zeros(len(order), ROW)
+    rows["instrument"], rows["span"] = numbers[order], ticks.span
+    rows["close"] = rows["last"] = rows["first"] = ticks.prices[order]
+    rows["time"] = rows["arrival"] = ticks.times[order]
+    rows["end"] = (rows["time"] // step + 1) * step
+    return merge_sorted(instruments.schedule.place(rows))
 
 
 def back_adjust(rows: Records, instrument: int, action: CorporateAction) -> bool:
@@ -39,29 +45,47 @@ def back_adjust(rows: Records, instrument: int, action: CorporateAction) -> bool
 
 def warm_models(models: InstrumentModels, parts: Sequence[Records], closed: int) -> int:
     """Rebuild each model that has no forecast and fewer bars than the history. Return how many."""
-    rows = _in_bars(np.concatenate([models.usable(part) for part in parts]), models.bar)
-    rows = rows[rows["arrival"] < closed + models.bar]
-    available = np.bincount(rows["instrument"], minlength=len(models.table))
+    available, limit = np.zeros(len(models.table), np.int64), closed + models.bar
+    for rows in _in_bars(parts, models.bar, models.bar):
+        available += np.bincount(rows["instrument"][rows["arrival"] < limit], None, len(available))
     seen = models.table["bars"] + ~np.isnan(models.table["close"]) + models.table["traded"]
     cold = ~models.ready & (available > seen)
     models.forget(np.flatnonzero(cold))
-    for end, bar in split_steps(rows[cold[rows["instrument"]]]):
-        if models.closing_time(end) <= closed:
-            models.add_closes(end, bar["instrument"], bar["close"], bool(bar["span"].max() >= DAY))
-        else:
-            models.observe(end, bar)
+    for rows in _in_bars(parts, models.bar, models.bar) if cold.any() else ():
+        wanted = cold[rows["instrument"]] & (rows["arrival"] < limit)
+        for end, bar in split_steps(rows.compress(wanted)):
+            if models.closing_time(end) <= closed:
+                whole_days = bool(bar["span"].max() >= DAY)
+                models.add_closes(end, bar["instrument"], bar["close"], whole_days)
+            else:
+                models.observe(end, bar)
     return int(cold.sum())
 
 
-def daily_rows(parts: Sequence[Records]) -> Records:
-    """The last price of each trading day."""
-    return _in_bars(np.concatenate(parts), DAY)
+def daily_rows(parts: Sequence[Records]) -> Iterator[Records]:
+    """The last price of each trading day, some days at a time."""
+    return _in_bars(parts, DAY, FOREVER)
 
 
-def _in_bars(rows: Records, bar: int) -> Records:
+def _in_bars(parts: Sequence[Records], bar: int, longest_span: int) -> Iterator[Records]:
     """Rows of history have their own time as their arrival, which keeps it through the merge."""
-    rows["end"] = (rows["day"] + 1 if bar == DAY else rows["time"] // bar + 1) * bar
-    rows["time"] += np.where(rows["span"] >= DAY, 2 * DAY, 0)  # a day's close outranks its ticks
-    rows = merge_rows(rows)
-    rows["time"] = rows["arrival"]
-    return rows
+    ends = np.concatenate([_bar_ends(rows, bar) for rows in parts])
+    usable = np.flatnonzero(np.concatenate([rows["span"] <= longest_span for rows in parts]))
+    order = usable[ends[usable].argsort(kind="stable")]
+    ends, starts = ends[order], np.cumsum([0, *map(len, parts)])
+    cuts = np.unique(ends.searchsorted(ends[::_ROWS_AT_ONCE]))
+    for chosen in map(np.sort, np.split(order, cuts)[1:]):
+        pieces = np.split(chosen, chosen.searchsorted(starts[1:-1]))
+        rows = np.concatenate(
+            [part.take(at - start) for part, at, start in zip(parts, pieces, starts, strict=False)]
+        )
+        rows["end"] = _bar_ends(rows, bar)
+        rows["time"] += np.where(rows["span"] >= DAY, 2 * DAY, 0)  # a close outranks its ticks
+        rows = merge_rows(rows)
+        rows["time"] = rows["arrival"]
+        yield rows
+
+
+def _bar_ends(rows: Records, bar: int) -> Ints:
+    ends: Ints = (rows["day"] + 1 if bar == DAY else rows["time"] // bar + 1) * bar
+    return ends

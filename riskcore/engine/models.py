@@ -82,7 +82,7 @@ class InstrumentModels:
         additive = self.table["additive"].copy()
         self.table[instruments] = self._blank(1)
         self.table["additive"] = additive
-        self.windows.stops[instruments] = self.windows.lengths[instruments] = 0
+        self.windows.forget(instruments)
         self._seasons.forget(instruments)
         self._outlook = None
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.engine.seasons import LONG_GAP
+from riskcore.engine.windows import Layout
 from riskcore.kernel import kernel
 from riskcore.times import DAY
 
@@ -36,13 +37,15 @@ def _newest_of_both(first: Ints, second: Ints, size: int) -> Ints:
 
 
 @kernel
-def _book_bars(instruments: Ints, layout: tuple[Ints, Ints, Ints], size: int) -> tuple[Ints, bool]:
+def _book_bars(instruments: Ints, layout: Layout, size: int) -> tuple[Ints, bool]:
     """The newest bars in which any of the instruments traded, and whether all traded in all."""
-    ends, stops, lengths = layout
+    ends, stops, lengths, digests = layout
     first = instruments[0]
     axis = ends[first, stops[first] - lengths[first] : stops[first]]
     alike, born = True, axis[0]
     for instrument in instruments[1:]:
+        if digests[instrument] == digests[first]:
+            continue
         own = ends[instrument, stops[instrument] - lengths[instrument] : stops[instrument]]
         born = max(born, own[0])
         if not _same(axis, own):
@@ -78,21 +81,30 @@ def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> 
 
 
 @kernel
-def _add(total: Floats, weight: float, values: Floats) -> None:
-    for index in range(len(values)):
-        total[index] += weight * values[index]
+def _add_leg(
+    totals: tuple[Floats, Floats, Floats],
+    weights: tuple[float, float, float],
+    returns: Floats,
+    residuals: Floats,
+) -> None:
+    historical, filtered, unit = totals
+    for index in range(len(returns)):
+        residual = residuals[index]
+        historical[index] += weights[0] * returns[index]
+        filtered[index] += weights[1] * residual
+        unit[index] += weights[2] * residual
 
 
 @kernel
 def aligned_history(
     instruments: Ints,
-    layout: tuple[Ints, Ints, Ints],
+    layout: Layout,
     values: tuple[Floats, Floats],
     size: int,
     bar: int,
 ) -> tuple[Ints, Floats, Floats]:
     """The ends of a book's bars, and its instruments' returns and residuals on them."""
-    ends, stops, lengths = layout
+    ends, stops, lengths, _ = layout
     axis, _ = _book_bars(instruments, layout, size)
     shape = (len(instruments), len(axis))
     returns, residuals = np.empty(shape), np.empty(shape)
@@ -112,7 +124,7 @@ def fill_scenarios(
     exposures: Floats,
     volatilities: Floats,
     residual_scales: Floats,
-    layout: tuple[Ints, Ints, Ints],
+    layout: Layout,
     values: tuple[Floats, Floats],
     bar: int,
     past_scales: Floats,
@@ -125,7 +137,7 @@ def fill_scenarios(
 
     `instruments`, `exposures`, `volatilities` and `past_scales` are by leg.
     """
-    ends, stops, lengths = layout
+    ends, stops, lengths, _ = layout
     filtered, historical, counts = results
     garch, ewma = book_volatilities
     size = filtered.shape[1]
@@ -144,6 +156,7 @@ def fill_scenarios(
         previous, previous_legs = row, legs
         axis, alike = _book_bars(instruments[legs], layout, size)
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
+        totals = historical[row], filtered[row], unit
         for leg in range(first_leg, last_leg):
             held = instruments[leg]
             start, stop = stops[held] - lengths[held], stops[held]
@@ -152,10 +165,9 @@ def fill_scenarios(
                 returns = _align(axis, ends[held, start:stop], returns, bar, spare_returns)
                 residuals = _align(axis, ends[held, start:stop], residuals, bar, spare_residuals)
             risk = -exposures[leg] * volatilities[leg]
-            _add(historical[row], -exposures[leg] * past_scales[leg], returns)
-            _add(filtered[row], risk, residuals)
-            # With residuals of unit variance, this sum's mean square is w'DRDw.
-            _add(unit, risk / residual_scales[held], residuals)
+            # With residuals of unit variance, the mean square of `unit` is w'DRDw.
+            shares = -exposures[leg] * past_scales[leg], risk, risk / residual_scales[held]
+            _add_leg(totals, shares, returns, residuals)
         decay = decays[books[row]]
         squares, weighted, weight, weights, sizes = 0.0, 0.0, 1.0, 0.0, 0.0
         for index in range(len(axis) - 1, -1, -1):

@@ -1,7 +1,7 @@
 """Books' loss scenarios, from their instruments' windows aligned in time."""
 
 import math
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +45,13 @@ class Market:
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something, and nothing unusable."""
         windows, count, linear = self._models.windows, len(books), portfolio.linear[books]
+        built: dict[int, Factors] = {}  # functools.cache takes longer to set up than a small book
+
+        def factors(row: int) -> Factors:
+            if row not in built:
+                built[row] = self.factors(portfolio, int(books[row]))
+            return built[row]
+
         scenarios = Scenarios(
             filtered=np.zeros((count, windows.size)),
             historical=np.empty((count, windows.size)),
@@ -54,7 +61,7 @@ class Market:
             bars=self._bars,
             garch_mean=np.zeros(count),
             linear=linear,
-            factors=cache(lambda row: self.factors(portfolio, int(books[row]))),
+            factors=factors,
         )
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():

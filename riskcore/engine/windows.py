@@ -3,9 +3,12 @@
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.kernel import kernel
 from riskcore.records import State
 
 _COLUMNS = ("ends", "returns", "residuals", "seasons")
+
+Layout = tuple[Ints, Ints, Ints, Ints]
 
 
 class Windows:
@@ -13,7 +16,8 @@ class Windows:
 
     A return is divided by the factor for its gap, so that each is of one bar.
     Each row has slack past the window, so a window is always contiguous and appending costs
-    constant time on average.
+    constant time on average. `digests` hash each instrument's bar ends, so that books need not
+    compare the windows of instruments that have always traded in the same bars.
     """
 
     def __init__(self, size: int) -> None:
@@ -25,19 +29,23 @@ class Windows:
         self.seasons = np.zeros((0, self._width), np.float32)  # each bar's time-of-day factor
         self.stops: Ints = np.zeros(0, np.int64)
         self.lengths: Ints = np.zeros(0, np.int64)
+        self.digests: Ints = np.zeros(0, np.int64)
 
     def grow(self, count: int) -> None:
         if count > len(self.stops):
             capacity = max(count, len(self.stops) * 3 // 2)
-            for name in (*_COLUMNS, "stops", "lengths"):
+            for name in (*_COLUMNS, "stops", "lengths", "digests"):
                 old = getattr(self, name)
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
                 new[: len(old)] = old
                 setattr(self, name, new)
 
+    def forget(self, instruments: Ints) -> None:
+        self.stops[instruments] = self.lengths[instruments] = self.digests[instruments] = 0
+
     @property
-    def layout(self) -> tuple[Ints, Ints, Ints]:
-        return self.ends, self.stops, self.lengths
+    def layout(self) -> Layout:
+        return self.ends, self.stops, self.lengths, self.digests
 
     def of(self, instrument: int) -> tuple[int, slice]:
         """The index of one instrument's bars."""
@@ -48,19 +56,10 @@ class Windows:
         self, instruments: Ints, end: int, returns: Floats, residuals: Floats, seasons: Floats
     ) -> Floats:
         """Add a bar to each instrument. Return the residuals that dropped out, or zeros."""
-        for full in instruments[self.stops[instruments] == self._width]:
-            for column in (self.ends, self.returns, self.residuals, self.seasons):
-                column[full, : self.size] = column[full, -self.size :]
-            self.stops[full] = self.size
-        stops, lengths = self.stops[instruments], self.lengths[instruments]
-        dropped = np.where(lengths == self.size, self.residuals[instruments, stops - lengths], 0.0)
-        self.ends[instruments, stops] = end
-        self.returns[instruments, stops] = returns
-        self.residuals[instruments, stops] = residuals
-        self.seasons[instruments, stops] = seasons
-        self.stops[instruments] = stops + 1
-        self.lengths[instruments] = np.minimum(lengths + 1, self.size)
-        return dropped
+        columns = self.returns, self.residuals, self.seasons
+        return _append(
+            self.layout, columns, self.size, instruments, end, returns, residuals, seasons
+        )
 
     def state(self, count: int) -> State:
         held = [self.of(instrument) for instrument in range(count)]
@@ -79,3 +78,49 @@ class Windows:
             self.stops[instrument] = self.lengths[instrument] = length
             for name in _COLUMNS:
                 getattr(self, name)[instrument, :length] = state[name][stop - length : stop]
+            self.digests[instrument] = _digest_of(self.ends[instrument, :length])
+
+
+@kernel
+def _extended(digest: int, end: int) -> int:
+    mixed = (digest ^ end) * 0x2545F4914F6CDD1D
+    return mixed ^ ((mixed >> 32) & 0xFFFFFFFF)
+
+
+@kernel
+def _digest_of(ends: Ints) -> int:
+    digest = 0
+    for end in ends:
+        digest = _extended(digest, end)
+    return digest
+
+
+@kernel
+def _append(
+    layout: Layout,
+    columns: tuple[Floats, Floats, np.ndarray],
+    size: int,
+    instruments: Ints,
+    end: int,
+    new_returns: Floats,
+    new_residuals: Floats,
+    new_seasons: Floats,
+) -> Floats:
+    ends, stops, lengths, digests = layout
+    returns, residuals, seasons = columns
+    dropped, slack = np.zeros(len(instruments)), ends.shape[1] - size
+    for at, row in enumerate(instruments):
+        if stops[row] == ends.shape[1]:
+            for to in range(size):
+                ends[row, to], returns[row, to] = ends[row, to + slack], returns[row, to + slack]
+                residuals[row, to] = residuals[row, to + slack]
+                seasons[row, to] = seasons[row, to + slack]
+            stops[row] = size
+        stop = stops[row]
+        if lengths[row] == size:
+            dropped[at] = residuals[row, stop - size]
+        ends[row, stop], returns[row, stop] = end, new_returns[at]
+        residuals[row, stop], seasons[row, stop] = new_residuals[at], new_seasons[at]
+        stops[row], lengths[row] = stop + 1, min(lengths[row] + 1, size)
+        digests[row] = _extended(digests[row], end)
+    return dropped
