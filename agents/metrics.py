@@ -239,7 +239,7 @@ def _work(tally: Tally) -> Iterator[Metric]:
         (({"reason": reason}, count) for reason, count in rejected.items()),
     )
     yield _family(
-        "ticks_out_of_hours_total",
+        "ticks_market_closed_total",
         "Ticks accepted and ignored, as their market was shut.",
         [({}, tally.out_of_hours)],
     )

@@ -103,7 +103,7 @@ class RiskEngine:
         A bar that the history leaves unfinished, or that `now` is inside, stays open.
         """
         instruments, first_start = self._instruments, not self.watermarks.sources
-        parts = [warming.history_rows(each, instruments, self._timing.step) for each in history]
+        parts = [warming.history_rows(each, instruments) for each in history]
         if not (parts := [rows for rows in parts if len(rows)]):
             return 0
         self._adjustments.adjust_history(parts, first_start)

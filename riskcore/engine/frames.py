@@ -108,12 +108,8 @@ def confirmed_time(previous: Stamp, current: Stamp, max_jump: int) -> int:
 
 def merge_rows(rows: Records) -> Records:
     """One row for each step and instrument, sorted so, from rows in the order of arrival."""
-    return merge_sorted(rows.take(np.lexsort((rows["instrument"], rows["end"]))))
-
-
-def merge_sorted(rows: Records) -> Records:
-    """`merge_rows` in place, for rows that are sorted already."""
-    return rows[: _merge_neighbours(rows)]
+    merged = rows.take(np.lexsort((rows["instrument"], rows["end"])))
+    return merged[: _merge_neighbours(merged)]
 
 
 def _plain(column: Ints | Floats) -> np.ndarray:

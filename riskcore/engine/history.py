@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from riskcore.arrays import Ints
-from riskcore.engine.frames import ROW, merge_rows, merge_sorted
+from riskcore.engine.frames import ROW, merge_rows
 from riskcore.engine.instruments import Instruments
 from riskcore.engine.models import InstrumentModels
 from riskcore.engine.pending import split_steps
@@ -14,20 +14,23 @@ from riskcore.markets.actions import CorporateAction
 from riskcore.records import Records
 from riskcore.times import DAY, FOREVER
 
-_ROWS_AT_ONCE = 50_000  # bounds the memory of merging
+_PAST = np.dtype(
+    [("instrument", "i4"), ("day", "i4"), ("time", "i8"), ("span", "i8"), ("price", "f8")]
+)
+_ROWS_AT_ONCE = 50_000  # full rows are large, so they are made a stretch at a time
 
 
-def history_rows(ticks: Ticks, instruments: Instruments, step: int) -> Records:
-    """The ticks of trading hours, as merged rows."""
-    numbers = instruments.admit(ticks.symbols)[ticks.codes]
-    order = np.lexsort((numbers, ticks.times // step))
+def history_rows(ticks: Ticks, instruments: Instruments) -> Records:
+    """The ticks of trading hours, oldest first."""
+    numbers, order = (
+        instruments.admit(ticks.symbols)[ticks.codes],
+        ticks.times.argsort(kind="stable"),
+    )
     order = order[numbers[order] >= 0]
-    rows = np.zeros(len(order), ROW)
+    rows = np.zeros(len(order), _PAST)
     rows["instrument"], rows["span"] = numbers[order], ticks.span
-    rows["close"] = rows["last"] = rows["first"] = ticks.prices[order]
-    rows["time"] = rows["arrival"] = ticks.times[order]
-    rows["end"] = (rows["time"] // step + 1) * step
-    return merge_sorted(instruments.schedule.place(rows))
+    rows["time"], rows["price"] = ticks.times[order], ticks.prices[order]
+    return instruments.schedule.place(rows)
 
 
 def back_adjust(rows: Records, instrument: int, action: CorporateAction) -> bool:
@@ -35,11 +38,10 @@ def back_adjust(rows: Records, instrument: int, action: CorporateAction) -> bool
     mine = np.flatnonzero(rows["instrument"] == instrument)
     earlier, later = mine[rows["day"][mine] < action.day], mine[rows["day"][mine] >= action.day]
     if len(earlier) and len(later):
-        before, after = float(rows["close"][earlier[-1]]), float(rows["close"][later[0]])
+        before, after = float(rows["price"][earlier[-1]]), float(rows["price"][later[0]])
         # A vendor may have adjusted them already.
         if action.shows_in(before, after) and action.adjust(before) * before > 0:
-            for name in ("close", "last", "first"):
-                rows[name][earlier] *= action.adjust(before) / before
+            rows["price"][earlier] *= action.adjust(before) / before
     return len(later) > 0
 
 
@@ -76,10 +78,14 @@ def _in_bars(parts: Sequence[Records], bar: int, longest_span: int) -> Iterator[
     cuts = np.unique(ends.searchsorted(ends[::_ROWS_AT_ONCE]))
     for chosen in map(np.sort, np.split(order, cuts)[1:]):
         pieces = np.split(chosen, chosen.searchsorted(starts[1:-1]))
-        rows = np.concatenate(
+        past = np.concatenate(
             [part.take(at - start) for part, at, start in zip(parts, pieces, starts, strict=False)]
         )
-        rows["end"] = _bar_ends(rows, bar)
+        rows = np.zeros(len(past), ROW)
+        for name in ("instrument", "day", "time", "span"):
+            rows[name] = past[name]
+        rows["close"] = rows["last"] = rows["first"] = past["price"]
+        rows["end"], rows["arrival"] = _bar_ends(past, bar), past["time"]
         rows["time"] += np.where(rows["span"] >= DAY, 2 * DAY, 0)  # a close outranks its ticks
         rows = merge_rows(rows)
         rows["time"] = rows["arrival"]
@@ -87,5 +93,5 @@ def _in_bars(parts: Sequence[Records], bar: int, longest_span: int) -> Iterator[
 
 
 def _bar_ends(rows: Records, bar: int) -> Ints:
-    ends: Ints = (rows["day"] + 1 if bar == DAY else rows["time"] // bar + 1) * bar
+    ends: Ints = ((rows["day"] if bar == DAY else rows["time"] // bar) + np.int64(1)) * bar
     return ends

@@ -17,6 +17,7 @@ from agents.shard import Shard
 from agents.store import ShardStore
 from monitor.lifecycle import http_url
 from monitor.service import WorkerService
+from monitor.web.access import Tokens
 from monitor.web.server import listen, serve
 from riskcore.engine.engine import RiskEngine
 from tests.support.local_worker import accepted, local_worker, send, snapshot, until
@@ -42,7 +43,7 @@ async def status_of(worker, method, path, body=None):
     with listen("127.0.0.1", 0) as http:
         url = http_url(http) + path
         async with (
-            serve(WorkerService(worker), http, None),
+            serve(WorkerService(worker), http, Tokens()),
             aiohttp.request(method, url, data=body) as response,
         ):
             return response.status

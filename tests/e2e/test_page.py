@@ -70,6 +70,7 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
 
 def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp_path):
     prices = 90 * np.exp(np.random.default_rng(1).normal(0, 0.01, 400).cumsum())
+    prices *= 99 / prices[-1]  # or the lone live tick would be held as a bad print
     days = np.datetime64("today") - np.arange(400, 0, -1)
     rows = (f"{day},<b>X,{price}\n" for day, price in zip(days, prices, strict=True))
     (tmp_path / "closes.csv").write_text("timestamp,symbol,price\n" + "".join(rows))

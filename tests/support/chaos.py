@@ -53,7 +53,7 @@ def backtest_reference(files, config_path=CONFIG):
     engine = run_backtest(config, read_ticks(files), on_judgement=note)
     figures = {
         (book.book, f.horizon, f.method, f.confidence): (f.observations, f.breaches, f.frozen_var)
-        for book in engine.moment().books()
+        for book in map(engine.snapshot, names)
         for f in book.risk
     }
     assert breaches, "a reference without breaches would prove little"

@@ -20,7 +20,7 @@ def exported_books(worker):
         sample.labels["book"]
         for family in text_string_to_metric_families(worker.get("/metrics"))
         for sample in family.samples
-        if "book" in sample.labels
+        if "book" in sample.labels and sample.name != "tailwatch_book_configured"
     }
 
 

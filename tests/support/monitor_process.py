@@ -111,7 +111,7 @@ class Monitor:
         return body if status == 200 else {}
 
     def ready(self):
-        eventually(lambda: self.request("/readyz")[0] == 200)
+        eventually(lambda: self.request("/readyz")[0] == 200, PATIENCE)
         return self
 
     def metric(self, name, **labels):
