@@ -40,11 +40,33 @@ class Adjustments:
         self._applied = msgspec.convert(state["applied"], list[CorporateAction])
         self._declared = msgspec.convert(state["declared"], list[CorporateAction])
         self._waiting: list[CorporateAction] = []
+        # Options that were held through a split of their underlying, and their strikes then.
+        self._old_strikes: dict[str, float | None] = dict(state.get("old_strikes", {}))
         self._expect([*configured, *self._declared])
 
     def state(self) -> State:
-        lists = {"applied": self._applied, "declared": self._declared}
+        lists = {
+            "applied": self._applied,
+            "declared": self._declared,
+            "old_strikes": self._old_strikes,
+        }
         return {**msgspec.to_builtins(lists), "opening_day": self.opening_day}
+
+    def doubts(self, marks: Records) -> dict[int, str]:
+        """The instruments on which no figure can be trusted until the user acts, and why."""
+        numbers, doubts = self._instruments.numbers, {}
+        for symbol, strike in self._old_strikes.items():
+            terms = self._holdings.contracts.terms(symbol)
+            if terms.strike == strike and terms.underlying in numbers and symbol in self._held():
+                doubts[numbers[terms.underlying]] = (
+                    f"{terms.underlying} has split; give {symbol} its new strike and quantity"
+                )
+        for action in filter(self._exceeds_price, self._waiting):
+            if marks["day"][numbers[action.symbol]] >= action.day:
+                doubts[numbers[action.symbol]] = (
+                    f"the dividend of {action.amount:g} exceeds the price of {action.symbol}"
+                )
+        return doubts
 
     def declare(self, action: CorporateAction) -> None:
         """One that is still waiting is replaced. One that was applied stays as it was."""
@@ -77,7 +99,7 @@ class Adjustments:
         for action in reversed(self._waiting):
             instrument = self._instruments.numbers[action.symbol]
             later = (rows["instrument"] == instrument) & (rows["day"] >= action.day)
-            if later.any():
+            if later.any() and not self._exceeds_price(action):
                 rows = rows.copy()
                 for name in _PRICES:
                     rows[name][later] = (rows[name][later] + action.cash) * action.ratio
@@ -118,6 +140,14 @@ class Adjustments:
             )
         return events
 
+    def _held(self) -> set[str]:
+        accounts = self._holdings.ledger.accounts.values()
+        return {name for each in accounts for name, quantity in each.positions.items() if quantity}
+
+    def _exceeds_price(self, action: CorporateAction) -> bool:
+        price = self._instruments.marks["price"][self._instruments.numbers[action.symbol]]
+        return bool(0 < price <= action.cash)
+
     def _expect(self, actions: Iterable[CorporateAction]) -> None:
         done = {action.id for action in self._applied}
         waiting = {each.id: each for each in (*self._waiting, *actions) if each.id not in done}
@@ -129,7 +159,7 @@ class Adjustments:
         events: list[Event] = []
         for action in list(self._waiting):
             instrument = self._instruments.numbers[action.symbol]
-            if is_due(action, instrument):
+            if is_due(action, instrument) and not self._exceeds_price(action):
                 self._waiting.remove(action)
                 self._applied.append(action)
                 events += self._apply(action, instrument)
@@ -155,6 +185,9 @@ class Adjustments:
                 if periods.models is models:
                     periods.rebase(instrument, action, first_bar, held_then)
         if held_then and action.kind == "split":
+            for symbol in sorted(self._held()):
+                if (terms := self._holdings.contracts.terms(symbol)).underlying == action.symbol:
+                    self._old_strikes[symbol] = terms.strike
             for book in self._holdings.ledger.split(action):
                 self._holdings.refresh(book, [action.symbol])
         self._moved(self._holdings.books)

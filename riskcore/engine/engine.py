@@ -171,8 +171,9 @@ class RiskEngine:
     def moment(self, now: int | None = None) -> Moment:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         marks, time = self._live_marks(now), self.watermarks.newest
+        doubts = self._adjustments.doubts(marks)
         return Moment(
-            self.settings, self._instruments, marks, self.holdings, self._periods, time, now
+            self.settings, self._instruments, marks, self.holdings, self._periods, time, now, doubts
         )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:

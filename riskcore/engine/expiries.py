@@ -20,12 +20,18 @@ class Expiries:
         self._waiting = sorted(options, reverse=True)
 
     def settle(self, through: int) -> list[Event]:
-        """Close every position in an option that expires by then, at what it pays then."""
+        """Close every position in an option that expires by then, at what it pays then.
+
+        One whose underlying has never had a price waits for the first.
+        """
         events: list[Event] = []
-        holdings = self._books.holdings
+        holdings, unpriced = self._books.holdings, []
         while self._waiting and self._waiting[-1][0] <= through:
             expiry, symbol = self._waiting.pop()
-            price = self._payoff(self._instruments[symbol])
+            if (price := self._payoff(self._instruments[symbol])) is None:
+                if any(each.positions.get(symbol) for each in holdings.ledger.accounts.values()):
+                    unpriced.append((expiry, symbol))
+                continue
             for book, account in holdings.ledger.accounts.items():
                 if quantity := account.positions.get(symbol):
                     holdings.begin_day((expiry - 1) // DAY)
@@ -34,12 +40,13 @@ class Expiries:
                         del account.traded[symbol]
                     if book in holdings.books:
                         events.append(_event(book, symbol, expiry, quantity, price))
+        self._waiting += reversed(unpriced)
         return events
 
-    def _payoff(self, terms: InstrumentSettings) -> float:
+    def _payoff(self, terms: InstrumentSettings) -> float | None:
         number, marks = self._priced.numbers.get(terms.underlying or ""), self._priced.marks
         if number is None or marks["time"][number] == NEVER:
-            return 0.0
+            return None
         moneyness = float(marks["price"][number]) - (terms.strike or 0.0)
         return max(moneyness if terms.option == "call" else -moneyness, 0.0)
 

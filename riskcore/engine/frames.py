@@ -129,9 +129,10 @@ def _absorb(rows: Records, index: int, time: int, close: float, last: float, arr
     row = rows[index]
     if time >= row["time"]:
         row["close"] = close if time > row["time"] else max(close, row["close"])
+        if time > row["time"]:  # a feed that is stuck repeats its tick, which is no fresher
+            row["arrival"] = arrival
         row["time"] = time
         row["last"] = last
-        row["arrival"] = arrival
 
 
 @kernel

@@ -31,6 +31,7 @@ class Moment:
     periods: Sequence[Periods]
     time: int  # event time
     now: int | None  # the wall clock, without which no price is stale
+    doubts: Mapping[int, str]  # instruments that count as stale whatever their age, and why
     _markets: dict[int, Market] = field(default_factory=dict)
 
     @cached_property
@@ -125,7 +126,10 @@ class Moment:
         return f"no price yet for {self.symbols[missing[0]]}" if len(missing) else None
 
     def staleness(self, instruments: Ints) -> str | None:
-        """In words, if the price of one of the instruments is too old."""
+        """In words, if the price of one of the instruments is too old, or in doubt."""
+        for instrument, reason in self.doubts.items():
+            if instrument in instruments:
+                return reason
         ages = self.ages[instruments]
         if not (stale := ages > self.stale_after[instruments]).any():
             return None
