@@ -6,23 +6,34 @@ past an agent's exception, and overrides a seek: the transport fetches, seeks an
 """
 
 import asyncio
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from typing import Any, TypeVar, cast
 
 import aiokafka
 import faust
 from aiokafka.conn import create_conn
+from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
 from faust.types import ChannelT
 from mode import ServiceT
+from msgspec import Struct
 
 _Result = TypeVar("_Result")
 _LEAVING_SECONDS = 3  # the group drops a member that could not say goodbye soon afterwards
 
 # Told the partitions that this worker holds; None while the group is sharing them out.
 OnAssignment = Callable[[Collection[TopicPartition] | None], None]
+
+
+class Record(Struct, gc=False):
+    """A fetched message. Thousands are alive at once, so they are hidden from the collector."""
+
+    offset: int
+    timestamp: int | None  # milliseconds
+    value: bytes | None
 
 
 async def hand_over(channel: ChannelT[Any], value: object) -> None:
@@ -112,14 +123,29 @@ async def log_in(host: str, port: int, security: dict[str, Any]) -> None:
     (await create_conn(host, port, **security)).close()
 
 
+def _record(_partition: TopicPartition, parsed: Any) -> Record:
+    return Record(parsed.offset, parsed.timestamp, parsed.value)
+
+
+class _BareFetches(OrderedDict[TopicPartition, Any]):
+    """The fetcher's buffer. Its fetches yield Records, which cost a third of ConsumerRecords."""
+
+    def __setitem__(self, partition: TopicPartition, fetch: Any) -> None:
+        if isinstance(fetch, FetchResult):
+            fetch._partition_records._consumer_record = _record
+        super().__setitem__(partition, fetch)
+
+
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> aiokafka.AIOKafkaConsumer:
         return aiokafka.AIOKafkaConsumer(**cast(KafkaApp, self.app).consumer_options)
 
     async def on_start(self) -> None:
         await super().on_start()
+        fetcher = self._ensure_consumer()._fetcher
+        fetcher._records = _BareFetches()  # nothing is subscribed to yet
         # By default one partition's unread records hold up the others' next fetch for 0.1 s.
-        self._ensure_consumer()._fetcher._prefetch_backoff = 0.002
+        fetcher._prefetch_backoff = 0.002
 
     async def on_thread_stop(self) -> None:
         """While the broker is away the consumer's stop hangs, or leaks a CancelledError."""

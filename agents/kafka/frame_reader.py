@@ -4,9 +4,9 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from aiokafka import TopicPartition
-from aiokafka.structs import ConsumerRecord
 
 from agents.errors import StateError
+from agents.faust_internals import Record
 from agents.kafka.cluster import Cluster
 from agents.kafka.frames import decode_parcel
 from agents.kafka.membership import Assignment, Membership
@@ -48,7 +48,7 @@ class FrameReader:
         self.settled = assignment
         while shards <= self._host.shards:  # or else one was fenced off
             fetched = await self._membership.fetch(assignment, partitions)
-            await self._process([_delivery(records) for records in fetched.values()])
+            await self._process([_delivery(*each) for each in fetched.items()])
         self.settled = None
 
     async def _acquire(
@@ -81,8 +81,7 @@ class FrameReader:
         return position[0] + 1
 
 
-def _delivery(records: list[ConsumerRecord]) -> Delivery:
-    last = records[-1]
-    where = f"{last.topic} partition {last.partition} offset"
+def _delivery(partition: TopicPartition, records: list[Record]) -> Delivery:
+    where = f"{partition.topic} partition {partition.partition} offset"
     parcels = [decode_parcel(each.value or b"", f"{where} {each.offset}") for each in records]
-    return Delivery(last.partition, (last.offset, 0), parcels)
+    return Delivery(partition.partition, (records[-1].offset, 0), parcels)

@@ -7,17 +7,16 @@ from typing import TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
-from aiokafka.structs import ConsumerRecord
 
 from agents.errors import UnavailableError
-from agents.faust_internals import KafkaApp
+from agents.faust_internals import KafkaApp, Record
 from agents.kafka.address import BrokerAddress
 
 _Result = TypeVar("_Result")
 _POLL_MILLISECONDS = 200
 _RETRY_SECONDS = 0.2
 
-Fetched = dict[TopicPartition, list[ConsumerRecord]]
+Fetched = dict[TopicPartition, list[Record]]
 
 
 class RebalancedError(Exception):

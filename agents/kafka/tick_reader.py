@@ -10,9 +10,8 @@ import time
 from collections.abc import Awaitable, Callable
 
 from aiokafka import TopicPartition
-from aiokafka.structs import ConsumerRecord
 
-from agents.faust_internals import committed_offsets
+from agents.faust_internals import Record, committed_offsets
 from agents.kafka.cluster import Cluster
 from agents.kafka.membership import Assignment, Fetched, Membership
 from agents.messages import fills
@@ -94,8 +93,7 @@ class TickReader:
         await membership.seek(assignment, self.next_offsets)
         return cuts
 
-    def _batch(self, partition: TopicPartition, records: list[ConsumerRecord]) -> Batch:
-        now = time.time_ns() // MILLISECOND
+    def _batch(self, partition: TopicPartition, records: list[Record]) -> Batch:
         source, messages = partition.partition, [record.value or b"" for record in records]
         if partition.topic == self._cluster.address.fills_topic:
             # A source below zero has positions of its own, and no watermark.
@@ -104,23 +102,30 @@ class TickReader:
             source,
             max(self._cluster.sources, source + 1),
             messages,
-            # A topic that keeps its producers' timestamps may hold any number.
-            [(r.timestamp if 0 < r.timestamp < now else now) * MILLISECOND for r in records],
+            _arrivals(records),
             [(record.offset, 0) for record in records],
         )
 
 
-def _is_batch(records: list[ConsumerRecord], cut: int | None) -> bool:
+def _arrivals(records: list[Record]) -> list[int]:
+    now, stamps = time.time_ns() // MILLISECOND, [record.timestamp for record in records]
+    # A topic that keeps its producers' timestamps may hold any number, or none.
+    arrival = {at: (at if at and 0 < at < now else now) * MILLISECOND for at in set(stamps)}
+    return [arrival[at] for at in stamps]
+
+
+def _is_batch(records: list[Record], cut: int | None) -> bool:
     return bool(records) and (cut is None or records[-1].offset >= cut)
 
 
-def _take(records: list[ConsumerRecord], cut: int | None) -> list[ConsumerRecord]:
+def _take(records: list[Record], cut: int | None) -> list[Record]:
     """Remove the next batch from the front of the records."""
     count = len(records)
     if cut is not None:
         count = max(sum(record.offset <= cut for record in records), 1)
     else:  # a compressed fetch can unpack to any size
-        while count > 1 and sum(r.serialized_value_size for r in records[:count]) > LARGEST_MESSAGE:
+        sizes = [len(record.value or b"") for record in records]
+        while count > 1 and sum(sizes[:count]) > LARGEST_MESSAGE:
             count //= 2
     taken = records[:count]
     del records[:count]

@@ -3,13 +3,14 @@
 import json
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
 from agents.messages.limits import DEEPEST_NESTING, HIGHEST_PRICE, LOWEST_PRICE
 from agents.messages.rejections import MalformedError
-from agents.messages.structure import nests_too_deeply
+from agents.messages.structure import SHALLOW_LENGTH, nests_too_deeply
 
 _DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -28,6 +29,16 @@ decode_clean = msgspec.json.Decoder(Tick | list[Tick], strict=False).decode
 _decode_one = msgspec.json.Decoder(Tick, strict=False).decode
 # Invalid UTF-8 raises a ValueError that is not one of msgspec's.
 DECODE_ERRORS = (msgspec.MsgspecError, ValueError, RecursionError)
+
+
+def decode_singles(messages: Sequence[bytes]) -> list[Tick] | None:
+    """The ticks, if every message is one short, clean tick."""
+    if max(map(len, messages), default=0) > SHALLOW_LENGTH:
+        return None
+    try:
+        return list(map(_decode_one, messages))
+    except DECODE_ERRORS:
+        return None
 
 
 def decode_carefully(text: bytes) -> Tick:

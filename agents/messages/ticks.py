@@ -14,6 +14,7 @@ from agents.messages.json_ticks import (
     Tick,
     decode_carefully,
     decode_clean,
+    decode_singles,
     mid_price,
 )
 from agents.messages.limits import LARGEST_MESSAGE
@@ -90,6 +91,16 @@ class _Batch:
         self._decoded = Decoded()
 
     def decode(self) -> Decoded:
+        if singles := decode_singles(self._messages):
+            self._rows, self._sizes = singles, [1] * len(singles)
+        else:
+            self._add_each()
+        self._check_rows(len(self._messages))
+        spans = groupby(self._pieces, key=lambda piece: piece[0].span)
+        self._decoded.runs = [_join(list(pieces)) for _, pieces in spans]
+        return self._decoded
+
+    def _add_each(self) -> None:
         rows, sizes = self._rows, self._sizes
         for index, message in enumerate(self._messages):
             content = None
@@ -106,10 +117,6 @@ class _Batch:
             else:
                 rows += content
                 sizes.append(len(content))
-        self._check_rows(len(self._messages))
-        spans = groupby(self._pieces, key=lambda piece: piece[0].span)
-        self._decoded.runs = [_join(list(pieces)) for _, pieces in spans]
-        return self._decoded
 
     def _add_other(self, index: int, message: bytes) -> None:
         try:

@@ -7,7 +7,7 @@ import aiokafka
 import faust
 import pytest
 from aiokafka.conn import create_conn
-from aiokafka.consumer.fetcher import Fetcher
+from aiokafka.consumer.fetcher import Fetcher, FetchResult, PartitionRecords
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
@@ -59,6 +59,9 @@ def test_an_overridden_method_keeps_its_parameters_and_is_still_called(
         (aiokafka.AIOKafkaConsumer, "self._fetcher = Fetcher("),
         (GroupCoordinator, "async def fetch_committed_offsets(self, partitions)"),
         (Fetcher, "backoff=self._prefetch_backoff"),
+        (Fetcher, "self._records[tp] = FetchResult("),
+        (FetchResult, "self._partition_records = partition_records"),
+        (PartitionRecords, "self._consumer_record(tp, record)"),
     ],
 )
 def test_an_attribute_that_is_reached_into_is_still_in_use(owner, use):
