@@ -2,11 +2,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 PYTEST_ARGS ?=
+# Real prices for the benchmarks: ticks to replay, and years of daily closes.
+DATA ?= ../shared/data
+TRADES ?= $(wildcard $(DATA)/intraday/trades*)
+CLOSES ?= $(DATA)/daily/us_20_stocks.csv.gz
+PEERS := .venv-peers
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: deploy-files deploy-secrets demo test lint
+.PHONY: bench deploy-files deploy-secrets demo test lint
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/tailwatch demo
@@ -19,6 +24,21 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev $(PEERS)/.installed
+	$(BIN)/python -m benchmarks.worker
+	$(BIN)/python -m benchmarks.replay $(TRADES)
+	$(BIN)/python -m benchmarks.fits --windows 60 $(CLOSES)
+	$(BIN)/python -m benchmarks.start
+	$(BIN)/python -m benchmarks.backtest $(CLOSES)
+	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka
+	$(BIN)/python -m benchmarks.scaling
+
+# Quix Streams pins libraries of its own, so it has its own environment.
+$(PEERS)/.installed:
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check quixstreams==3.28.1
+	@touch $@
 
 deploy-files: $(VENV)/.installed-dev
 	$(BIN)/python -m deploy.generate

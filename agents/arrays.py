@@ -13,6 +13,11 @@ def encode(value: object) -> bytes:
     return msgspec.msgpack.encode(value, enc_hook=_encode_array)
 
 
+def encode_after(start: bytearray, value: object) -> None:
+    """Extend `start`, which saves a copy of a large value."""
+    msgspec.msgpack.Encoder(enc_hook=_encode_array).encode_into(value, start, len(start))
+
+
 def decode(data: bytes | memoryview) -> Any:
     return msgspec.msgpack.decode(data, ext_hook=_decode_array)
 

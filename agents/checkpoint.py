@@ -26,9 +26,12 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     reservations: list[Reservation] = []  # those partly filled
 
 
-def encode_checkpoint(checkpoint: Checkpoint) -> bytes:
-    body = arrays.encode(checkpoint)
-    return _HEADER.pack(_MAGIC, FORMAT, zlib.crc32(body)) + body
+def encode_checkpoint(checkpoint: Checkpoint) -> memoryview:
+    data = bytearray(_HEADER.size)
+    arrays.encode_after(data, checkpoint)
+    view = memoryview(data)
+    _HEADER.pack_into(view, 0, _MAGIC, FORMAT, zlib.crc32(view[_HEADER.size :]))
+    return view
 
 
 def decode_checkpoint(data: bytes, key: str) -> Checkpoint:

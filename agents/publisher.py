@@ -66,13 +66,14 @@ class Publisher:
         self._announcing = asyncio.Lock()
         self._charts = ChartSampler()
         self._reviewing = asyncio.Lock()
+        self._sending = asyncio.Lock()
         self._saving = asyncio.Lock()
         self._snapshots: dict[str, BookSnapshot] = {}
         self.next_input = asyncio.Event()  # set, and replaced, by each delivery
         self._report: Report | None = None
         self._reported = self._instruments_reported = self._failed = 0.0
         self._answered = time.monotonic()  # when the engine's thread last did
-        self._instruments_behind = False
+        self._behind = self._instruments_behind = False
         self._saved = time.monotonic()
         self._saved_position = shard.position
         self._unsaved_events = 0
@@ -100,6 +101,8 @@ class Publisher:
     async def apply(self, delivery: Delivery) -> None:
         """Apply input. Waits while too many events are unwritten, which pushes back on the log."""
         await self._thread.run(self.shard.apply, delivery)
+        arrival = delivery.parcels[-1].arrival if delivery.parcels else None
+        self._behind = arrival is not None and time.time_ns() - arrival > SECOND
         self._changed.set()
         self.next_input.set()
         self.next_input = asyncio.Event()
@@ -121,12 +124,13 @@ class Publisher:
             await self.announce()
             self._unsaved_events = 0
             data = await asyncio.to_thread(encode_checkpoint, checkpoint)
+            checkpoint.engine = {}  # frees the largest part early
             await self._store.save_checkpoint(data)
             self._saved, self._saved_position = time.monotonic(), checkpoint.position
             await self._release(checkpoint)
 
     async def reconfigure(self, settings: EngineSettings) -> None:
-        async with self._reviewing:
+        async with self._reviewing, self._sending:
             await self._thread.run(self.shard.reconfigure, settings)
             for book in self._snapshots.keys() - self.shard.engine.settings.books.keys():
                 del self._snapshots[book], self.books[book]
@@ -139,16 +143,23 @@ class Publisher:
         await self.save()
 
     async def publish_books(self, names: Sequence[str]) -> None:
-        """While Redis is away they reach memory alone, and a later round sends newer ones."""
-        async with self._reviewing:  # so that an older snapshot never overtakes a newer
+        await self._send(await self._review(names))
+
+    async def _review(self, names: Sequence[str]) -> list[str]:
+        async with self._reviewing:
             books = await self._thread.run(self.shard.review, names)
-            encoded = _books_json(books)
             self._snapshots.update({book.book: book for book in books})
-            self.books.update(encoded)
+            self.books.update(_books_json(books))
+            return [book.book for book in books]
+
+    async def _send(self, names: Sequence[str]) -> None:
+        """While Redis is away they reach memory alone, and a later round sends newer ones."""
+        async with self._sending:  # so that an older snapshot never overtakes a newer
+            newest = {name: self.books[name] for name in names if name in self.books}
             # Only one portion a second tries an absent server, which may take seconds to fail.
             if not self._store.unavailable or time.monotonic() - self._failed > _HEARTBEAT:
                 try:
-                    await self._store.publish(encoded, {})
+                    await self._store.publish(newest, {})
                 except UnavailableError:
                     self._failed = time.monotonic()
 
@@ -187,8 +198,8 @@ class Publisher:
             started = time.monotonic()
             with suppress(UnavailableError):  # the next round sends newer figures
                 await self._publish()
-            # Input also gets in between portions, and has a third of the time to itself.
-            pause = (time.monotonic() - started) / 2
+            # Input also gets in between portions. A backlog ages figures more than a pause does.
+            pause = (time.monotonic() - started) * (8 if self._behind else 0.25)
             await asyncio.sleep(min(max(pause, _SHORTEST_PAUSE), _HEARTBEAT))
 
     async def _publish(self) -> None:
@@ -198,8 +209,9 @@ class Publisher:
             return
         progress = await self._thread.run(self.shard.progress)
         self._unpublished_finishes += progress.finishes
-        for portion in progress.portions:
-            await self.publish_books(portion)
+        async with asyncio.TaskGroup() as sends:  # the engine does not wait for Redis
+            for portion in progress.portions:
+                sends.create_task(self._send(await self._review(portion)))
         self._report = Report(list(self._snapshots.values()), progress.tally, progress.last_arrival)
         self._answered = self._reported = time.monotonic()
         if progress.oldest_unreported:

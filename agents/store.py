@@ -125,7 +125,7 @@ class ShardStore:
         async with self._connection.guarded() as client:
             return cast(bytes | None, await client.get(self.checkpoint_key))
 
-    async def save_checkpoint(self, data: bytes) -> None:
+    async def save_checkpoint(self, data: bytes | memoryview) -> None:
         """Replace the checkpoint whole, or not at all."""
         draft, view = keys.draft_checkpoint(self._shard, self._owner), memoryview(data)
         async with self._connection.guarded() as client:

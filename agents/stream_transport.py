@@ -30,6 +30,8 @@ _log = logging.getLogger(__name__)
 _QUEUED_BATCHES = 2
 _BATCH_MESSAGES = 10_000
 _BATCH_BYTES = 4 * 2**20
+# A batch has a fixed cost, so a busy feed is left to gather between reads.
+_BUSY_BYTES, _BUSY_PAUSE = 4096, 0.015
 _BLOCK_MILLISECONDS = 500
 _MOST_BYTES_BEHIND = 64 * 2**20
 _RECORDED_AHEAD = 4  # messages of a replay
@@ -158,7 +160,9 @@ class StreamTransport:
             self._in_flight.add(self._read_to, len(entries))
             await hand_over(self._batches, Batch(0, 1, messages, arrivals, positions))
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
-            count = max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
+            asked, count = count, max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
+            if len(entries) < asked and sum(map(len, messages)) > _BUSY_BYTES:
+                await asyncio.sleep(_BUSY_PAUSE)
 
     async def _read_after(self, position: Position, count: int) -> _Entries:
         major, minor = max(position, (0, 0))

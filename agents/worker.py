@@ -15,6 +15,7 @@ from agents.connection import Connection, Dependency
 from agents.engine_thread import EngineThread
 from agents.errors import FencedError, UnavailableError
 from agents.layout import Layout, shard_of
+from agents.memory import release_free_memory
 from agents.messages.control import Advance
 from agents.metrics import Metrics, MetricsView
 from agents.parcels import START, Batch, Delivery, Parcel, Position
@@ -135,6 +136,8 @@ class Worker:
         settings, notes = self.settings, await store.load_notes()
         timer = self.metrics.refit_seconds.time
         shard = await self._thread.run(Shard, settings, layout, stored, notes, self._history, timer)
+        del data, stored
+        await self._thread.run(release_free_memory)
         release = partial(self.transport.release, layout.shard)
         latency = self.metrics.publish_latency_seconds
         publisher = Publisher(shard, store, self._thread, log_end, release, latency)

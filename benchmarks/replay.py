@@ -49,8 +49,12 @@ def main(files: list[Path]) -> None:
         median = statistics.median(seconds)
         print(f"  {name:42}{median:6.2f} s {source.rows / median:12,.0f} ticks/s")
     ratio = statistics.median(live) / statistics.median(offline)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    print(f"  the replay takes {ratio:.2f} times the engine's own time; peak memory {peak:.0f} MB")
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu, peak = (usage.ru_utime + usage.ru_stime) / ROUNDS, usage.ru_maxrss * 1024 / 1e6
+    print(
+        f"  the replay takes {ratio:.2f} times the engine's own time; the process's CPU is "
+        f"{cpu:.1f} s, its peak {peak:.0f} MB"
+    )
 
 
 if __name__ == "__main__":

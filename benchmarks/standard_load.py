@@ -7,6 +7,7 @@ import polars as pl
 
 from riskcore.arrays import Floats
 from riskcore.engine.ticks import Ticks
+from riskcore.model import ModelSettings
 from riskcore.times import DAY, MINUTE
 
 SYMBOLS = tuple(f"S{number:03}" for number in range(500))
@@ -18,47 +19,64 @@ _VOLATILITY = {DAY: 0.015, MINUTE: 0.0005}
 
 
 class StandardLoad:
-    """Every symbol's history ends at a price of 100, before `now`."""
+    """Every symbol's history ends at a price of 100, before `now`.
 
-    def __init__(self, now: int, seed: int = 0) -> None:
+    `bars_before_refit` lengthens the history, so that the refits fall due after that many bars.
+    """
+
+    def __init__(
+        self, now: int, seed: int = 0, symbols: int = len(SYMBOLS), bars_before_refit: int = 0
+    ) -> None:
         self._now = now
         self._random = np.random.default_rng(seed)
-        self._prices = np.full(len(SYMBOLS), 100.0)
+        self._symbols = tuple(f"S{number:03}" for number in range(symbols))
+        self._prices = np.full(symbols, 100.0)
+        self._bars = _BARS
+        if bars_before_refit:
+            model = ModelSettings()
+            self._bars += (model.first_fit - (_BARS - 1) - bars_before_refit) % model.refit_every
 
     def write(self, directory: Path) -> Path:
         """Write a configuration and the history that fills its windows. Return the former."""
         lines = ['bars = ["1m", "1d"]', 'history = ["days.csv", "minutes.csv"]']
-        for book in range(BOOKS):
-            held = self._random.choice(SYMBOLS, POSITIONS, replace=False)
-            legs = (f"{name} = {self._random.choice([-100, 100, 200])}" for name in held)
-            lines.append(f"books.book{book:02}.positions = {{ {', '.join(legs)} }}")
-        self._history(DAY).write_csv(directory / "days.csv")
-        self._history(MINUTE).write_csv(directory / "minutes.csv")
+        for book, positions in self.books(BOOKS).items():
+            legs = (f"{name} = {quantity}" for name, quantity in positions.items())
+            lines.append(f"books.{book}.positions = {{ {', '.join(legs)} }}")
+        for name, bar in (("days.csv", DAY), ("minutes.csv", MINUTE)):
+            past = self.history(bar)
+            symbols = pl.Series(past.symbols).gather(past.codes)
+            columns = {"timestamp": past.times, "symbol": symbols, "price": past.prices}
+            pl.DataFrame(columns).write_csv(directory / name)
         config = directory / "standard.toml"
         config.write_text("\n".join(lines) + "\n")
         return config
+
+    def books(self, count: int) -> dict[str, dict[str, int]]:
+        return {
+            f"book{book:02}": {
+                str(name): int(self._random.choice([-100, 100, 200]))
+                for name in self._random.choice(self._symbols, POSITIONS, replace=False)
+            }
+            for book in range(count)
+        }
+
+    def history(self, bar: int) -> Ticks:
+        prices = np.cumprod(1 + _VOLATILITY[bar] * self._shocks(self._bars), axis=0)
+        starts = (self._now // bar - self._bars + np.arange(self._bars)) * bar
+        codes = np.tile(np.arange(len(self._symbols)), self._bars)
+        times = np.repeat(starts, len(self._symbols))
+        return Ticks(self._symbols, codes, times, (100 * prices / prices[-1]).ravel(), bar)
 
     def ticks(self, start: int, stop: int, count: int) -> Ticks:
         """The next ticks, of random symbols, spread evenly over those nanoseconds."""
         self._prices *= 1 + self._shocks(1)[0] * _VOLATILITY[MINUTE] * np.sqrt(
             (stop - start) / MINUTE
         )
-        codes = self._random.integers(len(SYMBOLS), size=count)
+        codes = self._random.integers(len(self._symbols), size=count)
         times = start + np.arange(count) * ((stop - start) // count)
-        return Ticks(SYMBOLS, codes, times, self._prices[codes], 0)
+        return Ticks(self._symbols, codes, times, self._prices[codes], 0)
 
     def _shocks(self, rows: int) -> Floats:
         """Heavy-tailed, with a market factor and unit variance."""
         market = self._random.standard_t(5, (rows, 1))
-        return (market + self._random.standard_t(5, (rows, len(SYMBOLS)))) / np.sqrt(10 / 3)
-
-    def _history(self, bar: int) -> pl.DataFrame:
-        prices = np.cumprod(1 + _VOLATILITY[bar] * self._shocks(_BARS), axis=0)
-        starts = (self._now // bar - _BARS + np.arange(_BARS)) * bar
-        return pl.DataFrame(
-            {
-                "timestamp": np.repeat(starts, len(SYMBOLS)),
-                "symbol": SYMBOLS * _BARS,
-                "price": (100 * prices / prices[-1]).ravel(),
-            }
-        )
+        return (market + self._random.standard_t(5, (rows, len(self._symbols)))) / np.sqrt(10 / 3)

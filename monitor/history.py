@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from agents.memory import release_free_memory
 from monitor.config import Config
 from monitor.files.source import read_ticks
 from riskcore.engine.ticks import Ticks
@@ -17,4 +18,8 @@ def read_history(config: Config, replayed: Sequence[Path] = ()) -> list[Ticks]:
     files = [
         (path, options) for path, options in config.history_files if path.resolve() not in inputs
     ]
-    return read_ticks(files, signed=config.signed_symbols).by_span() if files else []
+    if not files:
+        return []
+    history = read_ticks(files, signed=config.signed_symbols).by_span()
+    release_free_memory()
+    return history

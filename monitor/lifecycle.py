@@ -19,6 +19,7 @@ from agents.connection import Connection
 from agents.errors import FencedError, StateError, UnavailableError
 from agents.kafka.address import BrokerAddress
 from agents.kafka.transport import KafkaTransport
+from agents.memory import return_large_blocks
 from agents.messages.ticks import warm_up
 from agents.shard import History
 from agents.stream_transport import StreamTransport
@@ -50,6 +51,7 @@ class Addresses:
 def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
     """Run until the job ends, a signal arrives or something fails."""
     _log_to_stderr()
+    return_large_blocks()
     # The engine's thread must hand the interpreter back to the event loop promptly.
     sys.setswitchinterval(0.001)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the event loop takes over

@@ -8,8 +8,9 @@ from functools import partial
 
 import polars as pl
 
+from monitor.files.headings import KNOWN
 from monitor.files.options import UnreadableError
-from monitor.files.table import HEAD_ROWS, MOST_COLUMNS, Table
+from monitor.files.table import HEAD_ROWS, MOST_COLUMNS, Table, plain_word
 from monitor.files.text import Text
 
 # In order of preference: a file with semicolons may have as many commas, in its numbers.
@@ -45,6 +46,11 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         widths = Counter(len(_cells(line, separator)) for line in lines)
         shares[separator] = max((n for width, n in widths.items() if width > 1), default=0)
+    # Names may hold another separator on every line, but the header shows the true one.
+    for separator, share in list(shares.items())[:-1]:
+        headed = (KNOWN & set(map(plain_word, _cells(line, separator))) for line in lines[:20])
+        if 2 * share >= len(lines) and any(len(known) > 1 for known in headed):
+            return separator
     for separator, share in shares.items():
         if 2 * share >= len(lines) and share >= 0.8 * max(list(shares.values())[:-1]):
             return separator

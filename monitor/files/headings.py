@@ -33,6 +33,7 @@ NOT_PRICES = "volume vol volumen size qty quantity cantidad quantidade index id 
 QUANTITY = (
     "quantity qty position units shares cantidad posicion titulos quantidade qtd posicao".split()
 )
+KNOWN = {*PRICE, *BID, *TIME, *SYMBOL, *RETURN}
 
 
 def find(header: Sequence[str], names: Sequence[str]) -> int | None:

@@ -14,7 +14,6 @@ from monitor.files.table import plain_word
 
 _CLOCK = r"^\d\d?:\d\d(:\d\d([.,:]\d+)?)?( ?[aApP][mM])?$"
 _WIDEST_SPREAD = 0.02
-_KNOWN = {*headings.PRICE, *headings.BID, *headings.TIME, *headings.SYMBOL, *headings.RETURN}
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,7 +101,7 @@ def _heading(cells: _Cells) -> tuple[int, list[str], list[str]]:
     is_data = cells.dated.any(axis=1) & numbers
     first = int((is_data if is_data.any() else numbers).argmax()) if numbers.any() else len(numbers)
     above = [at for at in range(first) if not cells.dated[at].any() and cells.filled[at].any()]
-    scores = {at: len(_KNOWN & set(map(plain_word, cells.rows[at]))) for at in above}
+    scores = {at: len(headings.KNOWN & set(map(plain_word, cells.rows[at]))) for at in above}
     needed = min(2, int(cells.filled[min(first, len(numbers) - 1)].sum()))
     full = [
         at

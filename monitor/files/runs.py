@@ -13,7 +13,7 @@ from riskcore.records import Records
 TICK = np.dtype([("time", "i8"), ("price", "f8"), ("code", "i4"), ("table", "i4")])
 
 _IN_MEMORY = 2_000_000  # ticks
-_MERGED_AT_ONCE = 500_000
+_MERGED_AT_ONCE = 200_000
 _SMALLEST_READ = 1024
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from monitor.files.options import UnreadableError
 from monitor.files.table import Opener
 
-_BLOCK = 2 * 2**20
+_BLOCK = 2**20
 _START = 2**20
 _LONGEST_LINE = 64 * 2**20  # an array of JSON ticks may be one line
 _MARKS = {

@@ -20,12 +20,12 @@ def checkpoint_of(values):
     return Checkpoint(log="a log", shards=2, position=(7, 1), sources={3: (5, 0)}, engine=values)
 
 
-SMALL = encode_checkpoint(checkpoint_of({"values": np.arange(4.0)}))
+SMALL = bytes(encode_checkpoint(checkpoint_of({"values": np.arange(4.0)})))
 
 
 @given(arrays(st.sampled_from(["?", "i8", "f4", "f8"]), array_shapes(min_side=0)))
 def test_arrays_and_positions_come_back_bit_for_bit(values):
-    stored = decode_checkpoint(encode_checkpoint(checkpoint_of({"values": values.T})), "key")
+    stored = decode_checkpoint(bytes(encode_checkpoint(checkpoint_of({"values": values.T}))), "key")
     back = stored.engine.pop("values")
     assert (back.dtype, back.shape) == (values.dtype, values.T.shape)
     assert back.tobytes() == values.T.tobytes()

@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,14 +14,16 @@ from agents.errors import BackloggedError, UnavailableError
 from agents.messages.limits import LARGEST_MESSAGE
 from agents.messages.ticks import decode_ticks
 from monitor import client, watching
-from monitor.commands.feed import feed
+from monitor.commands.feed import feed as feed_command
 from monitor.commands.status import status
 from monitor.errors import InputError, RunError
+from monitor.files.options import FileOptions
 from riskcore.times import DAY
 from tests.support.fake_service import serving
 
 TICK = b'{"symbol": "SPY", "timestamp": 1381152600, "price": 167.41}'
 STDIN = [Path("-")]
+feed = partial(feed_command.__wrapped__, options=FileOptions())
 
 
 @pytest.fixture

@@ -157,3 +157,11 @@ def test_real_trades_are_all_read(market_data):
     source = read_ticks(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))
     assert (source.rows, source.symbols) == (1_684_116, ("AIG", "BAC", "IBM", "SPY"))
     assert set(source.spans.values()) == {0}
+
+
+@pytest.mark.parametrize("name", ["A&amp;B", "A|B", "A B C"])
+def test_a_separator_inside_every_name_is_not_taken_for_the_files(tmp_path, name):
+    path = tmp_path / "prices.csv"
+    rows = "".join(f"2020-01-{day},{name},{day}\n" for day in range(10, 30))
+    path.write_text("timestamp,symbol,price\n" + rows)
+    assert read_ticks([path]).symbols == (name,)

@@ -2,6 +2,7 @@ import pytest
 
 from monitor.commands.backtest import backtest
 from monitor.errors import InputError, RunError
+from monitor.files.options import FileOptions
 from monitor.reports.destination import write_atomically
 from tests.support.simulated_closes import write_simulated_closes
 
@@ -19,7 +20,9 @@ def test_bad_path_is_refused_before_any_work(tmp_path):
         (forecasts, "both name"),
     ]:
         with pytest.raises(InputError, match=message):
-            backtest([closes], forecasts=forecasts, report=report)
+            backtest.__wrapped__(
+                [closes], forecasts=forecasts, report=report, options=FileOptions()
+            )
     assert closes.read_bytes() == content
     assert {each.name for each in tmp_path.iterdir()} == {"closes.csv", "link.html"}
 

@@ -54,7 +54,10 @@ def test_path_quantiles_are_near_those_of_many_independent_draws(clustered):
 
 def test_factors_that_move_together_do_so_on_every_path(clustered):
     twins = replace(
-        clustered, residuals=clustered.residuals[[0, 0]], models=clustered.models[[0, 0]]
+        clustered,
+        **{
+            name: getattr(clustered, name)[[0, 0]] for name in ("residuals", "models", "bar_scales")
+        },
     )
     np.testing.assert_array_equal(*path_shocks(twins, 0))
 
