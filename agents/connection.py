@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from typing import TypeVar
 from urllib.parse import urlsplit
 
@@ -66,7 +66,8 @@ class Connection:
     async def guarded(self, writes: bool = False) -> AsyncIterator[redis.asyncio.Redis]:
         """Turn any failure of Redis inside the block into an UnavailableError."""
         try:
-            yield self.client
+            with honouring_cancellation():
+                yield self.client
         except (redis.RedisError, OSError) as error:
             self._refuses_writes |= writes
             raise self.health.failed(error) from error
@@ -77,6 +78,23 @@ class Connection:
 
     async def close(self) -> None:
         await self.client.aclose()
+
+
+@contextmanager
+def honouring_cancellation() -> Iterator[None]:
+    """Raise a cancellation that the block swallowed, for want of which a stop would hang.
+
+    Before Python 3.12, `asyncio.wait_for` drops one that arrives as its work ends, and both the
+    Redis and the Kafka client use it.
+    """
+    task = asyncio.current_task()
+    assert task is not None
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 async def until_available(attempt: Callable[[], Awaitable[_Result]]) -> _Result:

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 
-from agents.connection import Dependency
+from agents.connection import Dependency, honouring_cancellation
 from agents.kafka.address import BrokerAddress
 from agents.kafka.refusal import explain_refusal
 from agents.messages.control import Control, encode_control
@@ -41,7 +41,8 @@ class Cluster:
         """Turn a failure of Kafka, or its silence, into an UnavailableError."""
         try:
             async with asyncio.timeout(seconds):
-                yield
+                with honouring_cancellation():
+                    yield
         except (KafkaError, OSError) as error:
             raise self.health.failed(str(error) or "it does not answer") from error
 
