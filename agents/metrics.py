@@ -51,6 +51,7 @@ class MetricsView:
     tally: Tally | None = None
     feed_age_seconds: float | None = None
     consumer_lag: int | None = None  # in messages
+    lost_messages: int = 0
     dependencies: dict[str, bool] = field(default_factory=dict)
     ready: bool = False
     checkpoint_age_seconds: float | None = None
@@ -136,6 +137,11 @@ def _risk(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         "traffic_light_zone",
         "Zone over the last 250 observations: 0 green, 1 amber, 2 red.",
         ((labels, _ZONE_LEVELS.get(figure.zone)) for labels, figure in figures),
+    )
+    yield _family(
+        "var_doubtful",
+        "1 for a figure whose method is outside the range where it holds; absent otherwise.",
+        ((labels, 1) for labels, figure in figures if figure.doubtful),
     )
     for name, meaning in _ROLLING.items():
         yield _family(name, meaning, ((labels, getattr(each, name)) for labels, each in figures))
@@ -261,6 +267,11 @@ def _health(view: MetricsView) -> Iterator[Metric]:
     yield _family("feed_age_seconds", "Time since the last tick.", [({}, view.feed_age_seconds)])
     yield _family(
         "consumer_lag_messages", "Messages logged but not yet processed.", [({}, view.consumer_lag)]
+    )
+    yield _family(
+        "lost_messages_total",
+        "Messages of ticks or fills that the input log lost before they were read.",
+        [({}, view.lost_messages)],
     )
     yield _family(
         "checkpoint_age_seconds",

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from dataclasses import dataclass
 
 import msgspec
@@ -21,7 +21,7 @@ from riskcore.engine.results import BookSnapshot, InstrumentSnapshot, Tally
 from riskcore.engine.settings import EngineSettings
 from riskcore.times import SECOND
 
-_SHORTEST_PAUSE = 0.01  # seconds between two reports; what arrives in it is conflated
+_SHORTEST_ROUND = 0.015  # seconds from one report to the next; what arrives in it is conflated
 _HEARTBEAT = 1.0  # a quiet book is republished this often, with its growing age
 _INSTRUMENT_PAUSE = 0.5
 _STALLED_SECONDS = 60.0
@@ -65,7 +65,6 @@ class Publisher:
         self._changed = asyncio.Event()
         self._announcing = asyncio.Lock()
         self._charts = ChartSampler()
-        self._reviewing = asyncio.Lock()
         self._sending = asyncio.Lock()
         self._saving = asyncio.Lock()
         self._snapshots: dict[str, BookSnapshot] = {}
@@ -98,11 +97,11 @@ class Publisher:
     def stalled(self) -> bool:
         return time.monotonic() - self._answered > _STALLED_SECONDS
 
-    async def apply(self, delivery: Delivery) -> None:
+    async def apply(self, delivery: Delivery, replayed: bool) -> None:
         """Apply input. Waits while too many events are unwritten, which pushes back on the log."""
         await self._thread.run(self.shard.apply, delivery)
         arrival = delivery.parcels[-1].arrival if delivery.parcels else None
-        self._behind = arrival is not None and time.time_ns() - arrival > SECOND
+        self._behind = replayed or (arrival is not None and time.time_ns() - arrival > SECOND)
         self._changed.set()
         self.next_input.set()
         self.next_input = asyncio.Event()
@@ -130,10 +129,8 @@ class Publisher:
             await self._release(checkpoint)
 
     async def reconfigure(self, settings: EngineSettings) -> None:
-        async with self._reviewing, self._sending:
-            await self._thread.run(self.shard.reconfigure, settings)
-            for book in self._snapshots.keys() - self.shard.engine.settings.books.keys():
-                del self._snapshots[book], self.books[book]
+        async with self._sending:
+            await self._thread.run(self._reconfigure, settings)
         self._changed.set()
         await until_available(self.commit_settings)
 
@@ -143,14 +140,20 @@ class Publisher:
         await self.save()
 
     async def publish_books(self, names: Sequence[str]) -> None:
-        await self._send(await self._review(names))
+        await self._send(await self._thread.run(self._review, names))
 
-    async def _review(self, names: Sequence[str]) -> list[str]:
-        async with self._reviewing:
-            books = await self._thread.run(self.shard.review, names)
-            self._snapshots.update({book.book: book for book in books})
-            self.books.update(_books_json(books))
-            return [book.book for book in books]
+    # These two run on the engine's thread, whose order keeps an older snapshot from coming last.
+    def _review(self, names: Sequence[str]) -> list[str]:
+        books = self.shard.review(names)
+        self._snapshots.update({book.book: book for book in books})
+        self.books.update(_books_json(books))
+        return [book.book for book in books]
+
+    def _reconfigure(self, settings: EngineSettings) -> None:
+        self.shard.reconfigure(settings)
+        kept = self.shard.engine.settings.books
+        self._snapshots = {name: book for name, book in self._snapshots.items() if name in kept}
+        self.books = {name: data for name, data in self.books.items() if name in kept}
 
     async def _send(self, names: Sequence[str]) -> None:
         """While Redis is away they reach memory alone, and a later round sends newer ones."""
@@ -199,8 +202,10 @@ class Publisher:
             with suppress(UnavailableError):  # the next round sends newer figures
                 await self._publish()
             # Input also gets in between portions. A backlog ages figures more than a pause does.
-            pause = (time.monotonic() - started) * (8 if self._behind else 0.25)
-            await asyncio.sleep(min(max(pause, _SHORTEST_PAUSE), _HEARTBEAT))
+            took = time.monotonic() - started
+            await asyncio.sleep(
+                min(8 * took, _HEARTBEAT) if self._behind else _SHORTEST_ROUND - took
+            )
 
     async def _publish(self) -> None:
         if self.shard.position < self._recovered_at:
@@ -209,9 +214,9 @@ class Publisher:
             return
         progress = await self._thread.run(self.shard.progress)
         self._unpublished_finishes += progress.finishes
-        async with asyncio.TaskGroup() as sends:  # the engine does not wait for Redis
-            for portion in progress.portions:
-                sends.create_task(self._send(await self._review(portion)))
+        async with aclosing(self._thread.each(self._review, progress.portions)) as reviewed:
+            async for names in reviewed:
+                await self._send(names)
         self._report = Report(list(self._snapshots.values()), progress.tally, progress.last_arrival)
         self._answered = self._reported = time.monotonic()
         if progress.oldest_unreported:

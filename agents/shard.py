@@ -30,7 +30,7 @@ from riskcore.records import State
 
 _log = logging.getLogger(__name__)
 # Books are reviewed this many positions at a time, so that a check never waits long for its turn.
-_LEGS_AT_ONCE = 500
+_LEGS_AT_ONCE = 2000
 _LEGS_PER_BOOK = 20  # what a book costs beyond its positions
 
 # Told whether this is the first start, since only then must the files be there.

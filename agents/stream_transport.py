@@ -58,6 +58,7 @@ class StreamTransport:
         self._read_to = START
         self._awaited: set[Position] = set()  # known to have been logged, and not read yet
         self._unread = 0
+        self.lost = 0
         self._caught_up = time.monotonic()  # when a read last reached the end of the log
         self._read_and_kept = 0
 
@@ -128,6 +129,7 @@ class StreamTransport:
         """The log holds nothing more up to here, so what is still awaited there is gone."""
         if lost := {position for position in self._awaited if position <= through}:
             self._awaited -= lost
+            self.lost += len(lost)
             _log.error("Redis lost at least %d acknowledged messages unread", len(lost))
 
     async def _keep_ids_ahead(self) -> None:

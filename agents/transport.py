@@ -61,6 +61,10 @@ class Transport(Protocol):
         """The messages that are logged and not yet applied."""
 
     @property
+    def lost(self) -> int:
+        """The logged messages that this process has found gone before it read them."""
+
+    @property
     def backlogged(self) -> bool:
         """Whether the monitor is so far behind that it should take no more input."""
 

@@ -175,7 +175,7 @@ class Worker:
     async def deliver(self, delivery: Delivery) -> None:
         if publisher := self.publishers.get(delivery.shard):
             with self._unless_fenced(publisher):
-                await publisher.apply(delivery)
+                await publisher.apply(delivery, self.replaying)
 
     def supervise(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -249,6 +249,7 @@ class Worker:
             tally=lead.tally if lead else None,
             feed_age_seconds=max(time.time_ns() - arrival, 0) / SECOND if arrival else None,
             consumer_lag=self.transport.lag,
+            lost_messages=self.transport.lost,
             checkpoint_age_seconds=max(
                 (p.checkpoint_age for p in publishers.values()), default=None
             ),

@@ -163,6 +163,13 @@ ALERTS: tuple[Alert, ...] = (
         summary="Fills rejected as {{ $labels.reason }}: {value}. Positions may be wrong",
     ),
     Alert(
+        name="InputLost",
+        expr=_added("tailwatch_lost_messages_total", "instance") + " > 0",
+        hold="0s",
+        severity="critical",
+        summary="{{ $labels.instance }} found {value} messages lost unread. Positions may be wrong",
+    ),
+    Alert(
         name="RefitsFailing",
         expr=(
             f"{_added('tailwatch_refit_failures_total')} >= 3\n"

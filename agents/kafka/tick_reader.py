@@ -37,6 +37,7 @@ class TickReader:
         self._membership = membership
         self._process = process
         self.next_offsets: dict[TopicPartition, int] = {}  # all before are in the frames topic
+        self.lost = 0  # messages
 
     async def read(self, assignment: Assignment) -> None:
         address = self._cluster.address
@@ -44,11 +45,18 @@ class TickReader:
         cuts = await self._resume(assignment, partitions)
         held: Fetched = {each: [] for each in partitions}
         committed: dict[TopicPartition, tuple[int, str]] = {}
+        expected = dict(self.next_offsets)
         while True:
             started = time.monotonic()
             hungry = [each for each in partitions if not _is_batch(held[each], cuts.get(each))]
             if hungry or not partitions:
                 for each, records in (await self._membership.fetch(assignment, hungry)).items():
+                    if records[0].offset > expected[each]:  # or a transaction's marker is between
+                        extent = (await self._membership.extent(assignment, [each]))[each]
+                        self._note_deleted(
+                            each, expected[each], min(extent.start, records[0].offset)
+                        )
+                    expected[each] = records[-1].offset + 1
                     held[each] += records
             taken = {
                 each: _take(records, cuts.pop(each, None))
@@ -84,14 +92,17 @@ class TickReader:
         self.next_offsets = {}
         for each, extent in (await membership.extent(assignment, partitions)).items():
             offset, cut = stored.get(each, (extent.start, ""))
-            if offset < extent.start:
-                lost = extent.start - offset
-                _log.error("Kafka deleted %d unread messages of %s partition %d", lost, *each)
+            self._note_deleted(each, offset, extent.start)
             self.next_offsets[each] = min(max(offset, extent.start), extent.stop)
             if cut.isdigit() and int(cut) in extent:
                 cuts[each] = int(cut)
         await membership.seek(assignment, self.next_offsets)
         return cuts
+
+    def _note_deleted(self, partition: TopicPartition, unread: int, kept: int) -> None:
+        if (lost := kept - unread) > 0:
+            self.lost += lost
+            _log.error("Kafka deleted %d unread messages of %s partition %d", lost, *partition)
 
     def _batch(self, partition: TopicPartition, records: list[Record]) -> Batch:
         source, messages = partition.partition, [record.value or b"" for record in records]

@@ -63,6 +63,10 @@ class KafkaTransport:
         return sum(max(end - 1 - self._applied(each)[0], 0) for each, end in self._ends.items())
 
     @property
+    def lost(self) -> int:
+        return self._tick_reader.lost
+
+    @property
     def backlogged(self) -> bool:
         return any(backlog.overdue for backlog in self._backlogs.values())
 

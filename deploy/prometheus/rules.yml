@@ -132,6 +132,19 @@ groups:
     annotations:
       summary: 'Fills rejected as {{ $labels.reason }}: {{ printf "%.12g" $value }}. Positions may be wrong'
       runbook: docs/alerts.md#fillsrejected
+  - alert: InputLost
+    expr: |-
+      (max by (instance) (last_over_time(tailwatch_lost_messages_total[5m]))
+      - ((max by (instance) (tailwatch_lost_messages_total offset 5m)
+        or max by (instance) (last_over_time(tailwatch_lost_messages_total[4d] offset 5m)))
+        <= max by (instance) (last_over_time(tailwatch_lost_messages_total[5m])))
+      or max by (instance) (last_over_time(tailwatch_lost_messages_total[5m]))) > 0
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.instance }} found {{ printf "%.12g" $value }} messages lost unread. Positions may be wrong'
+      runbook: docs/alerts.md#inputlost
   - alert: RefitsFailing
     expr: |-
       (max by () (last_over_time(tailwatch_refit_failures_total[5m]))

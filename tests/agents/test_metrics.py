@@ -73,6 +73,12 @@ def test_a_warming_book_has_counters_at_zero_and_no_var():
         assert series(metrics, absent) == {}
 
 
+def test_only_a_doubtful_figure_is_marked():
+    risk = [figure(doubtful=True), figure(method="garch")]
+    metrics = Metrics(lambda: MetricsView([book(AWKWARD, risk=risk)]))
+    assert series(metrics, "var_doubtful") == {RISK: 1}
+
+
 def test_a_book_that_is_gone_loses_its_series():
     books = [book()]
     metrics = Metrics(lambda: MetricsView(books))

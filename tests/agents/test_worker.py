@@ -161,6 +161,7 @@ async def test_input_that_redis_lost_unread_is_reported_and_blocks_nothing(
         lost.set()
         await asyncio.wait_for(writes, 5)
         await until(lambda: "Redis lost at least" in caplog.text and not worker.readiness(), 5)
+        assert b"tailwatch_lost_messages_total 5.0" in worker.metrics.render()
         await send(worker, TICKS[100:])
 
 

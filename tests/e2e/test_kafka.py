@@ -7,7 +7,8 @@ import time
 
 import numpy as np
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from riskcore.times import MINUTE
 from tests.support import chaos
@@ -133,3 +134,37 @@ def test_an_idle_partition_holds_no_bar_up_and_a_lagging_one_loses_no_tick(
         other.process.send_signal(signal.SIGCONT)
     site.feed("-", "--final", input="")
     site.assert_reaches(reference)
+
+
+async def delete_ticks(site, before):
+    admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{site.kafka.port}")
+    await admin.start()
+    try:
+        partition = TopicPartition(f"{site.prefix}.ticks", 0)
+        await admin.delete_records({partition: RecordsToDelete(before)})
+    finally:
+        await admin.close()
+
+
+@pytest.mark.parametrize("away", ["stopped", "paused"])
+def test_messages_deleted_before_they_were_read_are_counted(site, small_market, away):
+    messages = list(one_tick_messages(small_market[0]))
+    site.url += "&partitions=1&shards=1"
+    worker = site.add_worker().ready()
+    site.produce(messages[:10])
+    eventually(lambda: worker.metric("tailwatch_ticks_total") == 10)
+    assert worker.metric("tailwatch_lost_messages_total") == 0
+    if away == "stopped":
+        assert worker.stop() == 0
+    else:
+        worker.process.send_signal(signal.SIGSTOP)
+    try:
+        time.sleep(0.3)  # for a fetch under way to end
+        site.produce(messages[10:30])
+        asyncio.run(delete_ticks(site, before=17))
+    finally:
+        worker.process.send_signal(signal.SIGCONT)
+    if away == "stopped":
+        worker = site.add_worker().ready()
+    eventually(lambda: worker.metric("tailwatch_ticks_total") == 23)
+    assert worker.metric("tailwatch_lost_messages_total") == 7

@@ -387,6 +387,38 @@ groups:
     title: FillsRejected
     uid: FillsRejected
   - annotations:
+      runbook: docs/alerts.md#inputlost
+      summary: '{{ $labels.instance }} found {{ printf "%.12g" $values.A.Value }} messages lost unread.
+        Positions may be wrong'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by (instance) (last_over_time(tailwatch_lost_messages_total[5m]))\n- ((max by (instance)\
+          \ (tailwatch_lost_messages_total offset 5m)\n  or max by (instance) (last_over_time(tailwatch_lost_messages_total[4d]\
+          \ offset 5m)))\n  <= max by (instance) (last_over_time(tailwatch_lost_messages_total[5m])))\n\
+          or max by (instance) (last_over_time(tailwatch_lost_messages_total[5m]))) > 0"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: InputLost
+    uid: InputLost
+  - annotations:
       runbook: docs/alerts.md#refitsfailing
       summary: '{{ printf "%.12g" $values.A.Value }} refits failed, and left older fits in use'
     condition: B
