@@ -156,6 +156,13 @@ def test_positions_are_replaced_whole(monitor, body, positions):
     assert held(monitor, "loaded") == positions
 
 
+def test_positions_valued_at_an_old_price_say_so(monitor):
+    assert monitor.request("/books/loaded/positions", {"OLD": 1}, "PUT")[0] == 200
+    shown = monitor.get("/books/loaded/positions")
+    assert shown["status"] == "stale"
+    assert "the price of OLD is" in shown["reason"]
+
+
 @pytest.mark.parametrize(
     ("book", "body", "expected"),
     [
