@@ -41,6 +41,7 @@ _SPELLED = (
 # A shorter number is a row number or a spreadsheet's day count, and these digits are a date.
 _EPOCH = r"^-?\d{9,19}(\.\d*)?$"
 _COMPACT = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d(\d\d)?$"
+_PLAIN = r"^[12]\d{3}-\d\d-\d\d([ T][0-2]\d:[0-5]\d:[0-5]\d(\.\d{1,9})?)?$"
 _SERIAL = r"^[1-7]\d{4}([.,]\d+)?$"
 _SERIAL_1970 = 25_569
 _STRAYS = 0.02
@@ -54,7 +55,7 @@ class Instants:
 
 def date_order(texts: pl.Series) -> DateOrder | None:
     """None if it makes no difference. Raises AmbiguousDateError where these texts cannot say."""
-    if _is_standard(texts):
+    if _is_standard(texts) or _all_match(texts, f"{_PLAIN}|{_EPOCH}"):
         return None
     parts = _parts(texts.drop_nulls().unique(maintain_order=True))
     parts = parts.filter(pl.col("a").str.contains(r"^\d\d?$"), pl.col("b").str.contains(r"^\d"))
@@ -94,8 +95,12 @@ def parse_instants(texts: pl.Series, order: DateOrder | None, zone: str | None) 
         standard = texts.str.to_datetime("%+", time_unit="us", strict=False).dt.epoch("us")
         if standard.null_count() == texts.null_count():
             return Instants(standard, False)
+    if _all_match(texts, _EPOCH) and not texts.str.contains(_COMPACT).any():
+        epochs = texts.to_frame("text").lazy().select(_epoch())  # lazily, shared parts run once
+        return Instants(epochs.collect().to_series(), False)
     distinct = texts.unique()
-    read = _parts(distinct).select("text", local=_local(order), offset=_offset(), epoch=_epoch())
+    if (read := _read_plain(distinct)) is None:
+        read = _parts(distinct).select(local=_local(order), offset=_offset(), epoch=_epoch())
     local, timed = pl.col("local"), read["local"].drop_nulls()
     # Daily exports often give each date as its midnight in the exchange's zone.
     dates = len(timed) > read["epoch"].count() and bool((timed % _DAY == 0).all())
@@ -123,6 +128,22 @@ def _is_standard(texts: pl.Series) -> bool:
     return bool(
         first and re.fullmatch(r"\d{4}-\d\d-\d\dT(?!00:00:00)[\d:.]+(Z|[+-]\d\d:\d\d)", first[0])
     )
+
+
+def _all_match(texts: pl.Series, pattern: str) -> bool:
+    return texts.dtype == pl.String and texts.str.contains(pattern).all()
+
+
+def _read_plain(texts: pl.Series) -> pl.DataFrame | None:
+    """ISO 8601 without a zone, which is common, and is many times quicker to read on its own."""
+    if not _all_match(texts, _PLAIN):
+        return None
+    timed = texts.str.replace(r"^(.{10})$", "$1 00:00:00").str.replace("T", " ", literal=True)
+    local = timed.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
+    if local.null_count() > texts.null_count():
+        return None
+    absent = pl.lit(None, pl.Int64)
+    return local.dt.epoch("us").to_frame("local").with_columns(offset=absent, epoch=absent)
 
 
 def _parts(texts: pl.Series) -> pl.DataFrame:

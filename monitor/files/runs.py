@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from riskcore.records import Records
+from riskcore.times import FOREVER
 
 TICK = np.dtype([("time", "i8"), ("price", "f8"), ("code", "i4"), ("table", "i4")])
 
@@ -45,26 +46,27 @@ class Spool:
     def merged(self, runs: Sequence[Run]) -> Iterator[Records]:
         """All the ticks in time order. Equal times keep the order of the runs."""
         done, upcoming = [0] * len(runs), {at: run.first_time for at, run in enumerate(runs)}
+        overlapping = len(runs)
         while upcoming:
             # Read on from the earliest runs, as far as one of them could hide an earlier tick.
             read: dict[int, Records] = {}
-            limit, size = (
-                (np.iinfo(np.int64).max, 0),
-                max(_MERGED_AT_ONCE // len(upcoming), _SMALLEST_READ),
-            )
+            limit, room = (FOREVER, 0), _MERGED_AT_ONCE
             for time, at in sorted((time, at) for at, time in upcoming.items()):
                 if (time, at) > limit:
                     break
+                size = max(min(_MERGED_AT_ONCE // overlapping, room), _SMALLEST_READ)
                 read[at] = self._read(runs[at], done[at], size + 1)
+                room -= len(read[at])
                 if len(read[at]) > size:
                     limit = min(limit, (int(read[at]["time"][size]), at))
-            parts = []
+            parts, overlapping = [], len(read)
             for at, ticks in sorted(read.items()):
+                # The run that set the limit gives all but the tick that set it.
                 count = int(
-                    ticks["time"][:size].searchsorted(
-                        limit[0], "right" if at <= limit[1] else "left"
-                    )
+                    ticks["time"].searchsorted(limit[0], "right" if at < limit[1] else "left")
                 )
+                if at == limit[1] and limit[0] < FOREVER:
+                    count = len(ticks) - 1
                 parts.append(ticks[:count])
                 done[at] += count
                 if count < len(ticks):

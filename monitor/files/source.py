@@ -33,7 +33,8 @@ class TickSource:
         self.symbols = tuple(sorted({name for table in tables for name in table.symbols}))
         self.spans = {table.name: table.span for table in tables}
         self.skipped = dict(sum((table.skipped for table in tables), Counter[str]()))
-        self.rows = sum(table.rows for table in tables)
+        self._sizes = sum((Counter({table.span: table.rows}) for table in tables), Counter[int]())
+        self.rows = self._sizes.total()
         code = {name: index for index, name in enumerate(self.symbols)}
         self._codes = np.array([code[name] for table in tables for name in table.symbols], np.int64)
         self._offsets = np.cumsum([0, *(len(table.symbols) for table in tables)])
@@ -65,18 +66,17 @@ class TickSource:
 
     def by_span(self) -> list[Ticks]:
         """All the ticks of each span together, in memory, the longest span first."""
-        groups: dict[int, list[Ticks]] = {}
+        kinds = "i8", "i8", "f8"
+        columns = {span: [np.empty(n, kind) for kind in kinds] for span, n in self._sizes.items()}
+        filled = Counter[int]()
         for ticks in self.batches():
-            groups.setdefault(ticks.span, []).append(ticks)
+            parts = ticks.codes, ticks.times, ticks.prices
+            for column, part in zip(columns[ticks.span], parts, strict=True):
+                column[filled[ticks.span] :][: len(part)] = part
+            filled[ticks.span] += len(ticks)
         return [
-            Ticks(
-                self.symbols,
-                np.concatenate([part.codes for part in parts]),
-                np.concatenate([part.times for part in parts]),
-                np.concatenate([part.prices for part in parts]),
-                span,
-            )
-            for span, parts in sorted(groups.items(), reverse=True)
+            Ticks(self.symbols, codes, times, prices, span)
+            for span, (codes, times, prices) in sorted(columns.items(), reverse=True)
         ]
 
 

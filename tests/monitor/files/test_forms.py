@@ -116,6 +116,15 @@ def test_returns_become_the_prices_that_give_them(tmp_path, cells, percent):
     assert [price for *_, price in rows] == pytest.approx([100, 102, 100.98])
 
 
+def test_returns_too_large_for_fractions_of_their_bar_ask_for_the_unit(tmp_path):
+    minutes = "time,r\n2024-03-04 10:00,0.03\n2024-03-04 10:01,-0.02\n2024-03-04 10:02,0.04\n"
+    with pytest.raises(InputError, match="--percent or --fraction"):
+        read(tmp_path, minutes, returns=True)
+    assert read(tmp_path, minutes, returns=True, percent=True)[1][2] == pytest.approx(100.03)
+    fractions = minutes.replace("0.0", "0.000")
+    assert read(tmp_path, fractions, returns=True)[1][2] == pytest.approx(100.03)
+
+
 def test_a_starter_configuration_loads_with_its_history(tmp_path):
     path, options = tmp_path / 'my "prices".csv', FileOptions(date_order="dmy")
     path.write_text("date,BRK.B\n01/02/2024,400\n02/02/2024,410")

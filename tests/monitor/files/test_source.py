@@ -153,6 +153,15 @@ def test_files_merge_like_a_stable_sort_in_memory_and_from_disk(tmp_path_factory
         assert rows_of(read_ticks(paths), size) == sorted(ticks, key=lambda tick: tick[0])
 
 
+def test_a_long_file_in_many_blocks_comes_in_large_batches():
+    spool, ticks = runs.Spool(), np.zeros(1_000_000, runs.TICK)
+    ticks["time"] = np.arange(len(ticks))
+    merged = list(spool.merged([spool.add(block) for block in np.split(ticks, 400)]))
+    assert np.array_equal(np.concatenate(merged), ticks)
+    assert len(merged) < 20
+    assert max(map(len, merged)) < 250_000
+
+
 def test_real_trades_are_all_read(market_data):
     source = read_ticks(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))
     assert (source.rows, source.symbols) == (1_684_116, ("AIG", "BAC", "IBM", "SPY"))
