@@ -104,6 +104,7 @@ class RiskEngine:
         """
         instruments, first_start = self._instruments, not self.watermarks.sources
         parts = [warming.history_rows(each, instruments) for each in history]
+        del history  # as large again, and the caller may hold it no longer
         if not (parts := [rows for rows in parts if len(rows)]):
             return 0
         self._adjustments.adjust_history(parts, first_start)

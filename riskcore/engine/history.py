@@ -17,7 +17,7 @@ from riskcore.times import DAY, FOREVER
 _PAST = np.dtype(
     [("instrument", "i4"), ("day", "i4"), ("time", "i8"), ("span", "i8"), ("price", "f8")]
 )
-_ROWS_AT_ONCE = 50_000  # full rows are large, so they are made a stretch at a time
+_ROWS_AT_ONCE = 20_000  # full rows are large, so they are made a stretch at a time
 
 
 def history_rows(ticks: Ticks, instruments: Instruments) -> Records:
@@ -74,22 +74,29 @@ def _in_bars(parts: Sequence[Records], bar: int, longest_span: int) -> Iterator[
     ends = np.concatenate([_bar_ends(rows, bar) for rows in parts])
     usable = np.flatnonzero(np.concatenate([rows["span"] <= longest_span for rows in parts]))
     order = usable[ends[usable].argsort(kind="stable")]
-    ends, starts = ends[order], np.cumsum([0, *map(len, parts)])
-    cuts = np.unique(ends.searchsorted(ends[::_ROWS_AT_ONCE]))
-    for chosen in map(np.sort, np.split(order, cuts)[1:]):
+    del ends, usable
+    starts, unfinished = np.cumsum([0, *map(len, parts)]), np.zeros(0, ROW)
+    for first in range(0, len(order), _ROWS_AT_ONCE):
+        chosen = np.sort(order[first : first + _ROWS_AT_ONCE])
         pieces = np.split(chosen, chosen.searchsorted(starts[1:-1]))
         past = np.concatenate(
             [part.take(at - start) for part, at, start in zip(parts, pieces, starts, strict=False)]
         )
-        rows = np.zeros(len(past), ROW)
-        for name in ("instrument", "day", "time", "span"):
-            rows[name] = past[name]
-        rows["close"] = rows["last"] = rows["first"] = past["price"]
-        rows["end"], rows["arrival"] = _bar_ends(past, bar), past["time"]
-        rows["time"] += np.where(rows["span"] >= DAY, 2 * DAY, 0)  # a close outranks its ticks
-        rows = merge_rows(rows)
+        rows = merge_rows(np.concatenate([unfinished, _full_rows(past, bar)]))
+        if first + _ROWS_AT_ONCE < len(order):  # the last bar may go on in the next stretch
+            rows, unfinished = np.split(rows, [rows["end"].searchsorted(rows["end"][-1])])
         rows["time"] = rows["arrival"]
         yield rows
+
+
+def _full_rows(past: Records, bar: int) -> Records:
+    rows = np.zeros(len(past), ROW)
+    for name in ("instrument", "day", "time", "span"):
+        rows[name] = past[name]
+    rows["close"] = rows["last"] = rows["first"] = past["price"]
+    rows["end"], rows["arrival"] = _bar_ends(past, bar), past["time"]
+    rows["time"] += np.where(rows["span"] >= DAY, 2 * DAY, 0)  # a close outranks its ticks
+    return rows
 
 
 def _bar_ends(rows: Records, bar: int) -> Ints:

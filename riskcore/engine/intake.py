@@ -1,5 +1,7 @@
 """From frames to pending steps: what is late, out of hours or a bad print stops here."""
 
+from itertools import repeat
+
 import numpy as np
 
 from riskcore.arrays import Flags
@@ -58,11 +60,12 @@ class Intake:
         step, rows, tally = self._timing.step, frame.rows.copy(), self._tally
         rows["end"] = (rows["time"] // step + 1) * step  # a logged frame may predate the settings
         rows = self._without(rows, rows["end"] <= too_late, "late")
+        known = map(self._instruments.numbers.get, frame.symbols, repeat(-1))
+        numbers, codes = np.fromiter(known, np.int64, len(frame.symbols)), rows["instrument"]
         # New symbols are taken on in the order that they first ticked, whatever the batch.
-        codes = list(dict.fromkeys(rows["instrument"].tolist()))
-        numbers = np.empty(len(frame.symbols), np.int64)
-        numbers[codes] = self._instruments.admit([frame.symbols[code] for code in codes])
-        rows["instrument"] = numbers[rows["instrument"]]
+        if new := list(dict.fromkeys(codes[numbers[codes] < 0].tolist())):
+            numbers[new] = self._instruments.admit([frame.symbols[code] for code in new])
+        rows["instrument"] = numbers[codes]
         rows = self._without(rows, rows["instrument"] < 0, "too_many_symbols")
         placed = self._instruments.schedule.place(rows)
         if placed is not rows:

@@ -22,7 +22,8 @@ def known_instant(time: int) -> str | None:
     return format_instant(time) if time > NEVER else None
 
 
-class RiskFigure(Struct, omit_defaults=True):
+# Thousands of these are made for each report and hold no cycles, hence gc=False.
+class RiskFigure(Struct, omit_defaults=True, gc=False):
     """The live VaR and CVaR of one method, and how its forecasts have fared."""
 
     horizon: str
@@ -43,7 +44,7 @@ class RiskFigure(Struct, omit_defaults=True):
     diversification: float | None = None  # of a parent: its children's VaRs, less its own
 
 
-class TailShape(Struct):
+class TailShape(Struct, gc=False):
     horizon: str
     method: str
     xi: float
@@ -77,14 +78,14 @@ class BookSnapshot(Struct, kw_only=True):
     limits: list[LimitFigure]
 
 
-class GarchParameters(Struct):
+class GarchParameters(Struct, gc=False):
     omega: float
     alpha: float
     beta: float
     gamma: float = 0.0
 
 
-class BarVolatility(Struct):
+class BarVolatility(Struct, gc=False):
     """An instrument's live one-bar volatility, as a fraction of its price."""
 
     bar: str

@@ -81,18 +81,43 @@ def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> 
 
 
 @kernel
-def _add_leg(
+def _add_legs(
     totals: tuple[Floats, Floats, Floats],
-    weights: tuple[float, float, float],
-    returns: Floats,
-    residuals: Floats,
+    weights: Floats,
+    returns: tuple[Floats, ...],
+    residuals: tuple[Floats, ...],
 ) -> None:
+    """Several legs in one pass, so that their windows come from memory side by side."""
     historical, filtered, unit = totals
-    for index in range(len(returns)):
-        residual = residuals[index]
-        historical[index] += weights[0] * returns[index]
-        filtered[index] += weights[1] * residual
-        unit[index] += weights[2] * residual
+    for index in range(len(returns[0])):
+        past, scaled, standard = historical[index], filtered[index], unit[index]
+        for leg in range(len(returns)):
+            past += weights[leg, 0] * returns[leg][index]
+            scaled += weights[leg, 1] * residuals[leg][index]
+            standard += weights[leg, 2] * residuals[leg][index]
+        historical[index], filtered[index], unit[index] = past, scaled, standard
+
+
+@kernel
+def _on_axis(
+    axis: Ints,
+    alike: bool,
+    held: int,
+    layout: Layout,
+    values: tuple[Floats, Floats],
+    bar: int,
+    spare: Floats,
+) -> tuple[Floats, Floats]:
+    """An instrument's returns and residuals on a book's bars, in `spare` if they had to move."""
+    ends, stops, lengths, _ = layout
+    start, stop = stops[held] - lengths[held], stops[held]
+    returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
+    if alike or _same(axis, ends[held, start:stop]):
+        return returns, residuals
+    return (
+        _align(axis, ends[held, start:stop], returns, bar, spare[0]),
+        _align(axis, ends[held, start:stop], residuals, bar, spare[1]),
+    )
 
 
 @kernel
@@ -137,11 +162,10 @@ def fill_scenarios(
 
     `instruments`, `exposures`, `volatilities` and `past_scales` are by leg.
     """
-    ends, stops, lengths, _ = layout
     filtered, historical, counts = results
     garch, ewma = book_volatilities
     size = filtered.shape[1]
-    unit, spare_returns, spare_residuals = np.empty(size), np.empty(size), np.empty(size)
+    unit, spare, shares = np.empty(size), np.empty((4, 2, size)), np.empty((len(exposures), 3))
     previous, previous_legs = 0, slice(0, 0)
     for row in rows:
         first_leg, last_leg = offsets[books[row]], offsets[books[row] + 1]
@@ -158,16 +182,22 @@ def fill_scenarios(
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
         totals = historical[row], filtered[row], unit
         for leg in range(first_leg, last_leg):
-            held = instruments[leg]
-            start, stop = stops[held] - lengths[held], stops[held]
-            returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
-            if not alike and not _same(axis, ends[held, start:stop]):
-                returns = _align(axis, ends[held, start:stop], returns, bar, spare_returns)
-                residuals = _align(axis, ends[held, start:stop], residuals, bar, spare_residuals)
             risk = -exposures[leg] * volatilities[leg]
+            shares[leg, 0], shares[leg, 1] = -exposures[leg] * past_scales[leg], risk
             # With residuals of unit variance, the mean square of `unit` is w'DRDw.
-            shares = -exposures[leg] * past_scales[leg], risk, risk / residual_scales[held]
-            _add_leg(totals, shares, returns, residuals)
+            shares[leg, 2] = risk / residual_scales[instruments[leg]]
+        leg = first_leg
+        while leg < last_leg:
+            a = _on_axis(axis, alike, instruments[leg], layout, values, bar, spare[0])
+            if last_leg - leg < 4:
+                _add_legs(totals, shares[leg:], (a[0],), (a[1],))
+                leg += 1
+                continue
+            b = _on_axis(axis, alike, instruments[leg + 1], layout, values, bar, spare[1])
+            c = _on_axis(axis, alike, instruments[leg + 2], layout, values, bar, spare[2])
+            d = _on_axis(axis, alike, instruments[leg + 3], layout, values, bar, spare[3])
+            _add_legs(totals, shares[leg:], (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]))
+            leg += 4
         decay = decays[books[row]]
         squares, weighted, weight, weights, sizes = 0.0, 0.0, 1.0, 0.0, 0.0
         for index in range(len(axis) - 1, -1, -1):

@@ -39,6 +39,7 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
     profits = moment.profits_today(books, portfolio)
     plain = exposure_figures(portfolio, moment.prices, moment.time, profits)
     forecasts = [moment.forecasts(at, portfolio, books) for at in range(len(moment.periods))]
+    day = format_instant(moment.day * DAY)[:10] if moment.day > NEVER else None
     snapshots = []
     for name in names:
         row, below = rows[name], [rows[each] for each in children[name]]
@@ -58,7 +59,7 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
                 currency=holdings.books[name].currency,
                 value=finite(values[row]),
                 gross=finite(measures["gross"]),
-                day=format_instant(moment.day * DAY)[:10] if moment.day > NEVER else None,
+                day=day,
                 pnl_today=finite(profits[row]),
                 price_age_seconds=finite(moment.ages[moving].max()) if len(moving) else None,
                 market_open=bool(moment.trading[moving].any()) or not len(moving),
@@ -94,33 +95,22 @@ def _risk(
     moment: Moment, name: str, figures: Sequence[Records], saved: Sequence[Floats]
 ) -> list[RiskFigure]:
     settings, book, risk = moment.settings, moment.holdings.numbers[name], []
-    cells = [(method, level) for method in settings.methods for level in settings.confidence]
-    legs = moment.holdings[name].legs
+    methods = [method for method in settings.methods for _ in settings.confidence]
+    levels, legs = settings.confidence * len(settings.methods), moment.holdings[name].legs
     for at, (periods, live) in enumerate(zip(moment.periods, figures, strict=True)):
-        scores, horizon = periods.scores[book], periods.horizon.name
-        columns = (live["var"], live["cvar"], periods.forecasts[book]["var"])
-        counts = (scores["observations"], scores["breaches"])
-        rows = [
-            RiskFigure(
-                horizon,
-                method,
-                level,
-                finite(var),
-                finite(cvar),
-                finite(frozen),
-                seen,
-                hits,
-                *tests,
-            )
-            for (method, level), tests, var, cvar, frozen, seen, hits in zip(
-                cells,
-                periods.health.tests(book, scores),
-                *(column.ravel().tolist() for column in columns + counts),
-                strict=True,
-            )
-        ]
-        for cell in np.flatnonzero(live["doubtful"] == 1):
-            rows[cell].doubtful = True
+        scores = periods.scores[book]
+        columns = (
+            [periods.horizon.name] * len(methods),
+            methods,
+            levels,
+            *map(_finite_list, (live["var"], live["cvar"], periods.forecasts["var"][book])),
+            scores["observations"].ravel().tolist(),
+            scores["breaches"].ravel().tolist(),
+            *zip(*periods.health.tests(book, scores), strict=True),
+        )
+        rows = list(map(RiskFigure, *columns))
+        for figure, doubtful in zip(rows, live["doubtful"].ravel().tolist(), strict=True):
+            figure.doubtful = doubtful == 1
         for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
             figure.diversification = finite(amount)
         if rows[0].var:
@@ -130,6 +120,11 @@ def _risk(
                     figure.var_interval = low * figure.var, high * figure.var
         risk += rows
     return risk
+
+
+def _finite_list(amounts: Floats) -> list[float | None]:
+    values = amounts.ravel().tolist()
+    return list(values if math.isfinite(sum(values)) else map(finite, values))
 
 
 def _tails(moment: Moment, figures: Sequence[Records]) -> list[TailShape]:

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents import arrays
+from riskcore.engine import history
 from riskcore.engine.frames import Frame, reduce_ticks
 from riskcore.times import DAY
 from tests.support.markets import (
@@ -117,3 +118,15 @@ def test_how_sources_interleave_changes_nothing(seed):
     while queues := [queue for queue in queues if queue]:
         run.apply(queues[int(len(queues) * random.random() ** 3)].pop(0))
     assert run.judged == Run(SETTINGS).feed(ticks_of(*ordered)).finish().judged
+
+
+@pytest.mark.parametrize("stretch", [1, 7, 500])
+def test_a_warm_up_is_the_same_however_many_rows_it_takes_at_once(stretch, monkeypatch):
+    def warm_state():
+        engine = Run(settings_for(BOOKS, bars=("1m", "5m", "1d"))).engine
+        engine.warm_up([TICKS[:600], TICKS[400:1200]], LATER)
+        return arrays.encode(engine.state())
+
+    at_once = warm_state()
+    monkeypatch.setattr(history, "_ROWS_AT_ONCE", stretch)
+    assert warm_state() == at_once
