@@ -29,6 +29,7 @@ from redis import Redis
 from agents import keys
 from agents.messages.packed import pack_ticks
 from benchmarks.standard_load import BOOKS, StandardLoad
+from benchmarks.timed_process import cpu_seconds, megabytes
 from riskcore.engine.ticks import Ticks
 from riskcore.times import HOUR, MINUTE, SECOND
 from tests.support.kafka_server import KafkaServer
@@ -69,21 +70,13 @@ class Meter:
     """What a running process, with all its threads, spends from now on."""
 
     def __init__(self, pid: int) -> None:
-        self._process = Path(f"/proc/{pid}")
-        (self._process / "clear_refs").write_text("5")  # starts the peak afresh
-        self._started, self._cpu_before = time.perf_counter(), self._cpu()
+        self._pid = pid
+        Path(f"/proc/{pid}/clear_refs").write_text("5")  # starts the peak afresh
+        self._started, self._cpu_before = time.perf_counter(), cpu_seconds(pid)
 
     def cost(self, ticks: int) -> Cost:
-        seconds, cpu = time.perf_counter() - self._started, self._cpu() - self._cpu_before
-        return Cost(ticks, seconds, cpu, self._peak_megabytes())
-
-    def _peak_megabytes(self) -> float:
-        peak = re.search(r"VmHWM:\s*(\d+)", (self._process / "status").read_text())[1]
-        return int(peak) * 1024 / 1e6
-
-    def _cpu(self) -> float:
-        user, system = (self._process / "stat").read_text().rpartition(")")[2].split()[11:13]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+        seconds, cpu = time.perf_counter() - self._started, cpu_seconds(self._pid)
+        return Cost(ticks, seconds, cpu - self._cpu_before, megabytes(self._pid, peak=True))
 
 
 class Feed:

@@ -18,6 +18,11 @@ _BARS = 1002  # fills a window of 1,000 returns
 _VOLATILITY = {DAY: 0.015, MINUTE: 0.0005}
 
 
+def as_table(ticks: Ticks) -> pl.DataFrame:
+    symbols = pl.Series(ticks.symbols).gather(ticks.codes)
+    return pl.DataFrame({"timestamp": ticks.times, "symbol": symbols, "price": ticks.prices})
+
+
 class StandardLoad:
     """Every symbol's history ends at a price of 100, before `now`.
 
@@ -43,10 +48,7 @@ class StandardLoad:
             legs = (f"{name} = {quantity}" for name, quantity in positions.items())
             lines.append(f"books.{book}.positions = {{ {', '.join(legs)} }}")
         for name, bar in (("days.csv", DAY), ("minutes.csv", MINUTE)):
-            past = self.history(bar)
-            symbols = pl.Series(past.symbols).gather(past.codes)
-            columns = {"timestamp": past.times, "symbol": symbols, "price": past.prices}
-            pl.DataFrame(columns).write_csv(directory / name)
+            as_table(self.history(bar)).write_csv(directory / name)
         config = directory / "standard.toml"
         config.write_text("\n".join(lines) + "\n")
         return config
