@@ -91,7 +91,10 @@ class Site:
         )
         chaos.assert_matches(self.redis.url, reference)
         if exact_ticks:
-            assert eventually(lambda: self.metric("tailwatch_ticks_total")) == reference.ticks
+            # The count is taken before a round's figures, so it may trail them by a round.
+            eventually(lambda: (self.metric("tailwatch_ticks_total") or 0) >= reference.ticks, 10)
+            counted = self.metric("tailwatch_ticks_total")
+            assert counted == reference.ticks, f"{counted} ticks, not {reference.ticks}"
         for worker in self.workers:
             assert "Traceback" not in worker.log, worker.log
 
