@@ -3,7 +3,7 @@
 import polars as pl
 
 from monitor.files.options import UnreadableError
-from riskcore.times import DAY, MINUTE
+from riskcore.times import DAY, SECOND
 
 _START = 100.0
 _DOUBTFUL_SIZE = 0.1  # a day's mean absolute return above this is hardly a fraction
@@ -26,7 +26,7 @@ def prices_from_returns(rows: pl.DataFrame, percent: bool | None) -> tuple[pl.Da
 
 def _are_percents(rows: pl.DataFrame) -> bool:
     returns, gaps = pl.col("price"), pl.col("time").diff().over("symbol") * 1000
-    usual_gap = gaps.median().fill_null(DAY).clip(MINUTE, DAY)
+    usual_gap = gaps.filter(gaps > 0).median().fill_null(DAY).clip(SECOND, DAY)
     least, size = rows.select(
         returns.min(), size=returns.abs().mean() * (DAY / usual_gap).sqrt()
     ).row(0)

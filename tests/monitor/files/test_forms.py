@@ -121,6 +121,9 @@ def test_returns_too_large_for_fractions_of_their_bar_ask_for_the_unit(tmp_path)
     with pytest.raises(InputError, match="--percent or --fraction"):
         read(tmp_path, minutes, returns=True)
     assert read(tmp_path, minutes, returns=True, percent=True)[1][2] == pytest.approx(100.03)
+    seconds = minutes.replace(" 10:", " 10:00:").replace("0.0", "0.00")
+    with pytest.raises(InputError, match="--percent or --fraction"):
+        read(tmp_path, seconds, returns=True)
     fractions = minutes.replace("0.0", "0.000")
     assert read(tmp_path, fractions, returns=True)[1][2] == pytest.approx(100.03)
 
