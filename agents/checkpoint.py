@@ -24,6 +24,7 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     sources: dict[int, Position]  # how far each source of ticks has been applied
     engine: dict[str, Any]
     reservations: list[Reservation] = []  # those partly filled
+    arrivals: dict[int, int] = {}  # when the newest input applied of each source was logged
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> memoryview:

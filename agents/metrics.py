@@ -19,8 +19,8 @@ from riskcore.engine.results import (
     LimitState,
     Status,
     Tally,
-    Zone,
 )
+from riskcore.validation import Zone
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)

@@ -52,6 +52,12 @@ class Parcel:
     rejected: list[RejectedInput] = field(default_factory=list)
     finishes: list[str] = field(default_factory=list)  # the ids of its Finish messages
 
+    @property
+    def newest_arrival(self) -> int:
+        """Of its ticks and bookings, or 0."""
+        stamps = (each if isinstance(each, Booking) else each.last for each in self.inputs)
+        return max((stamp.arrival for stamp in stamps if stamp), default=0)
+
 
 @dataclass(frozen=True, slots=True)
 class Delivery:

@@ -97,11 +97,10 @@ class Publisher:
     def stalled(self) -> bool:
         return time.monotonic() - self._answered > _STALLED_SECONDS
 
-    async def apply(self, delivery: Delivery, replayed: bool) -> None:
+    async def apply(self, delivery: Delivery, behind: bool) -> None:
         """Apply input. Waits while too many events are unwritten, which pushes back on the log."""
         await self._thread.run(self.shard.apply, delivery)
-        arrival = delivery.parcels[-1].arrival if delivery.parcels else None
-        self._behind = replayed or (arrival is not None and time.time_ns() - arrival > SECOND)
+        self._behind = behind
         self._changed.set()
         self.next_input.set()
         self.next_input = asyncio.Event()

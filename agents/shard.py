@@ -15,7 +15,7 @@ from agents import keys
 from agents.checkpoint import Checkpoint
 from agents.desk import Desk
 from agents.layout import Layout
-from agents.parcels import START, Booking, Delivery, Position
+from agents.parcels import START, Booking, Delivery, Parcel, Position
 from agents.requests import Outcome
 from agents.store import Announcement
 from riskcore.books.orders import Fill, Positions
@@ -27,6 +27,7 @@ from riskcore.engine.results import BookSnapshot, Event, InstrumentSnapshot, Tal
 from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
 from riskcore.records import State
+from riskcore.times import FOREVER
 
 _log = logging.getLogger(__name__)
 # Books are reviewed this many positions at a time, so that a check never waits long for its turn.
@@ -64,6 +65,7 @@ class Shard:
         self.desk = Desk(notes, stored.reservations if stored else (), self.outbox)
         self.dropped_books: list[str] = []
         self._sources: dict[int, Position] = stored.sources if stored else {}
+        self._arrivals: dict[int, int] = stored.arrivals if stored else {}
         self._history = history
         self._refit_timer = refit_timer
         self._oldest_unreported: int | None = None
@@ -129,6 +131,7 @@ class Shard:
             shards=self.layout.shards,
             position=self.position,
             sources=dict(self._sources),
+            arrivals=dict(self._arrivals),
             engine=self.engine.state(),
             reservations=self.desk.partly_filled(),
         )
@@ -172,8 +175,8 @@ class Shard:
         if delivery.position <= self.position:
             return
         for parcel in delivery.parcels:
-            if parcel.last <= self._sources.get(parcel.source, START):
-                continue  # the tick agent sent it again after a crash
+            if self._is_repeat(parcel):
+                continue
             for each in parcel.inputs:
                 events = self._book(each) if isinstance(each, Booking) else self.engine.apply(each)
                 self.outbox.extend(
@@ -186,9 +189,18 @@ class Shard:
                 for each in (parcel.rejected if self.layout.leads else ())
             )
             self._sources[parcel.source] = parcel.last
+            if arrival := parcel.newest_arrival:
+                self._arrivals[parcel.source] = max(arrival, self._arrivals.get(parcel.source, 0))
             self._oldest_unreported = self._oldest_unreported or parcel.arrival
             self._finishes += parcel.finishes
         self.position = delivery.position
+
+    def _is_repeat(self, parcel: Parcel) -> bool:
+        """A tick agent repeats parcels after a crash. A topic that is made anew repeats only
+        their offsets, and its input was logged later."""
+        reached = self._sources.get(parcel.source, START)
+        later = parcel.newest_arrival > self._arrivals.get(parcel.source, FOREVER)
+        return parcel.last <= reached and not later
 
     def _announces(self, event: Event) -> bool:
         """Every shard sees every input. The lead speaks for what belongs to no book."""

@@ -174,8 +174,12 @@ class Worker:
 
     async def deliver(self, delivery: Delivery) -> None:
         if publisher := self.publishers.get(delivery.shard):
+            arrival = delivery.parcels[-1].arrival if delivery.parcels else None
+            # Lateness alone may be only the log's clock.
+            late = arrival is not None and time.time_ns() - arrival > SECOND
+            behind = self.replaying or (late and self.transport.lag > 0)
             with self._unless_fenced(publisher):
-                await publisher.apply(delivery, self.replaying)
+                await publisher.apply(delivery, behind)
 
     def supervise(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)

@@ -39,7 +39,8 @@ class Membership:
         options = {
             **address.client_options,
             "enable_auto_commit": False,
-            "auto_offset_reset": "earliest",
+            # A position that is gone raises, and the reader starts over and accounts for it.
+            "auto_offset_reset": "none",
             "isolation_level": "read_committed",
             "fetch_max_wait_ms": 10,
             "max_partition_fetch_bytes": 2**20,

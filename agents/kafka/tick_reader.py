@@ -45,18 +45,11 @@ class TickReader:
         cuts = await self._resume(assignment, partitions)
         held: Fetched = {each: [] for each in partitions}
         committed: dict[TopicPartition, tuple[int, str]] = {}
-        expected = dict(self.next_offsets)
         while True:
             started = time.monotonic()
             hungry = [each for each in partitions if not _is_batch(held[each], cuts.get(each))]
             if hungry or not partitions:
                 for each, records in (await self._membership.fetch(assignment, hungry)).items():
-                    if records[0].offset > expected[each]:  # or a transaction's marker is between
-                        extent = (await self._membership.extent(assignment, [each]))[each]
-                        self._note_deleted(
-                            each, expected[each], min(extent.start, records[0].offset)
-                        )
-                    expected[each] = records[-1].offset + 1
                     held[each] += records
             taken = {
                 each: _take(records, cuts.pop(each, None))
@@ -89,20 +82,24 @@ class TickReader:
         """Seek to the committed offsets. Return where each unfinished batch must end."""
         membership, cuts = self._membership, {}
         stored = await membership.call(assignment, lambda c: committed_offsets(c, partitions))
-        self.next_offsets = {}
-        for each, extent in (await membership.extent(assignment, partitions)).items():
+        extents = await membership.extent(assignment, partitions)
+        read, self.next_offsets = self.next_offsets, {}
+        for each, extent in extents.items():
             offset, cut = stored.get(each, (extent.start, ""))
-            self._note_deleted(each, offset, extent.start)
+            self._note_loss(each, max(offset, read.get(each, 0)), extent)
             self.next_offsets[each] = min(max(offset, extent.start), extent.stop)
             if cut.isdigit() and int(cut) in extent:
                 cuts[each] = int(cut)
         await membership.seek(assignment, self.next_offsets)
         return cuts
 
-    def _note_deleted(self, partition: TopicPartition, unread: int, kept: int) -> None:
-        if (lost := kept - unread) > 0:
+    def _note_loss(self, partition: TopicPartition, unread: int, extent: range) -> None:
+        if (lost := extent.start - unread) > 0:
             self.lost += lost
             _log.error("Kafka deleted %d unread messages of %s partition %d", lost, *partition)
+        elif unread > extent.stop:
+            self.lost += 1
+            _log.error("%s partition %d has gone back, and may have lost messages", *partition)
 
     def _batch(self, partition: TopicPartition, records: list[Record]) -> Batch:
         source, messages = partition.partition, [record.value or b"" for record in records]

@@ -19,9 +19,10 @@ from monitor.verdict_tables import (
     pooled_figures,
     ranking_figures,
 )
-from riskcore.engine.results import Verdict, Zone
+from riskcore.engine.results import Verdict
 from riskcore.engine.settings import EngineSettings
 from riskcore.times import format_instant
+from riskcore.validation import Zone
 
 _OPEN_ROWS = 120  # longer tables start folded
 

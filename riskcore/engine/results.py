@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from riskcore.arrays import Floats, Ints
 from riskcore.times import NEVER, format_instant
+from riskcore.validation import Zone
 
 Status = Literal["ok", "warming", "stale"]
-Zone = Literal["green", "amber", "red"]
 LimitState = Literal["ok", "warning", "violated", "unknown"]
 
 

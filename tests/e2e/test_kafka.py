@@ -43,22 +43,30 @@ def one_tick_messages(rows, keyed=True):
         yield symbol.encode() if keyed else None, json.dumps(tick).encode()
 
 
-async def partition_counts(site):
-    admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{site.kafka.port}")
-    await admin.start()
-    try:
-        names = [name for name in await admin.list_topics() if name.startswith(site.prefix)]
-        topics = await admin.describe_topics(names)
-        return {t["topic"].removeprefix(site.prefix): len(t["partitions"]) for t in topics}
-    finally:
-        await admin.close()
+def administer(site, work):
+    async def run():
+        admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{site.kafka.port}")
+        await admin.start()
+        try:
+            return await work(admin)
+        finally:
+            await admin.close()
+
+    return asyncio.run(run())
+
+
+def partition_counts(site):
+    listed = administer(site, lambda admin: admin.list_topics())
+    names = [name for name in listed if name.startswith(site.prefix)]
+    topics = administer(site, lambda admin: admin.describe_topics(names)) if names else []
+    return {t["topic"].removeprefix(site.prefix): len(t["partitions"]) for t in topics}
 
 
 def test_one_worker_creates_its_topics_and_gives_the_backtests_figures(site, market_data):
     files = chaos.trade_files(market_data)
     site.url += "&partitions=2&shards=3"
     worker = site.add_worker().ready()
-    assert asyncio.run(partition_counts(site)) == {".ticks": 2, ".fills": 1, ".frames": 3}
+    assert partition_counts(site) == {".ticks": 2, ".fills": 1, ".frames": 3}
     assert "1,684,116 accepted, 0 rejected" in site.feed(*files, "--final")
     site.assert_reaches(chaos.backtest_reference(files))
     assert worker.stop() == 0
@@ -136,16 +144,6 @@ def test_an_idle_partition_holds_no_bar_up_and_a_lagging_one_loses_no_tick(
     site.assert_reaches(reference)
 
 
-async def delete_ticks(site, before):
-    admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{site.kafka.port}")
-    await admin.start()
-    try:
-        partition = TopicPartition(f"{site.prefix}.ticks", 0)
-        await admin.delete_records({partition: RecordsToDelete(before)})
-    finally:
-        await admin.close()
-
-
 @pytest.mark.parametrize("away", ["stopped", "paused"])
 def test_messages_deleted_before_they_were_read_are_counted(site, small_market, away):
     messages = list(one_tick_messages(small_market[0]))
@@ -154,6 +152,13 @@ def test_messages_deleted_before_they_were_read_are_counted(site, small_market, 
     site.produce(messages[:10])
     eventually(lambda: worker.metric("tailwatch_ticks_total") == 10)
     assert worker.metric("tailwatch_lost_messages_total") == 0
+    partition = TopicPartition(f"{site.prefix}.ticks", 0)
+
+    def committed():
+        offsets = administer(site, lambda admin: admin.list_consumer_group_offsets(site.prefix))
+        return offsets[partition].offset
+
+    eventually(lambda: committed() == 10)
     if away == "stopped":
         assert worker.stop() == 0
     else:
@@ -161,10 +166,29 @@ def test_messages_deleted_before_they_were_read_are_counted(site, small_market, 
     try:
         time.sleep(0.3)  # for a fetch under way to end
         site.produce(messages[10:30])
-        asyncio.run(delete_ticks(site, before=17))
+        administer(site, lambda admin: admin.delete_records({partition: RecordsToDelete(30)}))
     finally:
         worker.process.send_signal(signal.SIGCONT)
     if away == "stopped":
         worker = site.add_worker().ready()
-    eventually(lambda: worker.metric("tailwatch_ticks_total") == 23)
-    assert worker.metric("tailwatch_lost_messages_total") == 7
+    eventually(lambda: worker.metric("tailwatch_lost_messages_total"))
+    site.produce(messages[30:35])
+    eventually(lambda: worker.metric("tailwatch_ticks_total") == 15)
+    assert worker.metric("tailwatch_lost_messages_total") == 20
+
+
+def test_a_topic_that_is_made_anew_is_not_taken_for_a_repeat(site, small_market):
+    def fills(*ids):
+        fill = {"book": "omega", "symbol": "C", "quantity": 1, "price": 100}
+        return [(None, json.dumps({**fill, "id": each}).encode()) for each in ids]
+
+    site.url += "&partitions=1&shards=1"
+    worker = site.add_worker().ready()
+    site.produce(fills("a", "b", "c"), "fills")
+    eventually(lambda: worker.metric("tailwatch_fills_total") == 3)
+    assert worker.stop() == 0
+    administer(site, lambda admin: admin.delete_topics([f"{site.prefix}.fills"]))
+    eventually(lambda: ".fills" not in partition_counts(site))
+    worker = site.add_worker().ready()
+    site.produce(fills("d"), "fills")
+    eventually(lambda: worker.get("/books/omega/positions").get("own") == {"C": 11}, 10)

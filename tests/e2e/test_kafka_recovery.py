@@ -24,16 +24,17 @@ def reference(files):
     return chaos.backtest_reference(files)
 
 
-def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site, files, reference):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_random_kills_lose_nothing_and_count_nothing_twice(site, files, reference, workers):
     chance = random.Random(3)
-    site.shared_by(site.add_worker(), site.add_worker())
+    site.shared_by(*(site.add_worker() for _ in range(workers)))
     trades = Trickle(site.url, files, seconds=5 * chaos.KILLS)
     for kill in range(chaos.KILLS):
         # Every other kill meets a group at work; the rest meet a start or a rebalance.
         if kill % 2 == 0:
             site.shared_by(*site.running)
         time.sleep(chance.uniform(0, 8 if kill % 2 else 3))
-        assert len(site.running) == 2, [worker.log for worker in site.workers]
+        assert len(site.running) == workers, [worker.log for worker in site.workers]
         chance.choice(site.running).stop(signal.SIGKILL)
         site.add_worker()
     trades.finish()
