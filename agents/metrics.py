@@ -51,12 +51,12 @@ class MetricsView:
     tally: Tally | None = None
     feed_age_seconds: float | None = None
     consumer_lag: int | None = None  # in messages
-    lost_messages: int = 0
     dependencies: dict[str, bool] = field(default_factory=dict)
     ready: bool = False
     checkpoint_age_seconds: float | None = None
     configuration_current: bool = True
     configured: dict[str, str] = field(default_factory=dict)  # each book's headline method
+    lost_messages: int = 0
 
 
 class Metrics:
