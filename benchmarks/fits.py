@@ -1,11 +1,12 @@
 """The speed of the GARCH and GPD fits as ratios to arch and SciPy, and their likelihoods.
 
-    python benchmarks/fits.py [PRICES.csv ...]
+    python -m benchmarks.fits [PRICES.csv ...]
 
 Each file has the columns timestamp, symbol and price. Without one the returns are simulated.
 """
 
 import argparse
+import os
 import time
 import warnings
 
@@ -14,6 +15,7 @@ import polars as pl
 from arch import arch_model
 from scipy.stats import genpareto
 
+from benchmarks.timed_process import megabytes
 from riskcore import fit_garch, fit_gpd
 
 WINDOW = 1000
@@ -91,6 +93,8 @@ def main():
         print(f"{name}: {len(samples)} windows of {WINDOW} returns")
         report("GARCH", "arch", [race_garch(sample) for sample in samples])
         report("GPD", "SciPy", [race_gpd(-sample) for sample in samples])
+    peak = megabytes(os.getpid(), peak=True)
+    print(f"both sides, in one process: CPU {time.process_time():.1f} s; peak {peak:.0f} MB")
 
 
 if __name__ == "__main__":
