@@ -39,7 +39,7 @@ async def answer(request: Request, publisher: Publisher, thread: EngineThread) -
 
 async def _check(request: Check, publisher: Publisher, thread: EngineThread) -> Decision:
     shard, book, order = publisher.shard, request.book, request.order
-    decision = await thread.run(lambda: shard.desk.check(shard.engine, book, order, time.time_ns()))
+    decision = await thread.ask(lambda: shard.desk.check(shard.engine, book, order, time.time_ns()))
     try:
         # Only the shard's owner can write this, so a former one cannot allow a trade.
         await publisher.announce()

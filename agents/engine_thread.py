@@ -1,6 +1,7 @@
 """The one thread that touches engines, so that a refit stalls neither ticks nor HTTP."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncGenerator, Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -14,6 +15,7 @@ _Result = TypeVar("_Result")
 class EngineThread:
     def __init__(self) -> None:
         self._executor = ThreadPoolExecutor(1, thread_name_prefix="engine")
+        self._questions: deque[Callable[[], object]] = deque()
 
     async def run(
         self,
@@ -25,6 +27,18 @@ class EngineThread:
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._executor, partial(work, *arguments, **keywords))
 
+    async def ask(self, question: Callable[[], _Result]) -> _Result:
+        """Like `run`, for a call that gives no engine input, and so can be let in by `give_way`."""
+        answer: Future[_Result] = Future()
+        self._questions.append(partial(_settle, answer, question))
+        self._executor.submit(self.give_way)
+        return await asyncio.wrap_future(answer)
+
+    def give_way(self) -> None:
+        """On the thread itself: answer the questions that are waiting by now."""
+        for _ in range(len(self._questions)):
+            self._questions.popleft()()
+
     async def each(
         self, work: Callable[[_Item], _Result], items: Sequence[_Item]
     ) -> AsyncGenerator[_Result]:
@@ -32,13 +46,8 @@ class EngineThread:
         results: list[Future[_Result]] = [Future() for _ in items]
 
         def step(at: int) -> None:
-            if at < len(items) and results[at].set_running_or_notify_cancel():
-                try:
-                    results[at].set_result(work(items[at]))
-                except Exception as error:
-                    results[at].set_exception(error)
-                else:
-                    self._executor.submit(step, at + 1)
+            if at < len(items) and _settle(results[at], partial(work, items[at])):
+                self._executor.submit(step, at + 1)
 
         self._executor.submit(step, 0)
         try:
@@ -50,3 +59,15 @@ class EngineThread:
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)
+
+
+def _settle(future: Future[_Result], work: Callable[[], _Result]) -> bool:
+    """Return whether the work was still wanted, and succeeded."""
+    if not future.set_running_or_notify_cancel():
+        return False
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)
+        return False
+    return True

@@ -143,7 +143,7 @@ class Publisher:
 
     # These two run on the engine's thread, whose order keeps an older snapshot from coming last.
     def _review(self, names: Sequence[str]) -> list[str]:
-        books = self.shard.review(names)
+        books = self.shard.review(names, self._thread.give_way)
         self._snapshots.update({book.book: book for book in books})
         self.books.update(_books_json(books))
         return [book.book for book in books]
@@ -181,7 +181,8 @@ class Publisher:
     async def sign_off(self) -> None:
         """Leave the last figures in Redis for good, marked as no longer kept up."""
         if self.shard.position >= self._recovered_at:
-            last = await self._thread.run(self.shard.review, list(self.shard.engine.settings.books))
+            names = list(self.shard.engine.settings.books)
+            last = await self._thread.run(self.shard.review, names, self._thread.give_way)
             books = [_retired(book) for book in last]
             instruments = await self._thread.run(self.shard.instruments)
             for each in instruments:

@@ -22,7 +22,7 @@ from riskcore.books.orders import Fill, Positions
 from riskcore.engine.changes import describe_changes
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.instrument_snapshots import instrument_snapshots
-from riskcore.engine.models import RefitTimer
+from riskcore.engine.models import RefitRunner
 from riskcore.engine.results import BookSnapshot, Event, InstrumentSnapshot, Tally
 from riskcore.engine.settings import EngineSettings
 from riskcore.engine.ticks import Ticks
@@ -30,7 +30,7 @@ from riskcore.records import State
 from riskcore.times import FOREVER
 
 _log = logging.getLogger(__name__)
-# Books are reviewed this many positions at a time, so that a check never waits long for its turn.
+# Books are reviewed this many positions at a time, so that input never waits long for its turn.
 _LEGS_AT_ONCE = 2000
 _LEGS_PER_BOOK = 20  # what a book costs beyond its positions
 
@@ -57,7 +57,7 @@ class Shard:
         stored: Checkpoint | None,
         notes: Iterable[bytes],
         history: History,
-        refit_timer: RefitTimer,
+        run_refits: RefitRunner,
     ) -> None:
         self.layout = layout
         self.position: Position = stored.position if stored else START
@@ -67,7 +67,7 @@ class Shard:
         self._sources: dict[int, Position] = stored.sources if stored else {}
         self._arrivals: dict[int, int] = stored.arrivals if stored else {}
         self._history = history
-        self._refit_timer = refit_timer
+        self._run_refits = run_refits
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
         self._failure: Exception | None = None
@@ -111,9 +111,9 @@ class Shard:
         self.desk.expire(time.time_ns())
         return progress
 
-    def review(self, books: Sequence[str]) -> list[BookSnapshot]:
+    def review(self, books: Sequence[str], give_way: Callable[[], None]) -> list[BookSnapshot]:
         held = [book for book in books if book in self.engine.settings.books]  # despite a reload
-        snapshots, events = self.engine.review(held, time.time_ns())
+        snapshots, events = self.engine.review(held, time.time_ns(), give_way)
         self.desk.announce(events)
         return snapshots
 
@@ -138,7 +138,7 @@ class Shard:
 
     def _build(self, settings: EngineSettings, state: State | None) -> None:
         share = self.layout.share(settings)
-        engine = RiskEngine(settings, state, share=share, refit_timer=self._refit_timer)
+        engine = RiskEngine(settings, state, share=share, run_refits=self._run_refits)
         if state:
             before = msgspec.convert(state["settings"], EngineSettings)
             self.dropped_books = [name for name in before.books if name not in settings.books]

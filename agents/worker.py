@@ -21,6 +21,7 @@ from agents.metrics import Metrics, MetricsView
 from agents.parcels import START, Batch, Delivery, Parcel, Position
 from agents.publisher import Publisher
 from agents.reduction import Reducer
+from agents.refits import RefitPool
 from agents.requests import Request, Settle
 from agents.shard import History, Shard
 from agents.store import ShardStore
@@ -54,6 +55,7 @@ class Worker:
         self._history = history
         self._reducer = Reducer(settings)
         self._thread = EngineThread()
+        self._refits = RefitPool(self.metrics.refit_seconds)
         self._tasks: set[asyncio.Task[None]] = set()
         self._publishing: dict[int, asyncio.Task[None]] = {}
         self._switchboard = Switchboard(connection, self._answer)
@@ -76,6 +78,7 @@ class Worker:
                 await self.relinquish(shard, sign_off=True)
             await self.transport.stop()  # only now may another worker take the shards
             self._thread.close()
+            self._refits.close()
 
     @property
     def shards(self) -> set[int]:
@@ -134,8 +137,9 @@ class Worker:
         data = await store.load_checkpoint()
         stored = None if data is None else decode_checkpoint(data, store.checkpoint_key)
         settings, notes = self.settings, await store.load_notes()
-        timer = self.metrics.refit_seconds.time
-        shard = await self._thread.run(Shard, settings, layout, stored, notes, self._history, timer)
+        shard = await self._thread.run(
+            Shard, settings, layout, stored, notes, self._history, self._refits.run
+        )
         del data, stored
         await self._thread.run(release_free_memory)
         release = partial(self.transport.release, layout.shard)

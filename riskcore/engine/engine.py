@@ -1,7 +1,6 @@
 """The risk engine. It has no I/O and no clock, so live runs and backtests share it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import nullcontext
 
 import msgspec
 import numpy as np
@@ -19,7 +18,7 @@ from riskcore.engine.instrument_snapshots import instrument_snapshots
 from riskcore.engine.instruments import Instruments
 from riskcore.engine.intake import Intake
 from riskcore.engine.marks import current_day, update_marks
-from riskcore.engine.models import InstrumentModels, RefitTimer
+from riskcore.engine.models import InstrumentModels, RefitRunner
 from riskcore.engine.moment import Moment
 from riskcore.engine.periods import Periods
 from riskcore.engine.results import (
@@ -49,7 +48,8 @@ class RiskEngine:
 
     `state` is an earlier engine's `state()`, of which it keeps all that the settings still ask
     for. `share` names the books to measure, whole families; it follows the positions of all.
-    `on_judgement` sees every forecast as it is judged. `refit_timer` wraps each GARCH fit.
+    `on_judgement` sees every forecast as it is judged. `run_refits` stands in for `map` over the
+    GARCH fits that fall due together, and may time them or spread them over threads.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class RiskEngine:
         *,
         share: Collection[str] | None = None,
         on_judgement: Callable[[Judgement], None] | None = None,
-        refit_timer: RefitTimer = nullcontext,
+        run_refits: RefitRunner = map,
     ) -> None:
         ledger = Ledger(settings.books, state.get("ledger") if state else None)
         configured = settings.books
@@ -70,7 +70,7 @@ class RiskEngine:
         self.limit_states: dict[tuple[str, str], LimitState] = {}
         self.tally = msgspec.convert(state["tally"], Tally) if state else Tally()
         self._timing = settings.timing
-        self._instruments = instruments = Instruments(settings, self.tally, refit_timer)
+        self._instruments = instruments = Instruments(settings, self.tally, run_refits)
         self._models = list(instruments.models.values())
         self._periods = [
             Periods(settings, horizon, instruments.models[horizon.bar], on_judgement)
@@ -181,9 +181,14 @@ class RiskEngine:
         """One book's live figures."""
         return book_snapshots(self.moment(now), [book], self.limit_states)[0]
 
-    def review(self, books: Sequence[str], now: int) -> tuple[list[BookSnapshot], list[LimitEvent]]:
-        """The books' live figures, whose limit states are now taken as the current ones."""
-        snapshots = book_snapshots(self.moment(now), books, self.limit_states)
+    def review(
+        self, books: Sequence[str], now: int, give_way: Callable[[], None] = lambda: None
+    ) -> tuple[list[BookSnapshot], list[LimitEvent]]:
+        """The books' live figures, whose limit states are now taken as the current ones.
+
+        `give_way` is called between stages. It may ask the engine questions, but give it no input.
+        """
+        snapshots = book_snapshots(self.moment(now), books, self.limit_states, give_way)
         return snapshots, record_states(snapshots, self.limit_states, now)
 
     def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:

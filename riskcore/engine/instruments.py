@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Ints
 from riskcore.engine.marks import MARK, blank_marks
-from riskcore.engine.models import InstrumentModels, RefitTimer
+from riskcore.engine.models import InstrumentModels, RefitRunner
 from riskcore.engine.results import Tally
 from riskcore.engine.settings import EngineSettings
 from riskcore.records import State, restore, store
@@ -14,7 +14,7 @@ from riskcore.times import DAY, NEVER, SECOND, parse_duration
 
 
 class Instruments:
-    def __init__(self, settings: EngineSettings, tally: Tally, timer: RefitTimer) -> None:
+    def __init__(self, settings: EngineSettings, tally: Tally, runner: RefitRunner) -> None:
         self._settings = settings
         self.schedule = settings.new_schedule()
         self.numbers: dict[str, int] = {}
@@ -23,7 +23,7 @@ class Instruments:
         self.additive: Flags = np.zeros(0, np.bool_)  # modelled by price differences
         self.stale_after = np.zeros(0)  # seconds
         self.models = {
-            bar: InstrumentModels(bar, settings.model, self.schedule, tally, timer)
+            bar: InstrumentModels(bar, settings.model, self.schedule, tally, runner)
             for bar in settings.bar_sizes
         }
 

@@ -1,7 +1,7 @@
 """Every instrument's volatility models at one bar size."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from riskcore.volatility.ewma import ewma_step, fit_ewma_decay
 from riskcore.volatility.garch import fit_garch, garch_step
 from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 
-RefitTimer = Callable[[], AbstractContextManager[object]]
+# Calls a refit for each instrument, as `map` does. It may run them in any order, or side by side.
+RefitRunner = Callable[[Callable[[int], bool], Sequence[int]], Iterable[bool]]
 
 _MODEL = np.dtype(
     [
@@ -55,7 +56,7 @@ class InstrumentModels:
     """A bar is known by its end. A day's is the midnight after it, whenever it closes."""
 
     def __init__(
-        self, bar: int, model: ModelSettings, schedule: Schedule, tally: Tally, timer: RefitTimer
+        self, bar: int, model: ModelSettings, schedule: Schedule, tally: Tally, runner: RefitRunner
     ) -> None:
         self.bar = bar
         self.settings = model
@@ -69,7 +70,7 @@ class InstrumentModels:
         self._outlook: tuple[object, Outlook] | None = None
         self._schedule = schedule
         self._tally = tally
-        self._timer = timer
+        self._runner = runner
 
     def grow(self, additive: Flags) -> None:
         self.table = np.concatenate([self.table, self._blank(len(additive) - len(self.table))])
@@ -165,9 +166,8 @@ class InstrumentModels:
         table["garch"][instruments] = np.maximum(_next_variance(rows, levelled), rows["floor"])
         table["mean"][instruments] = rows["mu"] + rows["phi"] * levelled
         table["bars"][instruments] = rows["bars"] + 1
-        for instrument in instruments[rows["bars"] + 1 >= rows["refit_at"]]:
-            with self._timer():
-                self._refit(instrument)
+        if due := instruments[rows["bars"] + 1 >= rows["refit_at"]].tolist():
+            self._refit_all(due)
 
     def rebase(self, instrument: int, action: CorporateAction, begins: int, late: bool) -> int:
         """Put an instrument on an action's basis, `late` if prices on it have been taken in.
@@ -305,15 +305,19 @@ class InstrumentModels:
         row["bars"], row["refit_at"] = len(returns), self.settings.first_fit
         _restart_ewma(row, returns, self.settings.starting_decay)
         if len(returns) >= self.settings.first_fit:
-            self._refit(instrument)
+            self._refit_all([instrument])
         else:
             row["garch"] = np.nan
 
-    def _refit(self, instrument: int) -> None:
+    def _refit_all(self, instruments: Sequence[int]) -> None:
+        self._tally.refits += len(instruments)
+        self._tally.failed_refits += len(instruments) - sum(self._runner(self._refit, instruments))
+
+    def _refit(self, instrument: int) -> bool:
+        """Return whether the fit succeeded. It touches nothing of any other instrument."""
         row, held, settings = self.table[instrument], self.windows.of(instrument), self.settings
         returns, residuals = self.windows.returns[held], self.windows.residuals[held]
         row["refit_at"] = row["bars"] + settings.refit_every
-        self._tally.refits += 1
         if settings.ewma_lambda == "fit":
             with suppress(FitError):  # for constant returns, which fail the next fit too
                 _restart_ewma(row, returns, fit_ewma_decay(returns))
@@ -329,8 +333,9 @@ class InstrumentModels:
                 variance_targeting=settings.variance_targeting,
             )
         except FitError:
-            self._tally.failed_refits += 1
+            fitted = False
         else:
+            fitted = True
             floor = (VOLATILITY_FLOOR * np.abs(returns).mean()) ** 2
             if np.isnan(row["garch"]):
                 residuals[:] = fit.residuals / np.sqrt(np.maximum(fit.variances, floor))
@@ -340,6 +345,7 @@ class InstrumentModels:
             row["mean"] = fit.mu + fit.phi * returns[-1]
         # This sheds the running sum's rounding. A flat window has residuals only from its mean.
         row["squares"] = np.square(residuals).sum() if returns.any() else 0.0
+        return fitted
 
 
 def _returns(closes: Floats, prices: Floats, additive: Flags) -> Floats:

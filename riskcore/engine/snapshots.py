@@ -1,7 +1,7 @@
 """The live figures of books."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -25,7 +25,12 @@ from riskcore.times import DAY, NEVER, format_instant
 LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
 
 
-def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) -> list[BookSnapshot]:
+def book_snapshots(
+    moment: Moment,
+    names: Sequence[str],
+    states: LimitStates,
+    give_way: Callable[[], None] = lambda: None,
+) -> list[BookSnapshot]:
     """`states` are the limits' states so far, which hysteresis needs."""
     holdings = moment.holdings
     # A parent's diversification needs its children's figures.
@@ -38,10 +43,14 @@ def book_snapshots(moment: Moment, names: Sequence[str], states: LimitStates) ->
     values = portfolio.total(portfolio.values(moment.prices, moment.time))
     profits = moment.profits_today(books, portfolio)
     plain = exposure_figures(portfolio, moment.prices, moment.time, profits)
-    forecasts = [moment.forecasts(at, portfolio, books) for at in range(len(moment.periods))]
+    forecasts = []
+    for horizon in range(len(moment.periods)):
+        give_way()
+        forecasts.append(moment.forecasts(horizon, portfolio, books))
     day = format_instant(moment.day * DAY)[:10] if moment.day > NEVER else None
     snapshots = []
     for name in names:
+        give_way()
         row, below = rows[name], [rows[each] for each in children[name]]
         moving, figures = portfolio.moved_by(row), [each[row] for each in forecasts]
         status, reason = _status(moment, moving, figures)

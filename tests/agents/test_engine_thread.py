@@ -62,3 +62,24 @@ async def test_work_that_nobody_waits_for_any_more_is_not_begun(thread):
     released.set()
     await thread.run(int)
     assert 3 not in await thread.run(list, begun)
+
+
+async def test_only_a_question_gets_into_the_work_that_gives_way(thread):
+    done, released = [], threading.Event()
+
+    def review():
+        released.wait(5)
+        thread.give_way()
+        done.append("review")
+
+    calls = asyncio.gather(
+        thread.run(review),
+        thread.run(done.append, "input"),
+        thread.ask(lambda: 1 / 0),
+        thread.ask(lambda: done.append("check")),
+        return_exceptions=True,
+    )
+    await asyncio.sleep(0)
+    released.set()
+    assert [type(each) for each in await calls if each] == [ZeroDivisionError]
+    assert done == ["check", "review", "input"]
