@@ -183,6 +183,10 @@ class RowReader:
         rows = rows.with_columns(
             mark=mark, bad=pl.any_horizontal(f.fill_null(True) for f in faults.values())
         )
+        if bad_names:
+            # A wrong code page can turn a good symbol into one that is no name at all.
+            priced = rows.filter(~faults["bad_timestamp"], ~faults["bad_price"])
+            self._table.require_certain(set(bad_names).intersection(priced["symbol"]))
         if rows["bad"].any():
             no_price = (
                 pl.when(is_quote)
