@@ -32,6 +32,7 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.start
 	$(BIN)/python -m benchmarks.backtest $(CLOSES)
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka
+	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka --shards 4
 	$(BIN)/python -m benchmarks.scaling
 
 # Quix Streams pins libraries of its own, so it has its own environment.

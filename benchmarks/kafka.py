@@ -1,6 +1,6 @@
 """One Kafka worker at the standard load, beside Quix Streams and Faust keeping only an EWMA.
 
-PEER_PYTHON=a/python/with/quixstreams python -m benchmarks.kafka
+PEER_PYTHON=a/python/with/quixstreams python -m benchmarks.kafka [--shards N]
 
 All read one partition of one topic, in turn. A backlog is written in a transaction, so the worker
 meets it whole, once it is warm, and is timed until every book in Redis shows the backlog's end.
@@ -8,6 +8,7 @@ The peers are slower, so they read only the start of the same messages. CPU time
 user and system time, from Linux's /proc, without its start-up and without the servers'.
 """
 
+import argparse
 import asyncio
 import json
 import os
@@ -138,13 +139,15 @@ async def drain(feed: Feed, worker: Monitor, redis: Redis, count: int) -> Cost:
     return cost
 
 
-async def measure_worker(directory: Path, kafka: KafkaServer, redis_url: str) -> tuple[Cost, Cost]:
+async def measure_worker(
+    directory: Path, kafka: KafkaServer, redis_url: str, shards: int
+) -> tuple[Cost, Cost]:
     # Ticks this old are a recording, whose bars the clock leaves open until the feed is stale.
     start = (time.time_ns() - 2 * HOUR) // MINUTE * MINUTE + 30 * SECOND
     load = StandardLoad(start)
     config = load.write(directory)
     config.write_text(config.read_text() + 'feed.stale_after = "1d"\n')
-    broker = f"{kafka.url}?partitions=1&shards=1"
+    broker = f"{kafka.url}?partitions=1&shards={shards}"
     worker = Monitor(directory, "run", config, "--broker", broker, "--redis", redis_url)
     try:
         worker.wait_for_log("serving")
@@ -197,13 +200,16 @@ def measure_peer(directory: Path, ticks: int, python: str, script: str, *argumen
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--shards", type=int, default=1, help="shards on the one worker")
+    shards = parser.parse_args().shards
     with ExitStack() as stack:
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         kafka, redis = KafkaServer(directory / "kafka"), RedisServer(directory / "redis")
         for server in (kafka, redis):
             server.start()
             stack.callback(server.kill)
-        singly, in_packs = asyncio.run(measure_worker(directory, kafka, redis.url))
+        singly, in_packs = asyncio.run(measure_worker(directory, kafka, redis.url, shards))
         print(f"  {'Tailwatch, packed':30}{in_packs}")
         print(f"  {'Tailwatch, one tick a message':30}{singly}", flush=True)
         python = os.path.abspath(os.environ.get("PEER_PYTHON", sys.executable))
