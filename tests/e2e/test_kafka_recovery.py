@@ -70,8 +70,14 @@ def test_a_paused_former_owner_writes_nothing_when_it_wakes(site, files, referen
         eventually(lambda: sleeper.log.count("running shard") > taken)
         site.shared_by(sleeper, other)
         site.assert_reaches(reference)
-        books = [json.loads(message["data"]) for message in iter(updates.get_message, None)]
-    assert {book["book"] for book in books} == site.books
+        books = []
+
+        def every_book_heard():
+            books.extend(json.loads(each["data"]) for each in iter(updates.get_message, None))
+            return {book["book"] for book in books} == site.books
+
+        # Books that did not move are quiet until their next heartbeat.
+        eventually(every_book_heard, 10)
     for book in books:
         for row in book["risk"]:
             key = book["book"], row["horizon"], row["method"], row["confidence"]
