@@ -1,1 +1,6 @@
-"""Faust agents, message formats, checkpoints and publishers. Nothing here is public API."""
+"""The streaming system: two Faust agents, and the worker process that runs them.
+
+    input log -> tick_agent -> frames -> risk_agent -> shard -> Redis
+
+Only `messages.packed.pack_ticks` is public API.
+"""

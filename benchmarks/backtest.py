@@ -18,7 +18,7 @@ PEER = [sys.executable, str(Path(__file__).parent / "peers" / "arch_loop.py")]
 PEER_SYMBOLS = 3
 LEVEL = 0.99
 _PRINT_DEFAULTS = (
-    "import msgspec; from riskcore.engine.settings import EngineSettings;"
+    "import msgspec; from riskcore.settings import EngineSettings;"
     "print(msgspec.json.encode(EngineSettings(books={})).decode())"
 )
 

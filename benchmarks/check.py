@@ -17,8 +17,8 @@ import msgspec
 import numpy as np
 import redis
 
-from agents import keys
 from agents.messages.packed import pack_ticks
+from agents.storage import keys
 from benchmarks.standard_load import BOOKS, SYMBOLS, StandardLoad
 from riskcore.times import SECOND
 from tests.support.monitor_process import Monitor, eventually

@@ -27,11 +27,11 @@ import msgspec
 from aiokafka import AIOKafkaProducer
 from redis import Redis
 
-from agents import keys
 from agents.messages.packed import pack_ticks
+from agents.storage import keys
 from benchmarks.standard_load import BOOKS, StandardLoad
 from benchmarks.timed_process import cpu_seconds, megabytes
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.ticks import Ticks
 from riskcore.times import HOUR, MINUTE, SECOND
 from tests.support.kafka_server import KafkaServer
 from tests.support.monitor_process import PATIENCE, Monitor, eventually

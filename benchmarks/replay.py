@@ -15,11 +15,11 @@ import polars as pl
 
 from benchmarks.standard_load import StandardLoad, as_table
 from benchmarks.timed_process import cpu_seconds, megabytes
-from monitor.backtest import run_backtest
+from monitor.backtest.run import run_backtest
 from monitor.config import load_config
 from monitor.files.source import read_ticks
-from monitor.history import read_history
-from riskcore.engine.rehearsal import rehearse
+from monitor.sources.history import read_history
+from riskcore.engine.precompile import precompile
 from riskcore.times import HOUR, MINUTE, SECOND
 from tests.support.monitor_process import Monitor
 
@@ -68,7 +68,7 @@ def engine_alone(config, source, history):
 def measure(name, path, files):
     config, source = load_config(path), read_ticks(files)
     history = read_history(config)
-    rehearse(config)
+    precompile(config)
     rounds = [(*replay(path, files), engine_alone(config, source, history)) for _ in range(ROUNDS)]
     live, whole, cpu, peak, offline = map(statistics.median, zip(*rounds, strict=True))
     print(f"{name}: {source.rows:,} ticks, the median of {ROUNDS} rounds")

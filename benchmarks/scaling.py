@@ -12,9 +12,9 @@ import time
 from benchmarks.standard_load import BOOKS, SYMBOLS, StandardLoad
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
-from riskcore.engine.frames import reduce_ticks
-from riskcore.engine.rehearsal import rehearse
-from riskcore.engine.settings import EngineSettings
+from riskcore.engine.precompile import precompile
+from riskcore.feed.frames import reduce_ticks
+from riskcore.settings import EngineSettings
 from riskcore.times import DAY, MINUTE
 
 START = 20_000 * DAY
@@ -27,7 +27,7 @@ def measure(symbols, books):
     load = StandardLoad(START, symbols=symbols)
     held = {name: BookSettings(positions=legs) for name, legs in load.books(books).items()}
     settings, names = EngineSettings(books=held, bars=("1m", "1d")), list(held)
-    rehearse(settings)
+    precompile(settings)
     before, history = peak_megabytes(), [load.history(DAY), load.history(MINUTE)]
     began, engine = time.process_time(), RiskEngine(settings)
     engine.warm_up(history, START)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from riskcore.arrays import Floats
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.ticks import Ticks
 from riskcore.model import ModelSettings
 from riskcore.times import DAY, MINUTE
 

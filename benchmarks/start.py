@@ -83,7 +83,10 @@ def main():
 
         show_help()
         race("--help", show_help, "pass", HELP_ROUNDS, environment)
-        run_timed([sys.executable, "-c", "import monitor.demo, monitor.lifecycle"], environment)
+        run_timed(
+            [sys.executable, "-c", "import monitor.server.demo, monitor.server.lifecycle"],
+            environment,
+        )
         first, notice = start_demo(environment)
         if notice is None:
             raise SystemExit("the demo compiled its kernels without saying so")

@@ -18,8 +18,8 @@ import msgspec
 import numpy as np
 import redis
 
-from agents import keys
 from agents.messages.packed import pack_ticks
+from agents.storage import keys
 from benchmarks.standard_load import BOOKS, StandardLoad
 from benchmarks.timed_process import cpu_seconds, megabytes
 from riskcore.times import HOUR, MILLISECOND, MINUTE, SECOND

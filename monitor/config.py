@@ -14,8 +14,8 @@ import msgspec
 from monitor.errors import InputError
 from monitor.files.options import FileOptions
 from monitor.files.positions import read_positions
-from riskcore.engine.settings import EngineSettings
 from riskcore.errors import SettingsError
+from riskcore.settings import EngineSettings
 
 LARGEST_CONFIG = 8 * 2**20
 

@@ -9,8 +9,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from riskcore.books.orders import Fill as Fill
-    from riskcore.books.orders import Positions as Positions
+    from riskcore.books.changes import Fill as Fill
+    from riskcore.books.changes import Positions as Positions
+    from riskcore.books.limit_settings import LimitSettings as LimitSettings
     from riskcore.books.settings import BookSettings as BookSettings
     from riskcore.books.settings import InstrumentSettings as InstrumentSettings
     from riskcore.description import Description as Description
@@ -26,24 +27,23 @@ if TYPE_CHECKING:
     from riskcore.diagnostics.quantiles import normal_qq as normal_qq
     from riskcore.diagnostics.thresholds import mean_excess as mean_excess
     from riskcore.diagnostics.thresholds import shape_by_threshold as shape_by_threshold
-    from riskcore.engine.columns import make_ticks as make_ticks
     from riskcore.engine.engine import RiskEngine as RiskEngine
-    from riskcore.engine.frames import Frame as Frame
-    from riskcore.engine.frames import reduce_ticks as reduce_ticks
-    from riskcore.engine.results import BookSnapshot as BookSnapshot
-    from riskcore.engine.results import Event as Event
-    from riskcore.engine.results import InstrumentSnapshot as InstrumentSnapshot
-    from riskcore.engine.results import Verdict as Verdict
-    from riskcore.engine.settings import EngineSettings as EngineSettings
-    from riskcore.engine.settings import FeedSettings as FeedSettings
-    from riskcore.engine.ticks import Ticks as Ticks
     from riskcore.errors import FitError as FitError
     from riskcore.errors import SettingsError as SettingsError
+    from riskcore.feed.columns import make_ticks as make_ticks
+    from riskcore.feed.frames import Frame as Frame
+    from riskcore.feed.frames import reduce_ticks as reduce_ticks
+    from riskcore.feed.ticks import Ticks as Ticks
     from riskcore.limits.decisions import Decision as Decision
-    from riskcore.limits.settings import LimitSettings as LimitSettings
     from riskcore.methods.series import Risk as Risk
     from riskcore.methods.series import risk as risk
     from riskcore.model import ModelSettings as ModelSettings
+    from riskcore.results import BookSnapshot as BookSnapshot
+    from riskcore.results import Event as Event
+    from riskcore.results import InstrumentSnapshot as InstrumentSnapshot
+    from riskcore.results import Verdict as Verdict
+    from riskcore.settings import EngineSettings as EngineSettings
+    from riskcore.settings import FeedSettings as FeedSettings
     from riskcore.tails.cornish_fisher import CornishFisher as CornishFisher
     from riskcore.tails.cornish_fisher import fit_cornish_fisher as fit_cornish_fisher
     from riskcore.tails.empirical import historical_risk as historical_risk
@@ -69,32 +69,32 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "BookSettings": "books.settings",
-    "BookSnapshot": "engine.results",
+    "BookSnapshot": "results",
     "CornishFisher": "tails.cornish_fisher",
     "Decision": "limits.decisions",
     "Description": "description",
-    "EngineSettings": "engine.settings",
-    "Event": "engine.results",
-    "FeedSettings": "engine.settings",
-    "Fill": "books.orders",
+    "EngineSettings": "settings",
+    "Event": "results",
+    "FeedSettings": "settings",
+    "Fill": "books.changes",
     "FitError": "errors",
-    "Frame": "engine.frames",
+    "Frame": "feed.frames",
     "GarchFit": "volatility.garch",
     "GevFit": "tails.gev",
     "GpdTail": "tails.gpd",
     "InstrumentSettings": "books.settings",
-    "InstrumentSnapshot": "engine.results",
-    "LimitSettings": "limits.settings",
+    "InstrumentSnapshot": "results",
+    "LimitSettings": "books.limit_settings",
     "ModelSettings": "model",
-    "Positions": "books.orders",
+    "Positions": "books.changes",
     "Risk": "methods.series",
     "RiskEngine": "engine.engine",
     "SettingsError": "errors",
     "StudentT": "tails.student_t",
     "TailBootstrap": "diagnostics.bootstrap",
     "TailProfile": "diagnostics.profile",
-    "Ticks": "engine.ticks",
-    "Verdict": "engine.results",
+    "Ticks": "feed.ticks",
+    "Verdict": "results",
     "ar1_horizon_variance": "volatility.horizons",
     "autocorrelation_factor": "volatility.horizons",
     "describe": "description",
@@ -112,13 +112,13 @@ _MODULES = {
     "historical_risk": "tails.empirical",
     "horizon_variance": "volatility.horizons",
     "log_returns": "description",
-    "make_ticks": "engine.columns",
+    "make_ticks": "feed.columns",
     "mean_excess": "diagnostics.thresholds",
     "mixture_risk": "tails.mixture",
     "monte_carlo_risk": "tails.simulation",
     "normal_qq": "diagnostics.quantiles",
     "normal_risk": "tails.normal",
-    "reduce_ticks": "engine.frames",
+    "reduce_ticks": "feed.frames",
     "risk": "methods.series",
     "rolling_volatility": "volatility.rolling",
     "shape_by_threshold": "diagnostics.thresholds",

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import checked_sample
 from riskcore.errors import FitError
 
 

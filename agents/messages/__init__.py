@@ -1,1 +1,1 @@
-"""The formats of the messages that producers send."""
+"""The formats of ticks, fills and requests, and the decoding of a batch of them."""

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import msgspec
 
-from riskcore.books.orders import Positions
+from riskcore.books.changes import Positions
 from riskcore.markets.actions import CorporateAction
 
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import msgspec
 
-from agents.messages.limits import HIGHEST_PRICE, LARGEST_MESSAGE
+from agents.messages.bounds import HIGHEST_PRICE, LARGEST_MESSAGE
 from agents.messages.rejections import MOST_SAMPLES, MalformedError, excerpt
 from agents.messages.structure import nests_too_deeply, split_items
-from riskcore.books.orders import Fill
+from riskcore.books.changes import Fill
 from riskcore.books.settings import LARGEST_QUANTITY
 from riskcore.names import is_name
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from agents.messages.limits import DEEPEST_NESTING, HIGHEST_PRICE, LOWEST_PRICE
+from agents.messages.bounds import DEEPEST_NESTING, HIGHEST_PRICE, LOWEST_PRICE
 from agents.messages.rejections import MalformedError
 from agents.messages.structure import SHALLOW_LENGTH, nests_too_deeply
 

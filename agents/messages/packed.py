@@ -5,10 +5,10 @@ import struct
 import msgspec
 import numpy as np
 
+from agents.messages.bounds import LONGEST_SPAN
 from agents.messages.json_ticks import DECODE_ERRORS
-from agents.messages.limits import LONGEST_SPAN
 from agents.messages.rejections import MalformedError
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.ticks import Ticks
 
 MAGIC = b"\x89TWT"  # 0x89 starts no UTF-8 text
 _VERSION = 1

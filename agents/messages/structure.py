@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.messages.limits import DEEPEST_NESTING, LONGEST_ARRAY
+from agents.messages.bounds import DEEPEST_NESTING, LONGEST_ARRAY
 from agents.messages.rejections import MalformedError
 from riskcore.arrays import Ints
 from riskcore.kernel import kernel

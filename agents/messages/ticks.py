@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from agents.messages.checks import DETAILS, VALID, check_ticks
+from agents.messages.bounds import LARGEST_MESSAGE
 from agents.messages.json_ticks import (
     DECODE_ERRORS,
     Tick,
@@ -17,7 +17,6 @@ from agents.messages.json_ticks import (
     decode_singles,
     mid_price,
 )
-from agents.messages.limits import LARGEST_MESSAGE
 from agents.messages.packed import MAGIC, unpack_ticks
 from agents.messages.rejections import (
     MOST_SAMPLES,
@@ -28,9 +27,10 @@ from agents.messages.rejections import (
     excerpt,
 )
 from agents.messages.structure import SHALLOW_LENGTH, nests_too_deeply, split_items
+from agents.messages.tick_values import DETAILS, VALID, check_ticks
 from agents.messages.timestamps import parse_timestamps
 from riskcore.arrays import Ints
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.ticks import Ticks
 
 __all__ = ["REASONS", "Decoded", "Rejection", "decode_ticks", "warm_up"]
 

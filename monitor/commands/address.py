@@ -7,7 +7,7 @@ import typer
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from agents.kafka.address import BrokerAddress
+    from agents.log.kafka.address import BrokerAddress
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8750
@@ -36,7 +36,7 @@ BrokerOption = Annotated[
 
 
 def broker_address(url: str | None) -> "BrokerAddress | None":
-    from agents.kafka.address import parse_broker
+    from agents.log.kafka.address import parse_broker
 
     try:
         return parse_broker(url) if url else None

@@ -36,12 +36,12 @@ def analyze(
 ) -> None:
     """Study each series: its returns, its tails, and every method's VaR and CVaR."""
     from monitor.files.source import read_ticks
-    from monitor.progress import progress_bar
     from monitor.reports.destination import check_report_path
     from monitor.study.analysis import study_series
     from monitor.study.series import split_series
     from monitor.study.text import format_json, format_study
-    from riskcore.checks import check_confidence
+    from monitor.terminal.progress import progress_bar
+    from riskcore.arguments import check_confidence
     from riskcore.model import ModelSettings
 
     try:

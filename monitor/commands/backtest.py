@@ -44,22 +44,22 @@ def backtest(
     """Run the engine over price files, and test its forecasts against the losses."""
     import msgspec
 
-    from monitor.backtest import (
+    from monitor.backtest.forecasts import forecast_writer
+    from monitor.backtest.run import (
         input_warnings,
         long_and_short,
         override,
         result_warnings,
         run_backtest,
     )
+    from monitor.backtest.verdict_tables import format_verdicts
     from monitor.config import load_config
     from monitor.files.source import read_ticks
-    from monitor.forecasts import forecast_writer
-    from monitor.history import read_history
-    from monitor.progress import progress_bar
     from monitor.reports.backtest import write_backtest_report
     from monitor.reports.destination import check_report_path
     from monitor.reports.journal import open_journal
-    from monitor.verdict_tables import format_verdicts
+    from monitor.sources.history import read_history
+    from monitor.terminal.progress import progress_bar
 
     configured = load_config(config_path) if config_path else None
     source = read_ticks(files, options, configured.signed_symbols if configured else ())

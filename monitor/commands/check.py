@@ -27,9 +27,9 @@ def check(
     import msgspec
     from rich.console import Console
 
-    from agents.requests import Order
-    from monitor.client import connect
-    from monitor.table import decision_table
+    from agents.messages.requests import Order
+    from monitor.clients.monitor_client import connect
+    from monitor.terminal.table import decision_table
     from riskcore.limits.decisions import Decision
 
     trades = [{"symbol": symbol, "quantity": quantity}]

@@ -19,9 +19,9 @@ def demo(
     ] = None,
 ) -> None:
     """Run the whole monitor on a simulated market. It keeps nothing."""
-    from monitor.demo import Demo
-    from monitor.lifecycle import Addresses, http_url, run_monitor
-    from monitor.simulation import demo_config
+    from monitor.server.demo import Demo
+    from monitor.server.lifecycle import Addresses, http_url, run_monitor
+    from monitor.sources.simulation import demo_config
     from monitor.web.access import tokens_for
     from monitor.web.server import listen
 

@@ -22,11 +22,11 @@ def positions(
     import msgspec
     from rich.console import Console
 
-    from monitor.bodies import Replacement
-    from monitor.client import connect
+    from monitor.clients.monitor_client import connect
     from monitor.files.positions import read_positions
-    from monitor.table import positions_table
-    from riskcore.engine.positions import BookPositions
+    from monitor.schemas import Replacement
+    from monitor.terminal.table import positions_table
+    from riskcore.live.positions import BookPositions
 
     async def ask() -> BookPositions | Replacement:
         async with connect(url) as client:

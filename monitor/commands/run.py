@@ -46,10 +46,10 @@ def run(
 ) -> None:
     """Run the monitor: ticks in, live VaR and CVaR out to HTTP, Redis and Prometheus."""
     from monitor.files.source import read_ticks
-    from monitor.jobs import configured_history, run_job
-    from monitor.lifecycle import Addresses, run_monitor
-    from monitor.pacing import parse_speed
-    from monitor.reloading import Reloader
+    from monitor.server.jobs import configured_history, run_job
+    from monitor.server.lifecycle import Addresses, run_monitor
+    from monitor.server.reloading import Reloader
+    from monitor.sources.pacing import parse_speed
     from monitor.web.access import tokens_for
     from monitor.web.server import listen
 

@@ -18,7 +18,7 @@ def simulate(
     """Send the demo's simulated market to Kafka, for workers that run DIR/simulated.toml."""
     import asyncio
 
-    from monitor.simulated_feed import feed_simulation
+    from monitor.sources.simulated_feed import feed_simulation
 
     address = broker_address(broker)
     if address is None:

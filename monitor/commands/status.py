@@ -16,7 +16,7 @@ def status(
     """Show the books, their risk and their limits, from a running monitor."""
     import asyncio
 
-    from monitor.watching import show_books, watch_books
+    from monitor.clients.watching import show_books, watch_books
 
     if watch:
         with suppress(KeyboardInterrupt):

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from monitor.files import headings
 from monitor.files.dates import looks_like_time
 from monitor.files.numbers import MISSING, looks_numeric, parse_numbers
 from monitor.files.options import FileOptions, UnreadableError
-from monitor.files.table import plain_word
+from monitor.files.tables import headings
+from monitor.files.tables.table import plain_word
 
 _CLOCK = r"^\d\d?:\d\d(:\d\d([.,:]\d+)?)?( ?[aApP][mM])?$"
 _WIDEST_SPREAD = 0.02

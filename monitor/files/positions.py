@@ -7,11 +7,11 @@ from pathlib import Path
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.files import headings
-from monitor.files.containers import naming, tables_in
 from monitor.files.numbers import decimal_mark, parse_numbers
 from monitor.files.options import FileOptions, UnreadableError
-from monitor.files.table import Table, plain_word
+from monitor.files.tables import headings
+from monitor.files.tables.containers import naming, tables_in
+from monitor.files.tables.table import Table, plain_word
 from riskcore.books.ledger import net
 from riskcore.books.settings import check_positions
 from riskcore.errors import SettingsError

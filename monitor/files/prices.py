@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from monitor.files.containers import stem
 from monitor.files.layout import find_layout
 from monitor.files.options import FileOptions, UnreadableError
 from monitor.files.returns import prices_from_returns
 from monitor.files.rows import RowReader
 from monitor.files.runs import TICK, Run, Spool, in_time_order
-from monitor.files.table import Table
+from monitor.files.tables.containers import stem
+from monitor.files.tables.table import Table
 from riskcore.names import LONGEST_NAME
 from riskcore.records import Records
 from riskcore.times import DAY, FOREVER, HOUR, SECOND, format_duration, format_instant

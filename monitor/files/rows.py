@@ -10,7 +10,7 @@ from monitor.files.dates import AmbiguousDateError, date_order, parse_instants
 from monitor.files.layout import Layout
 from monitor.files.numbers import MISSING, decimal_mark, parse_numbers
 from monitor.files.options import FileOptions, UnreadableError
-from monitor.files.table import Table
+from monitor.files.tables.table import Table
 from riskcore.names import is_name
 from riskcore.times import DAY
 

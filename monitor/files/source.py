@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError, printable
-from monitor.files.containers import naming, tables_in
 from monitor.files.options import FileOptions
 from monitor.files.prices import PriceTable, read_prices
 from monitor.files.runs import Spool
-from monitor.files.table import Opener, Table
-from riskcore.engine.ticks import Ticks
+from monitor.files.tables.containers import naming, tables_in
+from monitor.files.tables.table import Opener, Table
+from riskcore.feed.ticks import Ticks
 
 _DEFAULTS = FileOptions()
 _MOST_NOTES = 20

@@ -3,12 +3,8 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from monitor.pooling import SIGNIFICANCE, Pool, Standing, group, pool, rank_methods
-from monitor.reports.backtest_charts import book_views
-from monitor.reports.journal import Journal
-from monitor.reports.markup import Html, folded, note, table, tag
-from monitor.reports.page import Views, gallery, write_page
-from monitor.verdict_tables import (
+from monitor.backtest.pooling import SIGNIFICANCE, Pool, Standing, group, pool, rank_methods
+from monitor.backtest.verdict_tables import (
     PARTIAL_NOTE,
     POOLED_FIGURES,
     RANKING_FIGURES,
@@ -19,8 +15,12 @@ from monitor.verdict_tables import (
     pooled_figures,
     ranking_figures,
 )
-from riskcore.engine.results import Verdict
-from riskcore.engine.settings import EngineSettings
+from monitor.reports.backtest_charts import book_views
+from monitor.reports.journal import Journal
+from monitor.reports.markup import Html, folded, note, table, tag
+from monitor.reports.page import Views, gallery, write_page
+from riskcore.results import Verdict
+from riskcore.settings import EngineSettings
 from riskcore.times import format_instant
 from riskcore.validation import Zone
 

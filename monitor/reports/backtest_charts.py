@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.backtest.verdict_tables import format_level
 from monitor.reports import charts
 from monitor.reports.charts import Chart, Spec, axis, band, line, points, thinned, time_axis
 from monitor.reports.page import Views
-from monitor.verdict_tables import format_level
-from riskcore.engine.scores import RECENT
 from riskcore.records import Records
+from riskcore.scoring.scores import RECENT
 from riskcore.validation import traffic_light
 
 

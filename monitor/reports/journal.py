@@ -8,9 +8,9 @@ from typing import IO
 import numpy as np
 
 from monitor.errors import RunError
-from riskcore.engine.results import Judgement
-from riskcore.engine.settings import EngineSettings
 from riskcore.records import Records
+from riskcore.results import Judgement
+from riskcore.settings import EngineSettings
 
 _USUAL_LEVEL = 0.99
 _BUFFERED_BYTES = 1 << 24

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from monitor.backtest.verdict_tables import format_figure, format_level
 from monitor.reports.markup import Html, note, table, tag
 from monitor.study.results import GevStudy, GpdStudy, MethodFigure, Parameter, Study
-from monitor.verdict_tables import format_figure, format_level
 from riskcore.description import Description
 from riskcore.diagnostics.results import Interval
 from riskcore.methods import METHODS

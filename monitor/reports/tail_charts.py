@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from monitor.backtest.verdict_tables import format_level
 from monitor.reports import charts
 from monitor.reports.charts import Chart, Spec, axis, band, line, points
 from monitor.study.results import SideStudy, Study
-from monitor.verdict_tables import format_level
 from riskcore.arrays import Ints
 from riskcore.diagnostics.results import Band, Points, ProfileCurve, QuantilePairs, TailCurve
 

@@ -11,11 +11,11 @@ from monitor.study.series import Series
 from monitor.study.sides import study_side, with_errors
 from riskcore.arrays import Floats
 from riskcore.description import describe, simple_returns
-from riskcore.engine.settings import EngineSettings
 from riskcore.errors import FitError
 from riskcore.methods import METHODS
 from riskcore.methods.series import risk
 from riskcore.model import ModelSettings
+from riskcore.settings import EngineSettings
 from riskcore.times import format_duration, format_instant
 from riskcore.volatility.garch import fit_garch
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from monitor.backtest.verdict_tables import format_level
 from monitor.study.results import MethodFigure, SideStudy
-from monitor.verdict_tables import format_level
 
 
 def conclude(

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import msgspec
 from msgspec.structs import replace
 
+from monitor.backtest.verdict_tables import format_level
 from monitor.study.results import GarchStudy, GevStudy, GpdStudy, MethodFigure, Parameter, Study
-from monitor.verdict_tables import format_level
 from riskcore.description import Description
 from riskcore.diagnostics.results import Interval, Significance
 from riskcore.methods import METHODS

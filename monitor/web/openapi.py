@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.bodies import EVENT_TYPES, SCHEMA_REFERENCE, Failure
+from monitor.schemas import EVENT_TYPES, SCHEMA_REFERENCE, Failure
 from monitor.web.route import Route
 
 _Json = dict[str, Any]

@@ -9,7 +9,7 @@ from aiohttp.typedefs import Handler
 
 from agents.errors import BackloggedError, UnavailableError
 from agents.messages.rejections import excerpt
-from monitor.bodies import Failure
+from monitor.schemas import Failure
 from riskcore.errors import UnanswerableError
 
 _log = logging.getLogger(__name__)

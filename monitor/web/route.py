@@ -9,7 +9,7 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
-from agents.messages.limits import LARGEST_MESSAGE
+from agents.messages.bounds import LARGEST_MESSAGE
 from monitor.web.responses import RefusedError
 from monitor.web.service import Service
 

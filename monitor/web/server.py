@@ -14,11 +14,11 @@ from aiohttp import web
 from agents.messages.ticks import warm_up
 from monitor.errors import RunError
 from monitor.web.access import Tokens, guard, is_loopback
-from monitor.web.live import STREAMS, end_streams
-from monitor.web.page import page_asks_for_token
 from monitor.web.responses import errors_as_json
 from monitor.web.route import Route
-from monitor.web.routes import ROUTES
+from monitor.web.routes.live import STREAMS, end_streams
+from monitor.web.routes.page import page_asks_for_token
+from monitor.web.routes.table import ROUTES
 from monitor.web.service import Service
 
 _SHUTDOWN_SECONDS = 2.0

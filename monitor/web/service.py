@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from agents.gateway import Gateway
-from agents.requests import Request
-from monitor.bodies import Chart
+from agents.messages.requests import Request
+from agents.worker.gateway import Gateway
+from monitor.schemas import Chart
 
 
 class Service(Protocol):

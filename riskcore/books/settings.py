@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from msgspec import Struct, field
 
+from riskcore.books.limit_settings import LimitSettings
 from riskcore.errors import SettingsError
-from riskcore.limits.settings import LimitSettings
 from riskcore.markets.actions import configured_actions
 from riskcore.markets.settings import CalendarChoice
 from riskcore.names import require_name

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from riskcore.arguments import checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import checked_sample
 from riskcore.diagnostics.results import QuantilePairs, TailCurve
 from riskcore.errors import FitError
 from riskcore.tails.gpd import GpdTail, unit_excess

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from riskcore.arguments import check_confidence
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence
 from riskcore.diagnostics.results import Quantity
 from riskcore.errors import FitError
 from riskcore.tails.gpd import GpdTail, unit_excess

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import checked_sample
 from riskcore.diagnostics.results import Band
 from riskcore.errors import FitError
 from riskcore.tails.gpd import fit_excesses

@@ -1,1 +1,1 @@
-"""The deterministic risk engine: frames in, events and snapshots out."""
+"""The risk engine, which takes frames and fills in and closes bars."""

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 import msgspec
 
 from riskcore.books.holdings import Holdings
-from riskcore.engine.history import back_adjust
-from riskcore.engine.instruments import Instruments
 from riskcore.engine.intake import Intake
-from riskcore.engine.periods import Periods
-from riskcore.engine.results import ActionEvent, Event, PriceJumpEvent
+from riskcore.factors.history import back_adjust
+from riskcore.factors.instruments import Instruments
 from riskcore.markets.actions import CorporateAction, split_ratio
 from riskcore.records import Records, State
+from riskcore.results import ActionEvent, Event, PriceJumpEvent
+from riskcore.scoring.periods import Periods
 from riskcore.times import DAY, HOUR, NEVER, format_instant
 
 _PRICES = ("close", "last", "first")

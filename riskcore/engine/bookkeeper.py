@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
+from riskcore.books.changes import Fill, Positions
 from riskcore.books.holdings import Holdings
-from riskcore.books.orders import Fill, Positions
 from riskcore.books.settings import BookSettings
-from riskcore.engine.results import RejectedFillEvent, Tally, known_instant
+from riskcore.results import RejectedFillEvent, Tally, known_instant
 
 
 class Bookkeeper:

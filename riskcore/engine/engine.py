@@ -5,23 +5,30 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 import msgspec
 import numpy as np
 
+from riskcore.books.changes import Change, Fill, Positions
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
-from riskcore.books.orders import Change, Fill, Positions
-from riskcore.engine import history as warming
 from riskcore.engine.adjustments import Adjustments
+from riskcore.engine.bars import Bars
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.engine.expiries import Expiries
-from riskcore.engine.frames import ROW, Frame
-from riskcore.engine.instrument_snapshots import instrument_snapshots
-from riskcore.engine.instruments import Instruments
 from riskcore.engine.intake import Intake
-from riskcore.engine.marks import current_day, update_marks
-from riskcore.engine.models import InstrumentModels, RefitRunner
-from riskcore.engine.moment import Moment
-from riskcore.engine.periods import Periods
-from riskcore.engine.results import (
+from riskcore.factors import history as warming
+from riskcore.factors.instruments import Instruments
+from riskcore.factors.marks import current_day, update_marks
+from riskcore.factors.models import RefitRunner
+from riskcore.feed.frames import ROW, Frame
+from riskcore.feed.ticks import Ticks
+from riskcore.limits.check import check_trades
+from riskcore.limits.decisions import Decision
+from riskcore.live.instrument_snapshots import instrument_snapshots
+from riskcore.live.limit_states import record_states
+from riskcore.live.snapshots import book_snapshots
+from riskcore.live.view import LiveView
+from riskcore.markets.actions import CorporateAction
+from riskcore.records import Records, State
+from riskcore.results import (
     BookSnapshot,
     Event,
     InstrumentSnapshot,
@@ -31,15 +38,9 @@ from riskcore.engine.results import (
     Tally,
     Verdict,
 )
-from riskcore.engine.settings import EngineSettings
-from riskcore.engine.snapshots import book_snapshots
-from riskcore.engine.ticks import Ticks
-from riskcore.engine.verdicts import verdicts
-from riskcore.limits.check import check_trades
-from riskcore.limits.decisions import Decision
-from riskcore.limits.states import record_states
-from riskcore.markets.actions import CorporateAction
-from riskcore.records import Records, State
+from riskcore.scoring.periods import Periods
+from riskcore.scoring.verdicts import verdicts
+from riskcore.settings import EngineSettings
 from riskcore.times import DAY, NEVER
 
 
@@ -92,6 +93,12 @@ class RiskEngine:
             self._note_moved,
             state.get("adjustments") if state else None,
         )
+        self._bars = Bars(
+            self._timing,
+            (instruments, self._intake, self.holdings, self._periods),
+            self._adjustments,
+            self._expiries,
+        )
         self._note_moved(settings.books)
         instruments.link_proxies()
         for models in self._models:
@@ -126,30 +133,7 @@ class RiskEngine:
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
-        before, pending = self.watermarks.closed, self._intake.pending
-        believed, leaps = self._intake.screen(frame)
-        events = self._adjustments.report(leaps)
-        if len(believed):
-            self._open_bars(believed[0], before)
-            pending.add(believed)
-        closed = self.watermarks.closed
-        while pending.ends and pending.ends[0] <= closed:
-            events += self._close_bars(pending.ends[0] - 1)
-            events += self._adjustments.apply_before(pending.first)
-            end, rows = pending.take_first()
-            update_marks(self._instruments.marks, rows)
-            for models in self._models:
-                models.observe(end, rows)
-                if models.open_until is not None and models.open_until > end:
-                    events += self._running_breaches(models, end, [])
-        events += self._close_bars(closed)
-        steps = self._intake.believed_steps()
-        is_next = bool(steps) and pending.ends[0] - self._timing.step <= closed
-        events += self._adjustments.apply_before(steps[0] if is_next else believed[:0])
-        steps = [self._adjustments.on_old_basis(rows) for rows in steps]
-        for models in self._models if steps else ():
-            events += self._running_breaches(models, NEVER, steps)
-        return events
+        return self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
         """Apply a fill, a replacement of positions, a split or a dividend, once.
@@ -169,17 +153,17 @@ class RiskEngine:
         """The reason for which `book` would reject a new change, if there is one."""
         return self._bookkeeper.objection(change, self.watermarks.closed)
 
-    def moment(self, now: int | None = None) -> Moment:
+    def view(self, now: int | None = None) -> LiveView:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         marks, time = self._live_marks(now), self.watermarks.newest
         doubts = self._adjustments.doubts(marks)
-        return Moment(
+        return LiveView(
             self.settings, self._instruments, marks, self.holdings, self._periods, time, now, doubts
         )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
-        return book_snapshots(self.moment(now), [book], self.limit_states)[0]
+        return book_snapshots(self.view(now), [book], self.limit_states)[0]
 
     def review(
         self, books: Sequence[str], now: int, give_way: Callable[[], None] = lambda: None
@@ -188,16 +172,16 @@ class RiskEngine:
 
         `give_way` is called between stages. It may ask the engine questions, but give it no input.
         """
-        snapshots = book_snapshots(self.moment(now), books, self.limit_states, give_way)
+        snapshots = book_snapshots(self.view(now), books, self.limit_states, give_way)
         return snapshots, record_states(snapshots, self.limit_states, now)
 
     def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:
         """Whether the book may trade these quantities. It changes nothing."""
-        return check_trades(self.moment(now), book, trades, {})
+        return check_trades(self.view(now), book, trades, {})
 
     def instrument(self, symbol: str, now: int | None = None) -> InstrumentSnapshot:
         """One instrument's live price and volatilities."""
-        return instrument_snapshots(self.moment(now), [symbol])[0]
+        return instrument_snapshots(self.view(now), [symbol])[0]
 
     def verdicts(self) -> list[Verdict]:
         """The backtest so far, for every book, horizon, method and confidence."""
@@ -259,44 +243,6 @@ class RiskEngine:
             newer = rows["time"] >= marks["time"][rows["instrument"]]
             update_marks(marks, self._adjustments.on_old_basis(rows[stood & newer]))
         return marks
-
-    def _open_bars(self, first: np.void, closed: int) -> None:
-        """A bar that opens after a pause is judged on the positions held by then."""
-        if self.holdings.ledger.day == NEVER:
-            self.holdings.begin_day(int(first["day"]))
-        if self._adjustments.opening_day == NEVER:
-            self._adjustments.opening_day = int(first["day"])
-        if not self._intake.pending.until(int(first["time"]) + self._timing.max_jump):
-            for periods in self._periods:
-                if periods.models.open_until is None:
-                    periods.freeze_unopened(closed, self.holdings)
-
-    def _close_bars(self, through: int) -> list[Event]:
-        events: list[Event] = []
-        while due := [
-            m for m in self._models if m.open_until is not None and m.open_until <= through
-        ]:
-            models = min(due, key=lambda each: (each.open_until, each.bar))
-            end, time = models.current_bar, models.closing_time(models.current_bar)
-            events += self._expiries.settle(time)
-            horizons = [periods for periods in self._periods if periods.models is models]
-            for periods in horizons:
-                periods.open_bar(models.table["traded"], self.holdings)
-            traded = models.close_bar()
-            for periods in horizons:
-                events += periods.close_bar(end, time, traded, self.holdings)
-        return events + self._expiries.settle(through)
-
-    def _running_breaches(
-        self, models: InstrumentModels, time: int, steps: Sequence[Records]
-    ) -> list[Event]:
-        prices, active, newest = models.running_bar(steps)
-        events: list[Event] = []
-        for periods in self._periods if max(time, newest) > NEVER else ():
-            if periods.models is models:
-                periods.open_bar(active, self.holdings)
-                events += periods.running_breaches(max(time, newest), prices)
-        return events
 
 
 def _key(periods: Periods) -> str:

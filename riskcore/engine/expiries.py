@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from riskcore.books.settings import InstrumentSettings
 from riskcore.engine.bookkeeper import Bookkeeper
-from riskcore.engine.instruments import Instruments
-from riskcore.engine.results import Event, ExpiryEvent
+from riskcore.factors.instruments import Instruments
+from riskcore.results import Event, ExpiryEvent
 from riskcore.times import DAY, NEVER, format_instant
 
 

@@ -5,14 +5,14 @@ from itertools import repeat
 import numpy as np
 
 from riskcore.arrays import Flags
-from riskcore.engine.frames import Frame
-from riskcore.engine.instruments import Instruments
-from riskcore.engine.pending import PendingSteps
-from riskcore.engine.prints import PrintScreen
-from riskcore.engine.results import Tally
-from riskcore.engine.settings import Timing
-from riskcore.engine.watermarks import Watermarks
+from riskcore.factors.instruments import Instruments
+from riskcore.feed.frames import Frame
+from riskcore.feed.pending import PendingSteps
+from riskcore.feed.prints import PrintScreen
+from riskcore.feed.watermarks import Watermarks
 from riskcore.records import Records, State
+from riskcore.results import Tally
+from riskcore.settings import Timing
 from riskcore.times import FOREVER
 
 

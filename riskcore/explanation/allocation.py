@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_covariance
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_covariance
 from riskcore.errors import FitError
 from riskcore.tails.empirical import historical_rows
 from riskcore.tails.normal import normal_rows

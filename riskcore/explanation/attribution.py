@@ -3,13 +3,13 @@
 import numpy as np
 from msgspec import Struct
 
-from riskcore.engine.moment import Moment
-from riskcore.engine.results import Status, finite
-from riskcore.engine.snapshots import book_snapshots
 from riskcore.errors import UnanswerableError
 from riskcore.explanation.allocation import euler_shares, tail_components
 from riskcore.explanation.hedge import Hedge, best_hedge
 from riskcore.explanation.variants import Variants
+from riskcore.live.snapshots import book_snapshots
+from riskcore.live.view import LiveView
+from riskcore.results import Status, finite
 
 
 class Contribution(Struct):
@@ -45,21 +45,21 @@ class Attribution(Struct, kw_only=True):
 
 
 def attribute(
-    moment: Moment,
+    view: LiveView,
     book: str,
     horizon: str | None = None,
     method: str | None = None,
     confidence: float | None = None,
 ) -> Attribution:
     """May raise SettingsError for a figure that is not configured, or UnanswerableError."""
-    settings = moment.settings
+    settings = view.settings
     cell = settings.cell(horizon, method, confidence)
-    (snapshot,) = book_snapshots(moment, [book], {})
-    shape = len(moment.periods), len(settings.methods), len(settings.confidence)
+    (snapshot,) = book_snapshots(view, [book], {})
+    shape = len(view.periods), len(settings.methods), len(settings.confidence)
     figure = snapshot.risk[int(np.ravel_multi_index(cell, shape))]
     if figure.var is None or figure.cvar is None:
-        moving = moment.portfolio([book]).moved_by(0)
-        reason = moment.unpriced(moving) or moment.why_warming(cell[0], moving)
+        moving = view.portfolio([book]).moved_by(0)
+        reason = view.unpriced(moving) or view.why_warming(cell[0], moving)
         raise UnanswerableError("warming", reason)
     answer = Attribution(
         book=book,
@@ -73,27 +73,27 @@ def attribute(
         var=figure.var,
         cvar=figure.cvar,
     )
-    if moment.holdings[book].symbols:
-        _explain(Variants(moment, book, *cell), answer)
+    if view.holdings[book].symbols:
+        _explain(Variants(view, book, *cell), answer)
     return answer
 
 
 def _explain(variants: Variants, into: Attribution) -> None:
-    moment, losses = variants.moment, variants.losses.on(variants.basis)
+    view, losses = variants.view, variants.losses.on(variants.basis)
     if variants.by_deviation:
         shares = euler_shares(losses)
         of_var, of_cvar = into.var * shares, into.cvar * shares
     else:
         of_var, of_cvar = tail_components(losses, into.confidence, into.var, into.cvar)
-    portfolio = moment.portfolio([into.book])
-    exposures = portfolio.exposures(moment.prices, moment.time)
+    portfolio = view.portfolio([into.book])
+    exposures = portfolio.exposures(view.prices, view.time)
     without, alone = variants.without_each(), variants.each_alone()
     for leg in np.argsort(-of_var, kind="stable").tolist():
         quantity, exposure = float(portfolio.quantities[leg]), float(exposures[leg])
         component = float(of_var[leg])
         into.positions.append(
             Contribution(
-                symbol=moment.holdings[into.book].symbols[leg],
+                symbol=view.holdings[into.book].symbols[leg],
                 quantity=quantity,
                 exposure=exposure,
                 marginal_var=finite(component / exposure) if exposure else None,

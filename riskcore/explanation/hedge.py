@@ -28,7 +28,7 @@ class Hedge(Struct):
 
 def best_hedge(variants: Variants, var: float, without: Floats) -> Hedge | None:
     """None if no trade was found that lowers `var`. `without` is the VaR without each position."""
-    held = variants.moment.holdings[variants.book]
+    held = variants.view.holdings[variants.book]
     trades = _promising(variants)
     after = variants.after(trades).tolist() if trades else []
     hedges = [Hedge(*trade, figure) for trade, figure in zip(trades, after, strict=True)]
@@ -43,7 +43,7 @@ def best_hedge(variants: Variants, var: float, without: Floats) -> Hedge | None:
 
 def _promising(variants: Variants) -> list[tuple[str, float]]:
     """The best few trades, as judged on the book's own scenarios."""
-    held, basis = variants.moment.holdings[variants.book], variants.basis
+    held, basis = variants.view.holdings[variants.book], variants.basis
     quantities, losses = held.legs["quantity"], variants.losses.on(basis)
     total, per_unit = losses.sum(axis=0), losses / quantities[:, None]
     if unheld := _unheld(variants):
@@ -70,28 +70,28 @@ def _promising(variants: Variants) -> list[tuple[str, float]]:
 
 def _unheld(variants: Variants) -> list[str]:
     """Underlyings, then configured instruments, then other symbols: those that a check accepts."""
-    moment, holdings = variants.moment, variants.moment.holdings
+    view, holdings = variants.view, variants.view.holdings
     book, contracts = holdings.books[variants.book], holdings.contracts
-    models, bars = moment.periods[variants.horizon].models, len(variants.losses.factors.ends)
+    models, bars = view.periods[variants.horizon].models, len(variants.losses.factors.ends)
     # A much shorter history would lower VaR merely by cutting scenarios off.
     long_enough = 2 * models.windows.lengths[models.sources(models.ready)] >= bars
-    fresh = ~(moment.ages > moment.stale_after)
-    usable = long_enough & fresh & ~moment.market(variants.horizon).unusable
-    held, configured = holdings[variants.book].symbols, moment.settings.instruments
+    fresh = ~(view.ages > view.stale_after)
+    usable = long_enough & fresh & ~view.market(variants.horizon).unusable
+    held, configured = holdings[variants.book].symbols, view.settings.instruments
     needs = [contracts.needs(book, symbol) for symbol in held]
     # An exchange rate is no instrument, unless it is configured as one.
-    rates = {*moment.settings.fx.values(), *(fx for each in needs for fx in each[1:])}
+    rates = {*view.settings.fx.values(), *(fx for each in needs for fx in each[1:])}
     ordered = [
         *(each[0] for each in needs),
         *sorted(configured, key=lambda symbol: configured[symbol].option is not None),
-        *moment.symbols,
+        *view.symbols,
     ]
     skipped = {*held, *(rates - configured.keys())}
 
     def tradable(symbol: str) -> bool:
         terms = contracts.terms(symbol)
-        numbers = [moment.numbers.get(each) for each in contracts.needs(book, symbol)]
-        alive = not terms.option or terms.expires_at > moment.time
+        numbers = [view.numbers.get(each) for each in contracts.needs(book, symbol)]
+        alive = not terms.option or terms.expires_at > view.time
         return alive and all(number is not None and usable[number] for number in numbers)
 
     others = (symbol for symbol in dict.fromkeys(ordered) if symbol not in skipped)
@@ -100,14 +100,14 @@ def _unheld(variants: Variants) -> list[str]:
 
 def _unit_losses(variants: Variants, symbols: list[str]) -> Floats:
     """[symbol, scenario]: the loss on a quantity of one, in the book's bars."""
-    moment, ends = variants.moment, variants.losses.factors.ends
-    legs = moment.holdings.contracts.legs(
-        moment.holdings.books[variants.book], dict.fromkeys(symbols, 1.0)
+    view, ends = variants.view, variants.losses.factors.ends
+    legs = view.holdings.contracts.legs(
+        view.holdings.books[variants.book], dict.fromkeys(symbols, 1.0)
     )
-    factors = moment.market(variants.horizon).factors(Portfolio([legs]), 0)
+    factors = view.market(variants.horizon).factors(Portfolio([legs]), 0)
     if not np.array_equal(factors.ends, ends):
         at = np.minimum(factors.ends.searchsorted(ends), len(factors.ends) - 1)
         found = factors.ends[at] == ends
         returns, residuals = factors.returns[:, at] * found, factors.residuals[:, at] * found
         factors = replace(factors, ends=ends, returns=returns, residuals=residuals)
-    return PositionLosses(moment, variants.horizon, factors).on(variants.basis, variants.losses)
+    return PositionLosses(view, variants.horizon, factors).on(variants.basis, variants.losses)

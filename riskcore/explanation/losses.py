@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.factors import Factors
-from riskcore.engine.moment import Moment
+from riskcore.books.revaluation import Factors
+from riskcore.live.view import LiveView
 
 # The scenarios that a method's figure comes from. For the last two it is their root mean square.
 Basis = Literal["filtered", "historical", "garch", "ewma"]
@@ -23,7 +23,7 @@ def root_mean_square(losses: Floats) -> Floats:
 class PositionLosses:
     """Every array is [leg, scenario], or [leg]."""
 
-    moment: Moment
+    view: LiveView
     horizon: int
     factors: Factors
 
@@ -42,7 +42,7 @@ class PositionLosses:
     @cached_property
     def running(self) -> Floats:
         """The loss if the open bar's move came again, scaled to the horizon."""
-        returns = self.moment.periods[self.horizon].models.running_returns(self.moment.prices)
+        returns = self.view.periods[self.horizon].models.running_returns(self.view.prices)
         moves = self.factors.leg_losses(returns[self.factors.instruments, None], at_once=True)
         scaled: Floats = moves[:, 0] * self.factors.bars**0.5
         return scaled

@@ -7,10 +7,10 @@ from msgspec import Struct
 
 from riskcore.arrays import Floats
 from riskcore.books.portfolio import Portfolio
-from riskcore.engine.moment import Moment
-from riskcore.engine.results import Status, known_instant
+from riskcore.books.stress_settings import StressSettings
 from riskcore.errors import UnanswerableError
-from riskcore.explanation.settings import StressSettings
+from riskcore.live.view import LiveView
+from riskcore.results import Status, known_instant
 from riskcore.times import NEVER, format_instant
 
 
@@ -65,80 +65,80 @@ class StressReport(_Priced):
     worst: list[HistoricalLoss] | None
 
 
-def stress(moment: Moment, book: str, test: StressSettings | str) -> StressResult:
+def stress(view: LiveView, book: str, test: StressSettings | str) -> StressResult:
     """Run a test, or the configured one of that name. It needs prices, and no model."""
     name = None
     if isinstance(test, str):
-        if test not in moment.settings.stress:
+        if test not in view.settings.stress:
             raise UnanswerableError("unknown_stress", f"there is no stress test named {test!r}")
-        name, test = test, moment.settings.stress[test]
-    portfolio = moment.portfolio([book])
-    heading = _heading(moment, book, portfolio)
-    losses = _shocked_losses(moment, portfolio, test)
-    return StressResult(**heading, name=name, **_itemised(moment, book, losses))
+        name, test = test, view.settings.stress[test]
+    portfolio = view.portfolio([book])
+    heading = _heading(view, book, portfolio)
+    losses = _shocked_losses(view, portfolio, test)
+    return StressResult(**heading, name=name, **_itemised(view, book, losses))
 
 
 def stress_report(
-    moment: Moment, book: str, horizon: str | None = None, worst: int = 5
+    view: LiveView, book: str, horizon: str | None = None, worst: int = 5
 ) -> StressReport:
     """Every configured test, and the `worst` periods of the horizon's length in the window."""
-    at, _, _ = moment.settings.cell(horizon, None, moment.settings.confidence[0])
-    portfolio = moment.portfolio([book])
-    heading, tests = _heading(moment, book, portfolio), []
-    for name, test in moment.settings.stress.items():
+    at, _, _ = view.settings.cell(horizon, None, view.settings.confidence[0])
+    portfolio = view.portfolio([book])
+    heading, tests = _heading(view, book, portfolio), []
+    for name, test in view.settings.stress.items():
         try:
-            losses = _shocked_losses(moment, portfolio, test)
+            losses = _shocked_losses(view, portfolio, test)
         except UnanswerableError as error:
             tests.append(NamedLoss(name, None, None, [], error.reason, str(error)))
         else:
-            tests.append(NamedLoss(name, **_itemised(moment, book, losses)))
+            tests.append(NamedLoss(name, **_itemised(view, book, losses)))
     periods = None
-    if not portfolio.any(moment.market(at).unusable)[0]:
-        periods = _worst_periods(moment, book, at, worst) if len(portfolio.legs) else []
+    if not portfolio.any(view.market(at).unusable)[0]:
+        periods = _worst_periods(view, book, at, worst) if len(portfolio.legs) else []
     elif heading["status"] == "ok":
-        heading |= {"status": "warming", "reason": moment.why_warming(at, portfolio.moved_by(0))}
-    name = moment.periods[at].horizon.name
+        heading |= {"status": "warming", "reason": view.why_warming(at, portfolio.moved_by(0))}
+    name = view.periods[at].horizon.name
     return StressReport(**heading, tests=tests, horizon=name, worst=periods)
 
 
-def _heading(moment: Moment, book: str, portfolio: Portfolio) -> dict[str, Any]:
+def _heading(view: LiveView, book: str, portfolio: Portfolio) -> dict[str, Any]:
     moving = portfolio.moved_by(0)
-    if reason := moment.unpriced(moving):
+    if reason := view.unpriced(moving):
         raise UnanswerableError("warming", reason)
-    reason = moment.staleness(moving)
+    reason = view.staleness(moving)
     return {
         "book": book,
-        "as_of": known_instant(moment.marks["time"][moving].max(initial=NEVER)),
+        "as_of": known_instant(view.marks["time"][moving].max(initial=NEVER)),
         "status": "stale" if reason else "ok",
         "reason": reason,
-        "currency": moment.holdings.books[book].currency,
+        "currency": view.holdings.books[book].currency,
     }
 
 
-def _shocked_losses(moment: Moment, portfolio: Portfolio, test: StressSettings) -> Floats:
-    numbers, legs = moment.numbers, portfolio.legs
+def _shocked_losses(view: LiveView, portfolio: Portfolio, test: StressSettings) -> Floats:
+    numbers, legs = view.numbers, portfolio.legs
     rates = set(legs["fx"][legs["fx_power"] != 0].tolist())
-    rates.update(numbers[symbol] for symbol in moment.settings.fx.values() if symbol in numbers)
-    shocks = np.full(len(moment.prices), test.default or 0.0)
+    rates.update(numbers[symbol] for symbol in view.settings.fx.values() if symbol in numbers)
+    shocks = np.full(len(view.prices), test.default or 0.0)
     shocks[list(rates)] = 0.0
     for symbol, shock in test.shocks.items():
-        if underlying := moment.holdings.contracts.terms(symbol).underlying:
+        if underlying := view.holdings.contracts.terms(symbol).underlying:
             raise UnanswerableError("bad_shock", f"{symbol} is an option; shock {underlying}")
         if symbol in numbers:
             if shock == -1 and numbers[symbol] in rates:
                 raise UnanswerableError("bad_shock", f"the exchange rate {symbol} cannot fall to 0")
             shocks[numbers[symbol]] = shock
-        elif symbol not in moment.settings.instruments:
+        elif symbol not in view.settings.instruments:
             message = f"{symbol} is not configured and has never ticked"
             raise UnanswerableError("unknown_symbol", message)
-    now = portfolio.unit_values(moment.prices, moment.time)
-    shocked = portfolio.unit_values(moment.prices * np.maximum(1 + shocks, 1e-100), moment.time)
+    now = portfolio.unit_values(view.prices, view.time)
+    shocked = portfolio.unit_values(view.prices * np.maximum(1 + shocks, 1e-100), view.time)
     return portfolio.units(now) * (now - shocked)
 
 
-def _worst_periods(moment: Moment, book: str, horizon: int, count: int) -> list[HistoricalLoss]:
+def _worst_periods(view: LiveView, book: str, horizon: int, count: int) -> list[HistoricalLoss]:
     """Runs of consecutive bars that do not overlap, with their returns compounded."""
-    factors = moment.market(horizon).factors(moment.portfolio([book]), 0, as_traded=True)
+    factors = view.market(horizon).factors(view.portfolio([book]), 0, as_traded=True)
     bars, shocks = factors.bars, factors.returns
     if bars > 1:
         additive, padded = factors.additive[:, None], np.pad(shocks, ((0, 0), (1, 0)))
@@ -150,14 +150,14 @@ def _worst_periods(moment: Moment, book: str, horizon: int, count: int) -> list[
     while len(periods) < count and np.isfinite(totals).any():
         first = int(totals.argmax())
         totals[max(first - bars + 1, 0) : first + bars] = -np.inf
-        start = factors.ends[first] - moment.periods[horizon].models.bar
+        start = factors.ends[first] - view.periods[horizon].models.bar
         times = format_instant(start), format_instant(factors.ends[first + bars - 1])
-        periods.append(HistoricalLoss(*times, **_itemised(moment, book, losses[:, first])))
+        periods.append(HistoricalLoss(*times, **_itemised(view, book, losses[:, first])))
     return periods
 
 
-def _itemised(moment: Moment, book: str, losses: Floats) -> dict[str, Any]:
-    held, total = moment.holdings[book], float(losses.sum())
+def _itemised(view: LiveView, book: str, losses: Floats) -> dict[str, Any]:
+    held, total = view.holdings[book], float(losses.sum())
     rows = zip(held.symbols, held.legs["quantity"].tolist(), losses.tolist(), strict=True)
     # Adding to zero keeps -0.0 out of the answer.
     positions = [PositionLoss(name, size, 0.0 + loss, 0.0 - loss) for name, size, loss in rows]

@@ -3,10 +3,10 @@
 import numpy as np
 from msgspec import Struct
 
-from riskcore.engine.moment import Moment
-from riskcore.engine.results import Status, finite
 from riskcore.errors import UnanswerableError
-from riskcore.methods.paths import filtered_losses
+from riskcore.live.view import LiveView
+from riskcore.methods.base.paths import filtered_losses
+from riskcore.results import Status, finite
 from riskcore.tails.mixture import mixture_rows
 from riskcore.tails.normal import normal_rows
 
@@ -30,16 +30,14 @@ class BookTail(Struct):
     normal: _Curve
 
 
-def book_tail(moment: Moment, book: str, horizon: str | None = None) -> BookTail:
-    settings, portfolio = moment.settings, moment.portfolio([book])
+def book_tail(view: LiveView, book: str, horizon: str | None = None) -> BookTail:
+    settings, portfolio = view.settings, view.portfolio([book])
     at, _, _ = settings.cell(horizon, None, settings.confidence[0])
-    name, moving, market = moment.periods[at].horizon.name, portfolio.moved_by(0), moment.market(at)
+    name, moving, market = view.periods[at].horizon.name, portfolio.moved_by(0), view.market(at)
     if not len(moving):
         return BookTail(book, name, "ok", None, 0.0, [], [], [])
     if portfolio.any(market.unusable)[0]:
-        raise UnanswerableError(
-            "warming", moment.unpriced(moving) or moment.why_warming(at, moving)
-        )
+        raise UnanswerableError("warming", view.unpriced(moving) or view.why_warming(at, moving))
     scenarios, fraction = (
         market.scenarios(portfolio, np.zeros(1, np.int64)),
         settings.model.tail_fraction,
@@ -53,7 +51,7 @@ def book_tail(moment: Moment, book: str, horizon: str | None = None) -> BookTail
     return BookTail(
         book,
         name,
-        "stale" if moment.staleness(moving) else "ok",
+        "stale" if view.staleness(moving) else "ok",
         finite(shapes[0]),
         float(worst[-1]),
         list(zip(worst[ranks - 1].tolist(), (ranks / (counts[0] + 1)).tolist(), strict=True))[::-1],

@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.books.factors import Factors
 from riskcore.books.portfolio import Portfolio
-from riskcore.engine.moment import Moment
+from riskcore.books.revaluation import Factors
 from riskcore.explanation.losses import Basis, PositionLosses, root_mean_square
+from riskcore.live.view import LiveView
 from riskcore.methods import METHODS, Scenarios
-from riskcore.methods.method import Simulation
+from riskcore.methods.base.method import Simulation
 from riskcore.records import Records
 
 # Every position's losses are held at once, which bounds the draws of `monte_carlo` here.
@@ -28,7 +28,7 @@ class Variants:
     linear in the positions. A part with other bars is measured from scratch.
     """
 
-    moment: Moment
+    view: LiveView
     book: str
     horizon: int
     method: int
@@ -36,12 +36,12 @@ class Variants:
 
     @property
     def confidence(self) -> float:
-        return self.moment.settings.confidence[self.level]
+        return self.view.settings.confidence[self.level]
 
     @cached_property
     def losses(self) -> PositionLosses:
-        factors = self.moment.market(self.horizon).factors(self.moment.portfolio([self.book]), 0)
-        return PositionLosses(self.moment, self.horizon, factors)
+        factors = self.view.market(self.horizon).factors(self.view.portfolio([self.book]), 0)
+        return PositionLosses(self.view, self.horizon, factors)
 
     @cached_property
     def refitted(self) -> float:
@@ -92,20 +92,20 @@ class Variants:
 
     def after(self, trades: Sequence[tuple[str, float]]) -> Floats:
         """For each trade on its own, what a check gives as `after`."""
-        holdings = self.moment.holdings
+        holdings = self.view.holdings
         return self._forecast([holdings.with_trades(self.book, dict([t])).legs for t in trades])
 
     @property
     def _name(self) -> str:
-        return self.moment.settings.methods[self.method]
+        return self.view.settings.methods[self.method]
 
     @property
     def _legs(self) -> Records:
-        return self.moment.holdings[self.book].legs
+        return self.view.holdings[self.book].legs
 
     @property
     def _short(self) -> bool:
-        return len(self.losses.factors.ends) < self.moment.settings.model.window
+        return len(self.losses.factors.ends) < self.view.settings.model.window
 
     @cached_property
     def _whole(self) -> Scenarios:
@@ -115,7 +115,7 @@ class Variants:
     @cached_property
     def _activity(self) -> tuple[Flags, Ints]:
         """[leg, bar]: whether a leg brings that bar to the book. [leg]: its oldest bar."""
-        factors, models = self.losses.factors, self.moment.periods[self.horizon].models
+        factors, models = self.losses.factors, self.view.periods[self.horizon].models
         sources = models.sources(models.ready)[factors.instruments]
         windows = [models.windows.ends[models.windows.of(source)] for source in sources]
         traded = np.ones((len(windows), len(factors.ends)), bool)
@@ -167,12 +167,12 @@ class Variants:
         )
 
     def _var(self, scenarios: Scenarios) -> Floats:
-        levels, model = np.array([self.confidence]), self.moment.settings.model
+        levels, model = np.array([self.confidence]), self.view.settings.model
         model = msgspec.structs.replace(model, simulations=min(model.simulations, MOST_SIMULATIONS))
         return METHODS[self._name].figures(scenarios, levels, model).var[:, 0]
 
     def _forecast(self, cases: Sequence[Records]) -> Floats:
         origins = [self.book] * len(cases)
-        forecasts = self.moment.forecasts(self.horizon, Portfolio(cases), origins, {self._name})
+        forecasts = self.view.forecasts(self.horizon, Portfolio(cases), origins, {self._name})
         var: Floats = forecasts["var"][:, self.method, self.level]
         return var

@@ -1,1 +1,1 @@
-"""Limits on books: their states, and the pre-trade check."""
+"""The pre-trade check, and the reservations that it counts."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.ledger import net
+from riskcore.books.limit_settings import RISK_MEASURES
 from riskcore.books.portfolio import Portfolio
-from riskcore.engine.moment import Moment
 from riskcore.limits.decisions import Decision, LimitEffect, Reason, denial
-from riskcore.limits.reserved import Reach, Trades, worst_fills
-from riskcore.limits.settings import RISK_MEASURES
-from riskcore.limits.states import exposure_figures
+from riskcore.limits.worst_case import Reach, Trades, worst_fills
+from riskcore.live.limit_states import exposure_figures
+from riskcore.live.view import LiveView
 
 _ROUNDING = 1e-9
 _FRACTION_STEPS = 10_000  # in which a basket or a fractional quantity is searched
@@ -32,18 +32,18 @@ class _Outcome:
 
 
 def check_trades(
-    moment: Moment, book: str, trades: Trades, reserved: Mapping[str, Reach]
+    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]
 ) -> Decision:
     """Test trades against the limits of the book and its parents.
 
     `reserved` gives, for each of those books, the orders that it or a book below it has reserved.
     """
     try:
-        _require_tradable(moment, book, trades, reserved)
-        outcome = _weigh(moment, book, trades, reserved)
+        _require_tradable(view, book, trades, reserved)
+        outcome = _weigh(view, book, trades, reserved)
         if outcome.passes:
             return _allowance(outcome.effects)
-        fraction, quantity = _largest(moment, book, trades, reserved, outcome.excess)
+        fraction, quantity = _largest(view, book, trades, reserved, outcome.excess)
     except _DeniedError as error:
         return error.decision
     worst = max(
@@ -72,40 +72,40 @@ def _allowance(effects: list[LimitEffect]) -> Decision:
 
 
 def _require_tradable(
-    moment: Moment, book: str, trades: Trades, reserved: Mapping[str, Reach]
+    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]
 ) -> None:
-    holdings = moment.holdings
+    holdings = view.holdings
     if book not in holdings.books:
         raise _DeniedError("unknown_book", f"there is no book named {book!r}")
     settings, contracts = holdings.books[book], holdings.contracts
     for symbol in trades:
         terms = contracts.terms(symbol)
-        if terms.option and terms.expires_at <= moment.time:
+        if terms.option and terms.expires_at <= view.time:
             raise _DeniedError("expired", f"the option {symbol} has expired")
-        if symbol not in moment.numbers and symbol not in moment.settings.instruments:
+        if symbol not in view.numbers and symbol not in view.settings.instruments:
             raise _DeniedError("unknown_symbol", f"{symbol} is not configured and has never ticked")
     line = [name for name in holdings.lineages[book] if name == book or holdings.books[name].limits]
     symbols = {*trades, *(symbol for name in line for symbol in reserved.get(name, ()))}
     needed = sorted({each for symbol in symbols for each in contracts.needs(settings, symbol)})
     for symbol in needed:
-        if symbol not in moment.numbers:
+        if symbol not in view.numbers:
             raise _DeniedError("warming", f"no price yet for {symbol}")
-    held = moment.portfolio(line)
-    traded = np.array([moment.numbers[symbol] for symbol in needed], np.int64)
+    held = view.portfolio(line)
+    traded = np.array([view.numbers[symbol] for symbol in needed], np.int64)
     moving = np.concatenate([traded, *(held.moved_by(row) for row in range(len(line)))])
-    if reason := moment.unpriced(moving):
+    if reason := view.unpriced(moving):
         raise _DeniedError("warming", reason)
-    if reason := moment.staleness(moving):
+    if reason := view.staleness(moving):
         raise _DeniedError("stale_price", reason)
 
 
-def _weigh(moment: Moment, book: str, trades: Trades, reserved: Mapping[str, Reach]) -> _Outcome:
+def _weigh(view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]) -> _Outcome:
     effects, excess, lowers = [], -math.inf, False
-    for name in moment.holdings.lineages[book]:
-        limits = moment.holdings.books[name].limits
+    for name in view.holdings.lineages[book]:
+        limits = view.holdings.books[name].limits
         if not limits:
             continue
-        figures, gross = _figures(moment, name, trades, reserved.get(name, {}))
+        figures, gross = _figures(view, name, trades, reserved.get(name, {}))
         for (label, limit), values in zip(limits.items(), figures, strict=True):
             # Row 0 is the book as published; then come pairs, without and with the trades.
             without, with_ = values[1::2], values[2::2]
@@ -126,10 +126,10 @@ def _weigh(moment: Moment, book: str, trades: Trades, reserved: Mapping[str, Rea
 
 
 def _figures(
-    moment: Moment, book: str, trades: Trades, reach: Reach
+    view: LiveView, book: str, trades: Trades, reach: Reach
 ) -> tuple[list[Floats], Floats]:
     """Each limit's figure, and the gross exposure, for every case to be weighed."""
-    holdings, settings = moment.holdings, moment.settings
+    holdings, settings = view.holdings, view.settings
     limits = holdings.books[book].limits.values()
     cells = {
         limit: settings.cell(limit.horizon, limit.method, limit.confidence)
@@ -140,18 +140,18 @@ def _figures(
     touched = holdings.contracts.legs(holdings.books[book], dict.fromkeys([*trades, *reach], 1.0))
     involved = Portfolio([holdings[book].legs, touched])
     for horizon in horizons:
-        if involved.any(moment.market(horizon).unusable).any():
+        if involved.any(view.market(horizon).unusable).any():
             moving = np.concatenate([involved.moved_by(0), involved.moved_by(1)])
-            raise _DeniedError("warming", moment.why_warming(horizon, moving))
+            raise _DeniedError("warming", view.why_warming(horizon, moving))
     cases = [holdings[book].legs]
-    for fills in worst_fills(moment, book, trades, reach, horizons):
+    for fills in worst_fills(view, book, trades, reach, horizons):
         both = {s: net((fills.get(s, 0.0), trades.get(s, 0.0))) for s in {**fills, **trades}}
         cases += [holdings.with_trades(book, each).legs for each in (fills, both)]
     portfolio = Portfolio(cases)
     # Each pair is fitted afresh, so that a newer tail alone never looks like a change of risk.
     origins = [book, None, book] + [None] * (len(cases) - 3)
     forecasts = {
-        horizon: moment.forecasts(
+        horizon: view.forecasts(
             horizon,
             portfolio,
             origins,
@@ -161,8 +161,8 @@ def _figures(
     }
     profit = math.nan
     if any(limit.measure == "loss" for limit in limits):
-        profit = moment.profits_today([book], moment.portfolio([book]))[0]
-    plain = exposure_figures(portfolio, moment.prices, moment.time, [profit] * len(cases))
+        profit = view.profits_today([book], view.portfolio([book]))[0]
+    plain = exposure_figures(portfolio, view.prices, view.time, [profit] * len(cases))
     figures = []
     for limit in limits:
         if limit in cells:
@@ -176,7 +176,7 @@ def _figures(
 
 
 def _largest(
-    moment: Moment, book: str, trades: Trades, reserved: Mapping[str, Reach], excess: float
+    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach], excess: float
 ) -> tuple[float, float | None]:
     """The largest share of the trades that passes, and for a single trade that quantity."""
     quantity = next(iter(trades.values())) if len(trades) == 1 else None
@@ -197,7 +197,7 @@ def _largest(
             (first, first_excess), (second, second_excess) = points[-2:]
             guess = second - second_excess * (second - first) / (second_excess - first_excess)
         step = int(min(max(guess, low + 1), high - 1))
-        outcome = _weigh(moment, book, part(step), reserved)
+        outcome = _weigh(view, book, part(step), reserved)
         if not outcome.passes and step == 1:
             break
         low, high = (step, high) if outcome.passes else (low, step)

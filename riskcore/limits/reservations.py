@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 
+from riskcore.books.changes import Fill
 from riskcore.books.ledger import net
-from riskcore.books.orders import Fill
-from riskcore.limits.reserved import Reach
+from riskcore.limits.worst_case import Reach
 
 
 class Reservation(msgspec.Struct):

@@ -15,7 +15,7 @@ from riskcore.methods import (
     student_t,
     var_x,
 )
-from riskcore.methods.method import Figures, Method, Scenarios
+from riskcore.methods.base.method import Figures, Method, Scenarios
 
 METHODS: dict[str, Method] = {
     "evt": Method(evt.figures, "scheduled"),

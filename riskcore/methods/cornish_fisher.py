@@ -3,8 +3,8 @@
 import math
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.rows import Fitted, fit_each
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.rows import Fitted, fit_each
 from riskcore.model import ModelSettings
 from riskcore.tails.cornish_fisher import fit_cornish_fisher
 

@@ -6,9 +6,9 @@ Products are by `einsum`, since the rounding of a BLAS product depends on the ma
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.factors import Factors
 from riskcore.books.legs import conversions, options_of
-from riskcore.methods.method import Figures, Scenarios
+from riskcore.books.revaluation import Factors
+from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.model import ModelSettings
 from riskcore.tails.cornish_fisher import CornishFisher
 from riskcore.tails.normal import normal_rows

@@ -1,8 +1,8 @@
 """GARCH-filtered scenarios, with a generalized Pareto tail averaged over its shape."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.paths import filtered_losses
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.paths import filtered_losses
 from riskcore.model import ModelSettings
 from riskcore.tails.mixture import mixture_rows
 

@@ -1,7 +1,7 @@
 """RiskMetrics: a normal loss with the EWMA volatility."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
+from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.model import ModelSettings
 from riskcore.tails.normal import normal_rows
 

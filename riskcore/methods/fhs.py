@@ -1,9 +1,9 @@
 """Filtered historical simulation: the empirical quantile of the GARCH-filtered scenarios."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.paths import filtered_losses
-from riskcore.methods.rows import empirical
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.paths import filtered_losses
+from riskcore.methods.base.rows import empirical
 from riskcore.model import ModelSettings
 
 

@@ -1,8 +1,8 @@
 """A generalized extreme value distribution for the worst historical loss of each block."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.rows import Fitted, fit_each
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.rows import Fitted, fit_each
 from riskcore.model import ModelSettings
 from riskcore.tails.gev import fit_gev
 

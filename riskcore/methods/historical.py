@@ -1,8 +1,8 @@
 """The empirical quantile of the losses that past returns would bring today."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.rows import empirical
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.rows import empirical
 from riskcore.model import ModelSettings
 
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.factors import Factors
+from riskcore.books.revaluation import Factors
 from riskcore.errors import FitError
+from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.methods.delta_gamma import sensitivities
-from riskcore.methods.method import Figures, Scenarios
 from riskcore.model import ModelSettings
 from riskcore.tails.empirical import historical_rows
 from riskcore.tails.simulation import simulated_returns

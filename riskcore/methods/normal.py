@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.books.factors import Factors
+from riskcore.books.revaluation import Factors
 from riskcore.kernel import kernel
-from riskcore.methods.method import Figures, Scenarios
+from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.model import ModelSettings
 from riskcore.tails.normal import normal_rows
 

@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.books.factors import Factors
 from riskcore.books.legs import LEG
-from riskcore.checks import check_confidence, checked_sample
+from riskcore.books.revaluation import Factors
 from riskcore.errors import FitError
 from riskcore.methods import METHODS
-from riskcore.methods.method import Scenarios
-from riskcore.methods.paths import PARAMETERS
+from riskcore.methods.base.method import Scenarios
+from riskcore.methods.base.paths import PARAMETERS
 from riskcore.model import VOLATILITY_FLOOR, ModelSettings
 from riskcore.records import blank
 from riskcore.volatility.ewma import fit_ewma_decay

@@ -1,8 +1,8 @@
 """A Student t fitted to the historical losses by maximum likelihood."""
 
 from riskcore.arrays import Floats
-from riskcore.methods.method import Figures, Scenarios
-from riskcore.methods.rows import Fitted, fit_each
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.methods.base.rows import Fitted, fit_each
 from riskcore.model import ModelSettings
 from riskcore.tails.student_t import fit_student_t
 

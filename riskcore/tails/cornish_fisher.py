@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_sample
 from riskcore.tails.normal import normal_rows
 
 _GRID = np.linspace(-8, 8, 4001)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_sample
 from riskcore.errors import FitError
 from riskcore.kernel import kernel
 from riskcore.tails.empirical import body_risk

@@ -6,8 +6,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_sample
 
 
 def normal_risk(losses: ArrayLike, confidence: float, *, mean: bool = False) -> tuple[float, float]:

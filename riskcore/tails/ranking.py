@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats, Ints
-from riskcore.checks import check_confidence, checked_sample
 from riskcore.kernel import kernel
 
 # Ranking by counting is quadratic; past this size a heap is quicker.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri, ndtri
 
+from riskcore.arguments import check_confidence, checked_covariance, checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_covariance, checked_sample
 from riskcore.tails.empirical import historical_risk
 
 _DRAWS_AT_ONCE = 2**18

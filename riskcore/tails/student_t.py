@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import check_confidence, checked_sample
 from riskcore.errors import FitError
 from riskcore.kernel import kernel
 

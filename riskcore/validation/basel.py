@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Literal
 
-from riskcore.checks import check_breaches, check_confidence
+from riskcore.arguments import check_breaches, check_confidence
 
 Zone = Literal["green", "amber", "red"]
 

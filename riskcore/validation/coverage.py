@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from riskcore.arguments import check_breaches, check_confidence
 from riskcore.arrays import Ints
-from riskcore.checks import check_breaches, check_confidence
 
 Transitions = Sequence[Sequence[int]] | Ints
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import checked_sample
 from riskcore.errors import FitError
 from riskcore.kernel import kernel
 

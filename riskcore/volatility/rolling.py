@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskcore.arguments import checked_sample
 from riskcore.arrays import Floats
-from riskcore.checks import checked_sample
 from riskcore.kernel import kernel
 
 

@@ -19,15 +19,15 @@ from tests.support.order_desk import (
 
 # The engine takes no input while the file `pause` exists.
 PAUSABLE = """
-import os, time, agents.backlog, agents.desk, agents.shard
-agents.backlog.MOST_SECONDS_BEHIND = 1
-agents.desk.MOST_RESERVATIONS = 1
-apply = agents.shard.Shard.apply
-def paused(shard, delivery):
+import os, time, agents.log.backlog, agents.shard.limit_keeper, agents.shard.state
+agents.log.backlog.MOST_SECONDS_BEHIND = 1
+agents.shard.limit_keeper.MOST_RESERVATIONS = 1
+apply = agents.shard.state.Shard.apply
+def paused(shard, shard_input):
     while os.path.exists("pause"):
         time.sleep(0.01)
-    apply(shard, delivery)
-agents.shard.Shard.apply = paused
+    apply(shard, shard_input)
+agents.shard.state.Shard.apply = paused
 """
 
 

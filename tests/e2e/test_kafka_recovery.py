@@ -8,7 +8,7 @@ import time
 import pytest
 import redis
 
-from agents import keys
+from agents.storage import keys
 from tests.support import chaos
 from tests.support.kafka_site import Trickle
 from tests.support.monitor_process import eventually

@@ -8,18 +8,18 @@ from pathlib import Path
 import pytest
 import redis
 
-from agents import keys
-from agents.checkpoint import decode_checkpoint
 from agents.messages.packed import pack_ticks
+from agents.storage import keys
+from agents.storage.checkpoint import decode_checkpoint
 from monitor.files.source import read_ticks
 from tests.support import chaos
 from tests.support.monitor_process import eventually
 
 # Small batches and frequent checkpoints give a replay of seconds many moments to be cut at.
 FINE_GRAINED = """
-import agents.publisher, monitor.jobs
-agents.publisher._CHECKPOINT_SECONDS = 0.2
-monitor.jobs._BATCH = 4096
+import agents.shard.runner, monitor.server.jobs
+agents.shard.runner._CHECKPOINT_SECONDS = 0.2
+monitor.server.jobs._BATCH = 4096
 """
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import redis
 
-from agents import keys
-from monitor.backtest import run_backtest
+from agents.storage import keys
+from monitor.backtest.run import run_backtest
 from monitor.config import load_config
 from monitor.files.source import read_ticks
 from riskcore.times import format_instant
@@ -116,5 +116,6 @@ def patched(directory, code):
 def frequent_checkpoints(directory, seconds=0.3):
     """Variables for a monitor that checkpoints often enough for a short life to include some."""
     return patched(
-        directory, f"import agents.publisher\nagents.publisher._CHECKPOINT_SECONDS = {seconds}\n"
+        directory,
+        f"import agents.shard.runner\nagents.shard.runner._CHECKPOINT_SECONDS = {seconds}\n",
     )

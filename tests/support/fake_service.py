@@ -6,7 +6,7 @@ import msgspec
 
 from monitor.web import listen, serve
 from monitor.web.access import Tokens
-from riskcore.engine.results import BookSnapshot, RiskFigure, TailShape
+from riskcore.results import BookSnapshot, RiskFigure, TailShape
 from riskcore.times import MINUTE
 
 

@@ -7,8 +7,8 @@ import uuid
 from aiokafka import AIOKafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
-from agents.kafka.address import parse_broker
-from monitor.broker_client import connect_broker
+from agents.log.kafka.address import parse_broker
+from monitor.clients.broker_client import connect_broker
 from monitor.config import load_config
 from monitor.files.source import read_ticks
 from tests.support import chaos

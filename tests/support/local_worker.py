@@ -5,10 +5,11 @@ import json
 import time
 from contextlib import asynccontextmanager
 
-from agents.connection import Connection
+from agents.log.stream_transport import StreamTransport
 from agents.messages.packed import pack_ticks
-from agents.stream_transport import StreamTransport
-from agents.worker import Worker
+from agents.storage.connection import Connection
+from agents.worker.assembly import Worker
+from agents.worker.life_cycle import running
 
 
 @asynccontextmanager
@@ -16,9 +17,9 @@ async def local_worker(settings, redis_url, ready=True):
     connection = Connection(redis_url)
     worker = Worker(settings, connection, StreamTransport(connection), lambda _: [])
     try:
-        async with worker.running():
+        async with running(worker):
             if ready:
-                await until(lambda: not worker.readiness())
+                await until(lambda: not worker.health.readiness())
             yield worker
     finally:
         await connection.close()
@@ -34,7 +35,7 @@ async def until(probe, seconds=60):
 
 
 def accepted(worker):
-    report = worker.publishers[0].report
+    report = worker.shards.runners[0].report
     return report and report.tally.ticks
 
 
@@ -46,4 +47,4 @@ async def send(worker, ticks):
 
 
 def snapshot(worker, book):
-    return json.loads(worker.publishers[0].books[book])
+    return json.loads(worker.shards.runners[0].books[book])

@@ -6,10 +6,10 @@ import numpy as np
 
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
-from riskcore.engine.frames import Frame, reduce_ticks
-from riskcore.engine.settings import EngineSettings
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.frames import Frame, reduce_ticks
+from riskcore.feed.ticks import Ticks
 from riskcore.model import ModelSettings
+from riskcore.settings import EngineSettings
 from riskcore.times import DAY, MINUTE
 
 OPEN = 19_000 * DAY  # 2022-01-08 00:00 UTC

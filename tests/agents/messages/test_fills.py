@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents.messages.fills import MAGIC, MOST_FILLS, decode_fills, holds_fills
-from riskcore.books.orders import Fill
+from riskcore.books.changes import Fill
 
 FILL = {"id": "f-1", "book": "equities", "symbol": "SPY", "quantity": -100, "price": 167.4}
 READ = Fill("f-1", "equities", "SPY", -100, 167.4)

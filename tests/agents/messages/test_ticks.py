@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.messages.limits import LARGEST_MESSAGE
+from agents.messages.bounds import LARGEST_MESSAGE
 from agents.messages.packed import pack_ticks
 from agents.messages.ticks import decode_ticks
-from riskcore.engine.ticks import Ticks
+from riskcore.feed.ticks import Ticks
 from riskcore.times import DAY, MINUTE, SECOND
 
 OPEN = 1_381_152_600 * SECOND  # 2013-10-07T13:30:00Z

@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 
 from monitor.config import load_config
 from monitor.errors import InputError
-from monitor.files import text
 from monitor.files.options import FileOptions
 from monitor.files.positions import parse_positions
 from monitor.files.source import read_ticks
-from monitor.history import read_history
+from monitor.files.tables import text
+from monitor.sources.history import read_history
 from monitor.starter import starter_config
 from riskcore.times import DAY, format_instant
 

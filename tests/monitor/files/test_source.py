@@ -10,7 +10,7 @@ from monitor.config import Config
 from monitor.errors import InputError
 from monitor.files import runs
 from monitor.files.source import read_ticks
-from monitor.history import read_history
+from monitor.sources.history import read_history
 from riskcore.times import DAY, MINUTE, SECOND
 
 HEADER = "timestamp,symbol,price"

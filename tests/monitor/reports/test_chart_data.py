@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from monitor.reports import journal
 from monitor.reports.charts import plain, thinned
 from riskcore.books.settings import BookSettings
-from riskcore.engine.results import Judgement
-from riskcore.engine.settings import EngineSettings
+from riskcore.results import Judgement
+from riskcore.settings import EngineSettings
 
 
 @given(st.integers(1, 200_000))

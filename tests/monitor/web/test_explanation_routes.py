@@ -2,11 +2,11 @@
 
 import aiohttp
 
-from monitor.lifecycle import http_url
-from monitor.service import WorkerService
+from monitor.server.lifecycle import http_url
+from monitor.server.service import WorkerService
 from monitor.web.access import Tokens
 from monitor.web.server import listen, serve
-from riskcore.explanation.settings import StressSettings
+from riskcore.books.stress_settings import StressSettings
 from tests.support.local_worker import local_worker, send, until
 from tests.support.markets import bar_ticks, closes, settings_for
 
@@ -32,7 +32,7 @@ REFUSALS = [
 
 async def test_routes_answer_and_refuse_with_stable_codes(redis_server):
     async with local_worker(SETTINGS, redis_server.url, ready=False) as worker:
-        await until(lambda: worker.publishers and worker.publishers[0].report)
+        await until(lambda: worker.shards.runners and worker.shards.runners[0].report)
         await send(worker, bar_ticks(PRICES))
         http = listen("127.0.0.1", 0)
         async with serve(WorkerService(worker), http, Tokens()), aiohttp.ClientSession() as session:

@@ -5,8 +5,8 @@ import json
 import aiohttp
 import pytest
 
-from monitor.lifecycle import http_url
-from monitor.service import WorkerService
+from monitor.server.lifecycle import http_url
+from monitor.server.service import WorkerService
 from monitor.web.access import Tokens
 from monitor.web.server import listen, serve
 from riskcore.times import MINUTE

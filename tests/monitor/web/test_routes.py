@@ -9,10 +9,10 @@ import pytest
 from yarl import URL
 
 from agents.errors import BackloggedError, UnavailableError
-from agents.messages.limits import LARGEST_MESSAGE
+from agents.messages.bounds import LARGEST_MESSAGE
 from monitor.errors import RunError
 from monitor.web import listen
-from monitor.web.routes import ROUTES
+from monitor.web.routes.table import ROUTES
 from tests.support.fake_service import book, serving
 
 TICK = b'{"symbol": "SPY", "timestamp": 1381152600, "price": 167.41}'

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from agents import arrays
+from agents.messages import arrays
 from riskcore.books.black_scholes import EuropeanOption
-from riskcore.books.orders import Fill, Positions
+from riskcore.books.changes import Fill, Positions
 from riskcore.books.settings import BookSettings, InstrumentSettings
-from riskcore.engine.changes import describe_changes
+from riskcore.engine.settings_changes import describe_changes
 from riskcore.times import DAY, MINUTE, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of
 
@@ -135,8 +135,8 @@ def test_a_short_straddle_shows_risk_where_its_delta_shows_none():
     instruments = {kind: option(kind, 20, strike=strike) for kind in ("call", "put")}
     books = {"book": BookSettings(positions={"call": -10, "put": -10})}
     run = warmed(books, instruments=instruments)
-    moment = run.engine.moment()
-    assert abs(moment.portfolio(["book"]).exposures(moment.prices, moment.time).sum()) < 1e-3
+    view = run.engine.view()
+    assert abs(view.portfolio(["book"]).exposures(view.prices, view.time).sum()) < 1e-3
 
     def straddle(spot, days):
         spread = 0.16 * np.sqrt(days / 365)

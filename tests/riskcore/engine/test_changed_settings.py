@@ -2,8 +2,8 @@
 
 import pytest
 
-from riskcore.engine.changes import describe_changes
-from riskcore.engine.settings import FeedSettings
+from riskcore.engine.settings_changes import describe_changes
+from riskcore.settings import FeedSettings
 from riskcore.times import DAY, MINUTE
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for
 
@@ -52,4 +52,4 @@ def test_a_new_bar_size_is_warmed_from_history_and_the_old_one_is_left_alone():
 def test_symbols_past_the_limit_are_counted_and_held_ones_never_are():
     run = Run(settings_for({"book": {"C": 1}}, feed=FeedSettings(max_symbols=2))).feed(EARLY)
     assert run.engine.tally.rejected == {"too_many_symbols": 300}
-    assert run.engine.moment().symbols == ["C", "A"]
+    assert run.engine.view().symbols == ["C", "A"]

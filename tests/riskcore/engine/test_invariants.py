@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agents import arrays
-from riskcore.engine import history
-from riskcore.engine.frames import Frame, reduce_ticks
+from agents.messages import arrays
+from riskcore.factors import history
+from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.times import DAY
 from tests.support.markets import (
     LATER,

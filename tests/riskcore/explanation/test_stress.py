@@ -4,8 +4,8 @@ from scipy.stats import norm
 
 from monitor.config import load_config
 from monitor.errors import InputError
+from riskcore.books.stress_settings import StressSettings
 from riskcore.errors import UnanswerableError
-from riskcore.explanation.settings import StressSettings
 from riskcore.explanation.stress import stress, stress_report
 from riskcore.times import DAY, format_instant
 from tests.support.explained_books import PRICES, TODAY, A, B, C, D, E, warm_run
@@ -27,13 +27,13 @@ def losses(result):
 
 
 def test_the_default_spares_exchange_rates_and_a_shocked_one_compounds(engine):
-    moment = engine.moment()
-    assert losses(stress(moment, "foreign", "crash")) == pytest.approx(
+    view = engine.view()
+    assert losses(stress(view, "foreign", "crash")) == pytest.approx(
         {"A": 10 * A, "D": 0.2 * 4 * D * E}
     )
-    both = stress(moment, "foreign", StressSettings(shocks={"D": -0.2, "E": -0.1}))
+    both = stress(view, "foreign", StressSettings(shocks={"D": -0.2, "E": -0.1}))
     assert (both.loss, -both.pnl) == pytest.approx([0.28 * 4 * D * E] * 2)
-    assert stress(moment, "money", "crash").loss == pytest.approx(2000)
+    assert stress(view, "money", "crash").loss == pytest.approx(2000)
 
 
 def test_an_option_is_revalued_in_full(engine):
@@ -42,7 +42,7 @@ def test_an_option_is_revalued_in_full(engine):
         d1 = np.log(spot / A) / spread + spread / 2
         return spot * norm.cdf(d1) - A * norm.cdf(d1 - spread)
 
-    result = stress(engine.moment(), "options", StressSettings(shocks={"A": 0.15}))
+    result = stress(engine.view(), "options", StressSettings(shocks={"A": 0.15}))
     assert losses(result)["call"] == pytest.approx(1000 * (call(1.15 * A) - call(A)))
     assert result.positions[0].symbol == "call"
 
@@ -58,7 +58,7 @@ def test_an_option_is_revalued_in_full(engine):
 )
 def test_a_test_that_cannot_be_run_is_an_error(engine, test, reason):
     with pytest.raises(UnanswerableError) as error:
-        stress(engine.moment(), "foreign", test)
+        stress(engine.view(), "foreign", test)
     assert error.value.reason == reason
 
 
@@ -66,7 +66,7 @@ def test_a_test_that_cannot_be_run_is_an_error(engine, test, reason):
 def test_the_worst_periods_are_real_ones_that_do_not_overlap(engine, bars):
     prices = PRICES[-501:, :3]
     past = (1 - prices[bars:] / prices[:-bars]) @ [300 * A, -100 * B, 200 * C]
-    worst = stress_report(engine.moment(), "stocks", f"{bars}d", 20).worst
+    worst = stress_report(engine.view(), "stocks", f"{bars}d", 20).worst
     start = OPEN + (101 + past.argmax()) * DAY
     assert (worst[0].timestamp, worst[0].end) == tuple(
         format_instant(time) for time in (start, start + bars * DAY)
@@ -78,12 +78,12 @@ def test_the_worst_periods_are_real_ones_that_do_not_overlap(engine, bars):
 
 def test_shocks_work_while_models_warm_up_and_one_bad_test_spoils_no_other():
     engine = warm_run({"book": {"A": 10}, "empty": {}}, PRICES[-3:], stress=TESTS).engine
-    report = stress_report(engine.moment(), "book")
+    report = stress_report(engine.view(), "book")
     assert (report.status, report.worst) == ("warming", None)
     crash, typo = report.tests
     assert (crash.loss, typo.loss, typo.error) == (pytest.approx(A), None, "unknown_symbol")
-    assert stress(engine.moment(TODAY), "book", "crash").status == "stale"
-    empty = stress_report(engine.moment(), "empty")
+    assert stress(engine.view(TODAY), "book", "crash").status == "stale"
+    empty = stress_report(engine.view(), "empty")
     assert (empty.tests[0].loss, empty.worst) == (0, [])
 
 

@@ -9,16 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from riskcore.books.orders import Fill
+from riskcore.books.changes import Fill
+from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.engine.engine import RiskEngine
-from riskcore.engine.frames import reduce_ticks
 from riskcore.errors import SettingsError
+from riskcore.feed.frames import reduce_ticks
 from riskcore.limits.check import check_trades
 from riskcore.limits.reservations import Reservation, Reservations
-from riskcore.limits.settings import LimitSettings
-from riskcore.limits.states import next_state
+from riskcore.live.limit_states import next_state
 from riskcore.times import DAY, MINUTE, SECOND, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, settings_for, ticks_of
 
@@ -86,11 +86,11 @@ def test_after_is_the_books_figure_once_the_trades_fill(positions, trades, metho
 
     decision = engine.check("book", trades)
     assert [each.before for each in decision.limits] == pytest.approx(published(), rel=1e-12)
-    moment, contracts = engine.moment(), engine.holdings.contracts
+    view, contracts = engine.view(), engine.holdings.contracts
     for symbol, quantity in trades.items():
         leg = contracts.legs(BookSettings(), {symbol: 1})
         leg["multiplier"], leg["fx_power"] = 1, 0
-        price = Portfolio([leg]).unit_values(moment.prices, moment.time)[0]
+        price = Portfolio([leg]).unit_values(view.prices, view.time)[0]
         engine.book(Fill(symbol, "book", symbol, quantity, float(price)))
     after = [each.after for each in decision.limits]
     assert after == pytest.approx(published(), rel=1e-9, abs=1e-7)
@@ -154,12 +154,12 @@ def test_what_cannot_be_worked_out_is_denied(book, symbol, now, reason):
     engine = engine_with({"A": 1}, limits(var=1e9))
     decision = engine.check(book, {symbol: 1}, now)
     assert (decision.decision, decision.reason) == ("deny", reason)
-    assert "TYPO" not in engine.moment().symbols
+    assert "TYPO" not in engine.view().symbols
 
 
 def reserve(engine, held, name, trades):
     reach = held.reach(engine.holdings.lineages, ("book", name))
-    decision = check_trades(engine.moment(), "book", trades, reach)
+    decision = check_trades(engine.view(), "book", trades, reach)
     if decision.decision == "allow":
         held.add(Reservation("book", name, trades, 0, 100))
     return decision.decision

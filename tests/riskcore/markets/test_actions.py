@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from agents import arrays
-from riskcore.books.orders import Fill
+from agents.messages import arrays
+from riskcore.books.changes import Fill
 from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.markets.actions import corporate_action
 from riskcore.times import DAY, HOUR, format_instant

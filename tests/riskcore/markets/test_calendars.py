@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from riskcore.books.settings import InstrumentSettings
-from riskcore.engine.ticks import Ticks
 from riskcore.errors import SettingsError
+from riskcore.feed.ticks import Ticks
 from riskcore.markets.sessions import load_calendar
 from riskcore.markets.settings import CalendarSettings
 from riskcore.times import DAY, HOUR, MINUTE, SECOND

@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 import pytest
 
-from agents import arrays
+from agents.messages import arrays
 from riskcore.engine.engine import RiskEngine
-from riskcore.engine.frames import reduce_ticks
-from riskcore.engine.settings import EngineSettings
+from riskcore.feed.frames import reduce_ticks
 from riskcore.markets.actions import corporate_action
+from riskcore.settings import EngineSettings
 from riskcore.times import DAY, HOUR, SECOND, format_instant
 from tests.support.markets import ticks_of
 

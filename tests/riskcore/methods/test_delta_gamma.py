@@ -10,8 +10,8 @@ STRADDLES = {"short": {"call": -10, "put": -10}, "long": {"call": 10, "put": 10}
 
 
 def factors_of(engine, book):
-    moment = engine.moment()
-    return moment.market(0).factors(moment.portfolio([book]), 0)
+    view = engine.view()
+    return view.market(0).factors(view.portfolio([book]), 0)
 
 
 def test_a_linear_book_gets_the_garch_figures():

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from riskcore import historical_risk
-from riskcore.methods.paths import PATHS, _places, path_shocks
+from riskcore.methods.base.paths import PATHS, _places, path_shocks
 from tests.support.explained_books import BOOKS, warm_run
 from tests.support.markets import figure
 
 
 def factors_of(run, book):
-    moment = run.engine.moment()
-    return moment.market(0).factors(moment.portfolio([book]), 0)
+    view = run.engine.view()
+    return view.market(0).factors(view.portfolio([book]), 0)
 
 
 def plain_paths(factors, rows):

@@ -1,0 +1,172 @@
+"""Running with a broker: ticks and frames are Kafka topics, shared out by one consumer group."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from faust.types import ChannelT
+
+from agents.errors import UnavailableError
+from agents.log.backlog import Backlog
+from agents.log.faust_internals import hand_over
+from agents.log.kafka.address import BrokerAddress
+from agents.log.kafka.cluster import Cluster
+from agents.log.kafka.frame_reader import FrameReader
+from agents.log.kafka.frames import encode_reduced
+from agents.log.kafka.membership import Membership
+from agents.log.kafka.tick_reader import TickReader
+from agents.log.transport import Channels, ShardOwner
+from agents.messages.batches import START, Batch, Offset, ReducedBatch
+from agents.messages.control import Control
+from agents.storage.checkpoint import Checkpoint
+from agents.storage.connection import Connection, until_available
+from agents.supervisor import Supervisor
+from riskcore.feed.ticks import Ticks
+
+_PROBE_SECONDS = 0.5
+_PROBE_PATIENCE = 2.0
+
+
+class KafkaTransport:
+    shared = True
+
+    def __init__(self, address: BrokerAddress, connection: Connection) -> None:
+        self._address = address
+        self._connection = connection
+        self._cluster = Cluster(address)
+        self.dependencies = {"kafka": self._cluster.health}
+        self._membership = Membership(address)
+        app = self._membership.app
+        self._ticks, self._frames = app.topic(address.ticks_topic), app.topic(address.frames_topic)
+        self._finished: asyncio.Queue[None] = asyncio.Queue()  # an item for each input applied
+        self._reduced: asyncio.Queue[ReducedBatch] = asyncio.Queue()
+        applied = partial(self._finished.put_nowait, None)
+        self.channels = Channels(app, self._ticks, self._reduced.put, self._frames, applied)
+        self._tick_reader = TickReader(self._cluster, self._membership, self._reduce)
+        self._ends: dict[TopicPartition, int] = {}
+        self._backlogs: dict[TopicPartition, Backlog] = {}
+        self._checkpoints: dict[int, Offset] = {}
+        self._owner: ShardOwner
+        self._frame_reader: FrameReader
+
+    @property
+    def shards(self) -> int:
+        return self._cluster.shards
+
+    @property
+    def sources(self) -> int:
+        return self._cluster.sources
+
+    @property
+    def lag(self) -> int:
+        return sum(max(end - 1 - self._applied(each)[0], 0) for each, end in self._ends.items())
+
+    @property
+    def lost(self) -> int:
+        return self._tick_reader.lost
+
+    @property
+    def backlogged(self) -> bool:
+        return any(backlog.overdue for backlog in self._backlogs.values())
+
+    @property
+    def settled(self) -> bool:
+        current = self._membership.current
+        return current is not None and self._frame_reader.settled is current
+
+    async def start(self, owner: ShardOwner, supervisor: Supervisor) -> None:
+        self._owner, membership = owner, self._membership
+        self._frame_reader = FrameReader(self._cluster, membership, owner, self._apply)
+        await self._cluster.open()
+        async with self._cluster.guarded(None):
+            await membership.app.start()
+        address = self._address
+        await membership.app.join([address.ticks_topic, address.fills_topic, address.frames_topic])
+        supervisor.start(membership.keep(self._tick_reader.read))
+        supervisor.start(membership.keep(self._frame_reader.read))
+        supervisor.start(self._keep_probing())
+
+    async def stop(self) -> None:
+        if self._membership.app.started:
+            await self._membership.app.stop()
+        await self._cluster.close()
+
+    async def append(self, message: bytes) -> None:
+        if self._cluster.health.problem:
+            raise UnavailableError(self._cluster.health.problem)
+        # One partition, so that messages keep the order in which they were acknowledged.
+        await self._cluster.write(self._address.ticks_topic, [(0, message)])
+
+    async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
+        await self._cluster.write_ticks(ticks)
+        await until_available(partial(self._write_bookmark, bookmark))
+
+    async def signal(self, source: int, control: Control) -> None:
+        await self._cluster.signal(source, control)
+
+    async def release(self, shard: int, checkpoint: Checkpoint) -> None:
+        # One checkpoint behind, since a power loss can cost Redis its newest.
+        previous, self._checkpoints[shard] = (
+            self._checkpoints.get(shard, START),
+            checkpoint.position,
+        )
+        if START < previous < checkpoint.position and not self._cluster.health.problem:
+            with suppress(UnavailableError):  # the next checkpoint trims it
+                await self._cluster.trim_frames(shard, previous[0] + 1)
+
+    async def _write_bookmark(self, bookmark: Callable[[Any], object]) -> None:
+        async with self._connection.guarded() as client, client.pipeline() as transaction:
+            bookmark(transaction)
+            await transaction.execute()
+
+    async def _reduce(self, batches: list[Batch]) -> None:
+        reduced_batches = await _through(self._ticks, batches, self._reduced)
+        encoded = [encode_reduced(reduced) for reduced in reduced_batches]
+        messages = [(shard, data) for data in encoded for shard in range(self.shards)]
+        await self._cluster.write(self._address.frames_topic, messages, seconds=None)
+
+    async def _apply(self, shard_inputs: Sequence[object]) -> None:
+        await _through(self._frames, shard_inputs, self._finished)
+
+    def _applied(self, partition: TopicPartition) -> Offset:
+        if partition.topic == self._address.frames_topic:
+            return self._owner.position(partition.partition)
+        return self._tick_reader.next_offsets.get(partition, 0) - 1, 0
+
+    async def _keep_probing(self) -> None:
+        """The ends of this worker's partitions give both its lag and Kafka's health."""
+        while True:
+            assignment = self._membership.current
+            mine = list(assignment.partitions) if assignment else []
+            with suppress(UnavailableError):
+                async with self._cluster.guarded(_PROBE_PATIENCE):
+                    ends = await self._membership.app.with_consumer(partial(self._probe, mine))
+                self._cluster.health.answered()
+                self._ends = {each: ends[each] for each in mine}
+                self._backlogs = {
+                    each: self._backlogs.get(each) or Backlog(partial(self._applied, each))
+                    for each in mine
+                }
+                for each in mine:
+                    self._backlogs[each].add((ends[each] - 1, 0), 0)
+            await asyncio.sleep(_PROBE_SECONDS)
+
+    async def _probe(
+        self, partitions: list[TopicPartition], consumer: AIOKafkaConsumer
+    ) -> dict[TopicPartition, int]:
+        topic = self._address.ticks_topic
+        known = consumer.partitions_for_topic(topic) or ()
+        self._cluster.sources = max(self._cluster.sources, len(known))
+        return dict(await consumer.end_offsets(partitions or [TopicPartition(topic, 0)]))
+
+
+async def _through(
+    topic: ChannelT[Any], values: Sequence[object], results: asyncio.Queue[Any]
+) -> list[Any]:
+    """Give values to a topic's agent, and wait for what it makes of each."""
+    for value in values:
+        await hand_over(topic, value)
+    return [await results.get() for _ in values]

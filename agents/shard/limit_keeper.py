@@ -1,0 +1,147 @@
+"""A shard's limit states and reservations. They come from no log, so Redis keeps them.
+
+Each is written in the same script as the event or audit entry that tells of it. All of this
+runs on the engine's thread, one call at a time, which is what keeps concurrent checks apart.
+"""
+
+import uuid
+from collections import deque
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from agents.messages.requests import Order
+from agents.storage import keys
+from agents.storage.audit import decision_entry, release_entry
+from agents.storage.store import OutboxEntry, StateEntry
+from riskcore.books.changes import Fill
+from riskcore.engine.engine import RiskEngine
+from riskcore.limits.check import check_trades
+from riskcore.limits.decisions import Decision, denial
+from riskcore.limits.reservations import Reservation, Reservations
+from riskcore.results import LimitEvent, LimitState
+from riskcore.times import MILLISECOND, SECOND, format_instant
+
+MOST_RESERVATIONS = 5000  # in a shard
+
+
+class _StoredReservation(msgspec.Struct, tag="reservation/1"):
+    reservation: Reservation
+
+
+class _StoredLimitState(msgspec.Struct, tag="limit/1"):
+    book: str
+    limit: str
+    state: LimitState
+
+
+_STORED = msgspec.json.Decoder(_StoredReservation | _StoredLimitState)
+
+
+class LimitKeeper:
+    """`checkpointed` says how much of each reservation had filled by the checkpoint."""
+
+    def __init__(
+        self,
+        state_entries: Iterable[bytes],
+        checkpointed: Iterable[Reservation],
+        outbox: deque[OutboxEntry],
+    ) -> None:
+        self._outbox = outbox
+        read = [_STORED.decode(each) for each in state_entries]
+        self.limit_states: dict[tuple[str, str], LimitState] = {
+            (each.book, each.limit): each.state
+            for each in read
+            if isinstance(each, _StoredLimitState)
+        }
+        filled = {(each.book, each.id, each.made): each.filled for each in checkpointed}
+        held = [each.reservation for each in read if isinstance(each, _StoredReservation)]
+        for each in held:
+            each.filled = filled.get((each.book, each.id, each.made), {})
+        self._reservations = Reservations(held)
+
+    def partly_filled(self) -> list[Reservation]:
+        held = self._reservations.held.values()
+        return [
+            msgspec.structs.replace(each, filled=dict(each.filled)) for each in held if each.filled
+        ]
+
+    def check(self, engine: RiskEngine, book: str, order: Order, now: int) -> Decision:
+        self.expire(now)
+        reach = self._reservations.reach(engine.holdings.lineages, except_for=(book, order.id))
+        decision, state = check_trades(engine.view(now), book, order.netted, reach), None
+        if order.reserve and decision.decision == "allow":
+            if len(self._reservations.held) < MOST_RESERVATIONS:
+                state = self._reserve(book, order, decision, now)
+            else:
+                decision = denial(
+                    "too_many_reservations", f"{MOST_RESERVATIONS:,} are held already"
+                )
+        self._outbox.append(decision_entry(book, order, decision, now)._replace(state=state))
+        return decision
+
+    def overrule(self, book: str, order: Order, made: Decision, given: Decision, now: int) -> None:
+        """The decision made could not be recorded in time, so the caller was given a denial."""
+        # Under the caller's own id it may stand for an earlier order that is still working.
+        if made.reservation and order.id is None:
+            self.cancel(book, made.reservation, now)
+        self._outbox.append(decision_entry(book, order, given, now))
+
+    def cancel(self, book: str, identifier: str, now: int) -> bool:
+        held = self._reservations.cancel(book, identifier)
+        self._released([held] if held else [], "cancelled", now)
+        return held is not None
+
+    def expire(self, now: int) -> None:
+        self._released(self._reservations.expire(now), "timed_out", now)
+
+    def note_fill(self, fill: Fill, arrival: int) -> None:
+        used_up = self._reservations.use(fill, arrival)
+        self._released([used_up] if used_up else [], "filled", arrival)
+
+    def announce(self, events: Iterable[LimitEvent]) -> None:
+        for event in events:
+            state = _limit_entry(event.book, event.limit, event.state)
+            self._outbox.append(
+                OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event), state)
+            )
+
+    def keep_only(self, limits: Mapping[str, Iterable[str]]) -> None:
+        """Forget the states of limits that are no longer configured."""
+        for book, limit in list(self.limit_states):
+            if limit not in limits.get(book, ()):
+                del self.limit_states[book, limit]
+                self._outbox.append(
+                    OutboxEntry(None, "", b"", StateEntry(f"limit\n{book}\n{limit}", b""))
+                )
+
+    def rewrite_state(self) -> None:
+        """For a Redis that has lost its data."""
+        state_entries = [_reservation_entry(each) for each in self._reservations.held.values()]
+        state_entries += [_limit_entry(*key, state) for key, state in self.limit_states.items()]
+        self._outbox.extend(OutboxEntry(None, "", b"", state) for state in state_entries)
+
+    def _reserve(self, book: str, order: Order, decision: Decision, now: int) -> StateEntry:
+        made = now // MILLISECOND * MILLISECOND  # as exact as a fill's time in the log
+        expires = now + int(order.ttl_seconds * SECOND)
+        held = Reservation(book, order.id or uuid.uuid4().hex, order.netted, made, expires)
+        self._reservations.add(held)
+        decision.reservation, decision.expires_at = held.id, format_instant(expires)
+        return _reservation_entry(held)
+
+    def _released(self, reservations: Iterable[Reservation], cause: str, now: int) -> None:
+        for each in reservations:
+            gone = _reservation_entry(each)._replace(value=b"")
+            self._outbox.append(release_entry(each.book, each.id, cause, now)._replace(state=gone))
+
+
+def _reservation_entry(held: Reservation) -> StateEntry:
+    return StateEntry(
+        f"reservation\n{held.book}\n{held.id}", msgspec.json.encode(_StoredReservation(held))
+    )
+
+
+def _limit_entry(book: str, limit: str, state: LimitState) -> StateEntry:
+    return StateEntry(
+        f"limit\n{book}\n{limit}", msgspec.json.encode(_StoredLimitState(book, limit, state))
+    )

@@ -1,0 +1,1 @@
+"""What the monitor keeps in Redis: checkpoints, snapshots, events and the audit."""

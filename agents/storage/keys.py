@@ -1,0 +1,46 @@
+"""Every Redis key. A user's name only ever ends a key, so it cannot reach another one."""
+
+TICKS = "tailwatch:ticks"
+FILLS = "tailwatch:fills"
+AUDIT = "tailwatch:audit"
+EVENTS = "tailwatch:events"
+REJECTED = "tailwatch:rejected"
+UPDATES = "tailwatch:updates"
+REPLAYS = "tailwatch:replays"
+
+
+def book(name: str) -> str:
+    return f"tailwatch:book:{name}"
+
+
+def instrument(symbol: str) -> str:
+    return f"tailwatch:instrument:{symbol}"
+
+
+def checkpoint(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:checkpoint"
+
+
+def draft_checkpoint(shard: int, owner: str) -> str:
+    return f"tailwatch:shard:{shard}:draft:{owner}"
+
+
+def owner(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:owner"
+
+
+def announced(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:announced"
+
+
+def state_entries(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:notes"
+
+
+def worker(identifier: str) -> str:
+    """A channel."""
+    return f"tailwatch:worker:{identifier}"
+
+
+def chart(day: str, name: str) -> str:
+    return f"tailwatch:chart:{day}:{name}"

@@ -1,0 +1,1 @@
+"""One process of the monitor: its parts, its life cycle and its health."""

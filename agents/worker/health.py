@@ -1,0 +1,76 @@
+"""How a worker is doing, for its probes and its metrics."""
+
+import time
+
+from agents.log.transport import Transport
+from agents.shard.ownership import OwnedShards
+from agents.storage.connection import Connection, Dependency
+from agents.supervisor import Supervisor
+from agents.worker.metrics import MetricsView
+from riskcore.times import SECOND
+
+
+class Health:
+    def __init__(
+        self,
+        connection: Connection,
+        transport: Transport,
+        shards: OwnedShards,
+        supervisor: Supervisor,
+    ) -> None:
+        self.started = False
+        self.configuration_current = True  # the file is what is in force
+        self._connection = connection
+        self._transport = transport
+        self._shards = shards
+        self._failure = supervisor.failure
+
+    @property
+    def dependencies(self) -> dict[str, Dependency]:
+        return {"redis": self._connection.health, **self._transport.dependencies}
+
+    def liveness(self) -> list[str]:
+        """The problems that call for a restart."""
+        failure = self._failure
+        problems = [f"an agent failed: {failure.result()!r}"] if failure.done() else []
+        return problems + [
+            f"the engine of shard {shard} has stopped answering"
+            for shard, runner in self._shards.runners.items()
+            if runner.stalled
+        ]
+
+    def outages(self) -> list[str]:
+        """Those problems, and the servers that are away."""
+        return self.liveness() + [d.problem for d in self.dependencies.values() if d.problem]
+
+    def readiness(self) -> list[str]:
+        """The reasons not to use this worker's figures."""
+        problems, runners = self.outages(), self._shards.runners.values()
+        if not self.started:
+            problems.append("starting or stopping")
+        elif not self._transport.settled:
+            problems.append("waiting for the workers to share out the books")
+        if self._transport.backlogged or any(each.report is None for each in runners):
+            problems.append("catching up with the input log")
+        return problems
+
+    def metrics_view(self) -> MetricsView:
+        runners, settings = dict(self._shards.runners), self._shards.settings
+        reports = {shard: report for shard, each in runners.items() if (report := each.report)}
+        lead = reports.get(0)
+        arrival = lead.last_arrival if lead else None
+        return MetricsView(
+            books=[book for report in reports.values() for book in report.books],
+            instruments=runners[0].instruments if lead else (),
+            tally=lead.tally if lead else None,
+            feed_age_seconds=max(time.time_ns() - arrival, 0) / SECOND if arrival else None,
+            consumer_lag=self._transport.lag,
+            lost_messages=self._transport.lost,
+            checkpoint_age_seconds=max(
+                (each.checkpoint_age for each in runners.values()), default=None
+            ),
+            dependencies={name: not each.problem for name, each in self.dependencies.items()},
+            configuration_current=self.configuration_current,
+            configured=dict.fromkeys(settings.books, settings.methods[0]),
+            ready=not self.readiness(),
+        )

@@ -1,0 +1,1 @@
+"""The engine run over price files, and its verdicts pooled and tabulated."""

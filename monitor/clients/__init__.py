@@ -1,0 +1,1 @@
+"""Talking to a running monitor, or to its Kafka, from another process."""

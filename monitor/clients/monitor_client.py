@@ -1,0 +1,148 @@
+"""A client for a running monitor's HTTP interface."""
+
+import asyncio
+import os
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import NamedTuple, TypeVar
+from urllib.parse import quote
+
+import aiohttp
+import msgspec
+from yarl import URL
+
+from agents.messages.packed import pack_ticks
+from agents.messages.requests import Order
+from monitor.errors import InputError, RunError
+from monitor.schemas import Books, Failure, NewPositions, Receipt, Replacement
+from riskcore.feed.ticks import Ticks
+from riskcore.limits.decisions import Decision
+from riskcore.live.positions import BookPositions
+from riskcore.results import BookSnapshot
+
+_Body = TypeVar("_Body")
+
+_READ_TIMEOUT = 5.0  # seconds, like the rest
+_SEND_TIMEOUT = 60.0
+_FIRST_WAIT = 0.05
+_LONGEST_WAIT = 1.0
+_LONGEST_OUTAGE = 60.0
+
+
+class _Answer(NamedTuple):
+    status: int
+    body: bytes
+
+
+class MonitorClient:
+    """Every failure is a CommandError of one line."""
+
+    def __init__(self, session: aiohttp.ClientSession, url: URL) -> None:
+        self._session = session
+        self._url = url
+
+    async def books(self) -> list[BookSnapshot]:
+        return self._read(await self._request("GET", "books", _READ_TIMEOUT), Books, 200).books
+
+    async def books_json(self) -> str:
+        """The monitor's own text, with any fields that this client does not know."""
+        answer = await self._request("GET", "books", _READ_TIMEOUT)
+        self._read(answer, Books, 200)
+        return answer.body.decode()
+
+    async def check(self, book: str, order: Order) -> Decision:
+        path, body = _of_book(book, "check"), msgspec.json.encode(order)
+        return self._read(
+            await self._request("POST", path, _READ_TIMEOUT, body), Decision, 200, 400
+        )
+
+    async def positions(self, book: str) -> BookPositions:
+        answer = await self._request("GET", _of_book(book, "positions"), _READ_TIMEOUT)
+        return self._read(answer, BookPositions, 200)
+
+    async def replace_positions(self, book: str, positions: dict[str, float]) -> Replacement:
+        path, body = _of_book(book, "positions"), msgspec.json.encode(NewPositions(positions))
+        answer = await self._request("PUT", path, _SEND_TIMEOUT, body)
+        return self._read(answer, Replacement, 200, 202)
+
+    async def send_ticks(self, message: bytes) -> Receipt:
+        """Waits out a backlog however long it lasts, and an outage for up to a minute."""
+        wait, last_alive = _FIRST_WAIT, time.monotonic()
+        while True:
+            answer = await self._request("POST", "ticks", _SEND_TIMEOUT, message)
+            if answer.status == 429:
+                last_alive = time.monotonic()
+            elif answer.status != 503 or time.monotonic() - last_alive > _LONGEST_OUTAGE:
+                return self._read(answer, Receipt, 202, 400)
+            await asyncio.sleep(wait)
+            wait = min(2 * wait, _LONGEST_WAIT)
+
+    async def send_recorded(self, ticks: Ticks) -> Receipt:
+        return await self.send_ticks(pack_ticks(ticks))
+
+    async def finish(self) -> None:
+        self._read(await self._request("POST", "ticks/end", _SEND_TIMEOUT), dict, 202)
+
+    async def _request(
+        self, method: str, path: str, seconds: float, body: bytes | None = None
+    ) -> _Answer:
+        try:
+            async with self._session.request(
+                method,
+                self._url.joinpath(path, encoded=True),
+                data=None if body is None else aiohttp.BytesPayload(memoryview(body)),
+                timeout=aiohttp.ClientTimeout(total=seconds),
+                allow_redirects=False,
+            ) as response:
+                return _Answer(response.status, await response.read())
+        except TimeoutError:
+            raise RunError(f"the monitor at {self._url} gave no answer in {seconds:g} s") from None
+        except aiohttp.ClientError as error:
+            cause = " ".join(str(error).split())
+            if isinstance(getattr(error, "os_error", None), ConnectionRefusedError):
+                cause = "nothing is listening; start one with `tailwatch run`, or pass --url"
+            raise RunError(f"cannot reach a monitor at {self._url}: {cause}") from None
+
+    def _read(self, answer: _Answer, shape: type[_Body], *expected: int) -> _Body:
+        if answer.status == 401:
+            raise RunError(f"the monitor at {self._url} wants its token; set TAILWATCH_TOKEN to it")
+        try:
+            if answer.status in expected:
+                return msgspec.json.decode(answer.body, type=shape)
+            failure = msgspec.json.decode(answer.body, type=Failure)
+        except (msgspec.DecodeError, UnicodeError):
+            raise RunError(
+                f"{self._url} answered {answer.status}, but not as a Tailwatch monitor does"
+            ) from None
+        if failure.error in ("unknown_book", "bad_positions", "expired"):
+            raise InputError(failure.message)
+        raise RunError(f"the monitor at {self._url} answered {answer.status}: {failure.message}")
+
+
+@asynccontextmanager
+async def connect(url: str) -> AsyncIterator[MonitorClient]:
+    """A client that sends TAILWATCH_TOKEN, if that is set."""
+    address = _address(url)
+    token = os.environ.get("TAILWATCH_TOKEN", "").strip()
+    if not token.isprintable():
+        raise InputError("TAILWATCH_TOKEN holds a character that cannot be sent in a header")
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    async with aiohttp.ClientSession(headers=headers) as session:
+        yield MonitorClient(session, address)
+
+
+def _of_book(book: str, subject: str) -> str:
+    return f"books/{quote(book, safe='', errors='replace')}/{subject}"
+
+
+def _address(url: str) -> URL:
+    try:
+        address = URL(url if "://" in url else f"http://{url}")
+    except ValueError:
+        address = URL()
+    if address.user or address.password:
+        raise InputError("--url holds a user or a password; put the token in TAILWATCH_TOKEN")
+    if address.scheme not in ("http", "https") or not address.host:
+        raise InputError(f"--url is {url!r}; write an address such as http://127.0.0.1:8750")
+    return address

@@ -1,0 +1,55 @@
+"""Showing a running monitor's books, once or until interrupted."""
+
+import asyncio
+import time
+
+import msgspec
+from rich.console import Console, RenderableType
+from rich.live import Live
+from rich.text import Text
+
+from monitor.clients.monitor_client import MonitorClient, connect
+from monitor.errors import RunError
+from monitor.schemas import Failure
+from monitor.terminal.table import books_table
+
+_REFRESH_SECONDS = 1.0
+
+
+async def show_books(url: str, as_json: bool) -> None:
+    async with connect(url) as client:
+        if as_json:
+            print(await client.books_json())
+        else:
+            Console().print(books_table(await client.books()))
+
+
+async def watch_books(url: str, as_json: bool) -> None:
+    """While the monitor cannot be read, that fact takes the place of its figures."""
+    console = Console()
+    async with connect(url) as client:
+        if console.is_terminal and not as_json:
+            with Live(console=console, auto_refresh=False) as live:
+                while True:
+                    live.update(await _table_or_problem(client), refresh=True)
+                    await asyncio.sleep(_REFRESH_SECONDS)
+        while True:
+            if as_json:
+                print(await _json_or_problem(client), flush=True)
+            else:
+                console.print(await _table_or_problem(client), "")
+            await asyncio.sleep(_REFRESH_SECONDS)
+
+
+async def _table_or_problem(client: MonitorClient) -> RenderableType:
+    try:
+        return books_table(await client.books())
+    except RunError as error:
+        return Text(f"No figures at {time.strftime('%H:%M:%S')}: {error}", "bold red")
+
+
+async def _json_or_problem(client: MonitorClient) -> str:
+    try:
+        return await client.books_json()
+    except RunError as error:
+        return msgspec.json.encode(Failure("unavailable", str(error))).decode()

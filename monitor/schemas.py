@@ -1,0 +1,120 @@
+"""The JSON bodies of the HTTP interface, shared by the server and its client."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from agents.messages.rejections import Rejection
+from agents.storage.charts import ChartPoint
+from riskcore.results import (
+    ActionEvent,
+    BookSnapshot,
+    BreachEvent,
+    Event,
+    ExpiryEvent,
+    LimitEvent,
+    PriceJumpEvent,
+    RejectedFillEvent,
+)
+
+EVENT_TYPES = (BreachEvent, LimitEvent, ExpiryEvent, RejectedFillEvent, ActionEvent, PriceJumpEvent)
+SCHEMA_REFERENCE = "#/components/schemas/{name}"
+_ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
+
+
+class Failure(Struct):
+    """A stable code, and the cause in words."""
+
+    error: str
+    message: str
+
+
+class Receipt(Struct, omit_defaults=True):
+    """What became of a message's ticks. `error` and `message` appear when none was accepted."""
+
+    accepted: int
+    rejected: int
+    reasons: dict[str, int]
+    errors: list[Rejection]
+    error: str | None = None
+    message: str | None = None
+
+
+class RejectedFill(Struct):
+    reason: str
+    detail: str
+    text: str
+    position: int  # within its message
+
+
+class FillReceipt(Struct, omit_defaults=True):
+    """What became of a message's fills. `error` and `message` appear when none was accepted."""
+
+    accepted: int
+    rejected: int
+    applied: bool  # whether the figures and checks already count all that were accepted
+    reasons: dict[str, int]
+    errors: list[RejectedFill]
+    error: str | None = None
+    message: str | None = None
+
+
+class NewPositions(Struct, forbid_unknown_fields=True):
+    """The quantity of each symbol."""
+
+    positions: dict[str, float]
+
+
+class Replacement(Struct):
+    """Unless `applied`, the positions are logged and still on their way."""
+
+    book: str
+    count: int
+    applied: bool
+
+
+class Cancellation(Struct):
+    book: str
+    reservation: str
+
+
+class Probe(Struct, omit_defaults=True):
+    """The answer to a health check. `error` and `message` appear when there are problems."""
+
+    status: Literal["ok", "failing"]
+    problems: list[str]
+    error: str | None = None
+    message: str | None = None
+
+
+class Books(Struct):
+    books: list[BookSnapshot]
+
+
+class Declaration(Struct, forbid_unknown_fields=True):
+    """`amount` is new shares for each old one, or cash for each share. `date` is the ex-date."""
+
+    type: Literal["split", "dividend"]
+    date: str
+    amount: float
+
+
+class LoggedEvent(Event, kw_only=True):
+    """An event, with the cursor that asks for those after it."""
+
+    cursor: str
+
+
+class Events(Struct):
+    events: list[Annotated[LoggedEvent, Meta(extra_json_schema=_ANY_EVENT)]]
+
+
+class Chart(Struct):
+    """Both lists are oldest first."""
+
+    book: str
+    horizon: str
+    method: str
+    confidence: float
+    points: list[ChartPoint]
+    breaches: list[BreachEvent]

@@ -1,0 +1,70 @@
+"""The demo's job: feed the simulated market to the worker, and show the books."""
+
+import asyncio
+import time
+from contextlib import suppress
+from functools import cached_property
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from agents.errors import UnavailableError
+from agents.messages.packed import pack_ticks
+from agents.worker.assembly import Worker
+from monitor.sources.simulation import SimulatedMarket
+from monitor.terminal.table import books_table
+from riskcore.feed.ticks import Ticks
+
+_TICK_SECONDS = 0.1
+_REDRAW_SECONDS = 0.25
+_REPRINT_SECONDS = 5.0  # where the output is no terminal
+
+
+class Demo:
+    def __init__(self, seed: int, url: str) -> None:
+        self._seed = seed
+        self._url = url
+
+    @cached_property
+    def _market(self) -> SimulatedMarket:
+        """It opens when first asked for, so that a slow start does not miss the crash."""
+        return SimulatedMarket(self._seed, time.time_ns())
+
+    def history(self, first_start: bool) -> list[Ticks]:
+        return self._market.history()
+
+    async def run(self, worker: Worker) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(_feed(self._market, worker))
+            tasks.create_task(_show(self._url, worker))
+
+
+async def _feed(market: SimulatedMarket, worker: Worker) -> None:
+    while True:
+        with suppress(UnavailableError):
+            await worker.transport.append(pack_ticks(market.ticks(time.time_ns())))
+        await asyncio.sleep(_TICK_SECONDS)
+
+
+async def _show(url: str, worker: Worker) -> None:
+    console = Console()
+    heading = Text.assemble(
+        ("Tailwatch demo: SIMULATED prices. ", "bold"),
+        "A crash comes within a minute. Ctrl-C stops.\n",
+        f"Desk page {url}/   Metrics {url}/metrics\n",
+    )
+    view = None
+    with Live(console=console, auto_refresh=False) as live:
+        while True:
+            await asyncio.sleep(_REDRAW_SECONDS)
+            if report := worker.shards.runners[0].report:
+                view = Group(heading, books_table(report.books))
+            elif view:  # the last table would pass for a current one
+                view = Group(heading, Text("No figures: the engine is not answering.", "bold red"))
+            if view:
+                if console.is_terminal:
+                    live.update(view, refresh=True)
+                else:
+                    console.print(view, "")
+                    await asyncio.sleep(_REPRINT_SECONDS)

@@ -1,0 +1,168 @@
+"""Starting the servers and the worker, running a job beside them, and stopping it all."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from agents.errors import FencedError, StateError, UnavailableError
+from agents.log.kafka.address import BrokerAddress
+from agents.log.kafka.transport import KafkaTransport
+from agents.log.stream_transport import StreamTransport
+from agents.memory import return_large_blocks
+from agents.messages.ticks import warm_up
+from agents.shard.state import History
+from agents.storage.connection import Connection
+from agents.worker.assembly import Worker
+from agents.worker.life_cycle import running
+from monitor.config import Config
+from monitor.errors import CommandError, InputError, RunError
+from monitor.server.embedded import EmbeddedServer
+from monitor.server.service import WorkerService
+from monitor.web.access import Tokens
+from monitor.web.server import serve
+from riskcore.engine.precompile import precompile
+
+_log = logging.getLogger(__name__)
+_SLOW_START_SECONDS = 3
+
+# What runs beside the worker. The monitor stops when it returns.
+Job = Callable[[Worker], Coroutine[Any, Any, None]]
+
+
+@dataclass(frozen=True, slots=True)
+class Addresses:
+    http: socket.socket
+    tokens: Tokens
+    data_dir: Path
+    redis: str | None = None  # None starts the embedded server
+    broker: BrokerAddress | None = None
+
+
+def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
+    """Run until the job ends, a signal arrives or something fails."""
+    _log_to_stderr()
+    return_large_blocks()
+    # The engine's thread must hand the interpreter back to the event loop promptly.
+    sys.setswitchinterval(0.001)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the event loop takes over
+    with ExitStack() as stack:
+        if (url := addresses.redis or None) is None:
+            server = stack.enter_context(EmbeddedServer(addresses.data_dir))
+            url, job = server.url, partial(_while_running, server, job)
+        try:
+            asyncio.run(_until_signalled(_run(config, addresses, url, history, job)))
+        except (UnavailableError, StateError, FencedError) as error:
+            raise RunError(str(error)) from None
+
+
+async def _while_running(server: EmbeddedServer, job: Job, worker: Worker) -> None:
+    """Nobody else would restart the embedded server, so its end is the monitor's."""
+
+    async def watch() -> None:
+        while server.running:  # noqa: ASYNC110
+            await asyncio.sleep(0.5)
+        raise RunError("the embedded server has ended; start the monitor again to recover")
+
+    worker.supervisor.start(watch())
+    await job(worker)
+
+
+async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+
+    def stop() -> None:
+        if not task.cancelling():  # a second signal must not cut the last checkpoint short
+            task.cancel()
+
+    def hang_up(had_terminal: bool) -> None:
+        # From `kill -HUP` it asks for a reload, which needs no signal.
+        if had_terminal and not os.isatty(2):
+            stop()
+
+    loop = asyncio.get_running_loop()
+    for each in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(each, stop)
+    loop.add_signal_handler(signal.SIGHUP, hang_up, os.isatty(2))
+    await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()
+
+
+async def _run(config: Config, addresses: Addresses, url: str, history: History, job: Job) -> None:
+    try:
+        connection = Connection(url)
+    except ValueError:
+        raise InputError("the Redis address is not a URL such as redis://127.0.0.1:6379") from None
+    try:
+        async with connection.guarded() as client:
+            await client.ping()
+        await _load_kernels(config)
+        # A full collection of all that is loaded by now would hold up checks for 100 ms.
+        gc.freeze()
+        http, broker = addresses.http, addresses.broker
+        transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
+        worker = Worker(config, connection, transport, history)
+        async with (
+            running(worker),
+            serve(WorkerService(worker, config.simulated), http, addresses.tokens),
+        ):
+            _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
+            done = asyncio.Event()
+            worker.supervisor.start(job(worker)).add_done_callback(lambda _: done.set())
+            worker.supervisor.failure.add_done_callback(lambda _: done.set())
+            await done.wait()
+    finally:
+        await connection.close()
+    if worker.supervisor.failure.done():
+        error = worker.supervisor.failure.result()
+        if isinstance(error, CommandError | StateError | FencedError):
+            raise error
+        _log.error("an agent failed", exc_info=error)
+        raise RunError(f"an agent failed with {error!r}; its input is still in the log")
+
+
+async def _load_kernels(config: Config) -> None:
+    message = "compiling the numeric kernels; this happens once and takes about half a minute"
+    notice = asyncio.get_running_loop().call_later(_SLOW_START_SECONDS, _log.info, message)
+    await asyncio.to_thread(precompile, config)
+    await asyncio.to_thread(warm_up)
+    notice.cancel()
+
+
+def http_url(http: socket.socket) -> str:
+    host, port = http.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _without_secrets(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks standard error up at each line, since a live table or a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)
+
+
+def _log_to_stderr() -> None:
+    logging.basicConfig(
+        level=logging.ERROR, format="%(asctime)s %(message)s", handlers=[_CurrentStderr()]
+    )
+    # Faust's apps log under the module that defines them.
+    logging.getLogger("agents.log.faust_internals").setLevel(logging.ERROR)
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry of an outage
+    for package in ("agents", "monitor"):
+        logging.getLogger(package).setLevel(logging.INFO)

@@ -1,0 +1,124 @@
+"""The answers to HTTP requests, from this worker's memory or else from Redis."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+
+import msgspec
+
+from agents.errors import BackloggedError, UnavailableError
+from agents.messages.control import MAGIC, finish_input
+from agents.messages.fills import holds_fills
+from agents.messages.requests import Request
+from agents.storage import keys
+from agents.storage.charts import ChartPoint, charted_figure
+from agents.storage.reader import read_events, read_list, read_values
+from agents.worker.assembly import Worker
+from agents.worker.gateway import Gateway
+from monitor.schemas import Chart
+from riskcore.errors import UnanswerableError
+from riskcore.results import BookSnapshot, BreachEvent, RiskFigure
+from riskcore.times import parse_duration
+
+_CHARTED_EVENTS = 5000  # the newest of a book that are searched for its breaches
+
+
+class WorkerService:
+    def __init__(self, worker: Worker, simulated: bool = False) -> None:
+        self.simulated = simulated
+        self._worker = worker
+        self.gateway = Gateway(worker)
+        self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
+
+    @property
+    def signed_symbols(self) -> frozenset[str]:
+        return self._worker.settings.signed_symbols
+
+    async def submit_ticks(self, message: bytes) -> None:
+        if self._worker.transport.backlogged:
+            raise BackloggedError("the monitor is behind on its input; send this again shortly")
+        # The caller is told that a control message or a fill is no tick, so neither may act.
+        if message.startswith(MAGIC) or holds_fills(message):
+            message = b"not ticks: " + message
+        await self._worker.transport.append(message)
+
+    async def finish_ticks(self) -> None:
+        await finish_input(self._worker.transport)
+
+    async def ask(self, request: Request) -> bytes:
+        return await self._worker.router.ask(request)
+
+    def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
+        runner = next(iter(self._worker.shards.runners.values()), None)
+        known = runner.shard.engine.symbols if runner else ()
+        new = [symbol for symbol in dict.fromkeys(symbols) if symbol not in known]
+        return set(new[max(self._worker.settings.feed.max_symbols - len(known), 0) :])
+
+    async def books(self) -> list[bytes]:
+        return await self._books(list(self._worker.settings.books))
+
+    async def book(self, name: str) -> bytes | None:
+        return (await self._books([name]))[0] if name in self._worker.settings.books else None
+
+    async def current_books(self) -> dict[str, bytes | None]:
+        names = list(self._worker.settings.books)
+        found = self._own_books(names)
+        with suppress(UnavailableError):
+            found |= await self._published_books([name for name in names if name not in found])
+        return {name: found.get(name) for name in names}
+
+    async def chart(self, name: str) -> Chart:
+        if (published := await self.book(name)) is None:
+            raise UnanswerableError("unknown_book", f"there is no book named {name[:80]!r}")
+        book = msgspec.json.decode(published, type=BookSnapshot)
+        figure = charted_figure(self._worker.settings, book)
+        stored = await read_list(self._worker.connection, keys.chart(book.day or "", name))
+        points = msgspec.json.decode(b"[%s]" % b",".join(stored), type=list[ChartPoint])
+        since = min([book.day or "", *(point.time for point in points[:1])])
+        events = map(msgspec.json.decode, await self.events(_CHARTED_EVENTS, name, None))
+        breaches = [e for e in events if _is_breach_of(figure, e) and e["timestamp"] > since]
+        marked = msgspec.convert(breaches, list[BreachEvent])
+        return Chart(name, figure.horizon, figure.method, figure.confidence, points, marked)
+
+    async def instrument(self, symbol: str) -> bytes | None:
+        return (await read_values(self._worker.connection, [keys.instrument(symbol)]))[0]
+
+    async def events(self, limit: int, book: str | None, after: str | None) -> list[bytes]:
+        return await read_events(self._worker.connection, limit, book, after)
+
+    async def metrics(self) -> bytes:
+        return await asyncio.to_thread(self._worker.metrics.render)
+
+    def health(self) -> list[str]:
+        return self._worker.health.liveness()
+
+    def readiness(self) -> list[str]:
+        return self._worker.health.readiness()
+
+    async def _books(self, names: list[str]) -> list[bytes]:
+        found = self._own_books(names)
+        found |= await self._published_books([name for name in names if name not in found])
+        snapshots = []
+        for name in names:
+            if (snapshot := found[name]) is None:
+                raise UnavailableError(f"{name} has no current figures: its worker is catching up")
+            snapshots.append(snapshot)
+        return snapshots
+
+    def _own_books(self, names: list[str]) -> dict[str, bytes | None]:
+        shards = self._worker.shards
+        owners = {name: shards.runners.get(shards.shard_of(name)) for name in names}
+        return {
+            name: runner.books.get(name) if runner.report else None
+            for name, runner in owners.items()
+            if runner
+        }
+
+    async def _published_books(self, names: list[str]) -> dict[str, bytes | None]:
+        values = await read_values(self._worker.connection, [keys.book(name) for name in names])
+        return dict(zip(names, values, strict=True))
+
+
+def _is_breach_of(figure: RiskFigure, event: dict[str, object]) -> bool:
+    same = all(event.get(n) == getattr(figure, n) for n in ("horizon", "method", "confidence"))
+    return same and event["type"] in ("breach", "intraday_breach")

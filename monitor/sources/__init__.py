@@ -1,0 +1,1 @@
+"""Where ticks come from: history, files, standard input and the simulated market."""

@@ -1,0 +1,155 @@
+"""Books, decisions and positions, as tables for the terminal."""
+
+from collections.abc import Sequence
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from riskcore.limits.decisions import Decision
+from riskcore.live.positions import BookPositions
+from riskcore.results import BookSnapshot, LimitFigure, RiskFigure
+
+_SHOWN_CONFIDENCE = 0.99
+_STYLES = {"ok": "green", "warming": "yellow", "stale": "bold red"}
+_ZONE_STYLES = {"amber": "yellow", "red": "bold red"}
+# From the best state to the worst.
+_LIMIT_STYLES = {"ok": "green", "warning": "yellow", "unknown": "yellow", "violated": "bold red"}
+_DASH = "-"
+
+
+def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
+    """A row for each book and horizon, each book's worst limit, and what to know of its figures."""
+    if not books:
+        return Text("No books.")
+    currencies = {book.currency for book in books}
+    table = _table(["Book"], ["Value", "P&L today", "Horizon", "VaR", "CVaR", "Breaches"], "Status")
+    for book in books:
+        lead = [
+            _text(book.book if len(currencies) == 1 else f"{book.book} ({book.currency})"),
+            _text(book.status, _STYLES[book.status]),
+            _money(book.value),
+            _money(book.pnl_today),
+        ]
+        for cells in [_risk_cells(each) for each in _headline(book)] or [[Text(_DASH)] * 4]:
+            table.add_row(*lead, *cells)
+            lead = [Text()] * len(lead)
+    reasons = [
+        _text(f"{book.book}: {book.reason}", _STYLES[book.status]) for book in books if book.reason
+    ]
+    proxied = [
+        _text(f"{book.book}: {symbol} borrows the returns of {proxy}", "yellow")
+        for book in books
+        for symbol, proxy in book.proxied.items()
+    ]
+    doubts = [
+        _text(f"{book.book}: the {each.horizon} figures of {each.method} are doubtful", "yellow")
+        for book in books
+        for each in _headline(book)
+        if each.doubtful
+    ]
+    notes = (*proxied, *doubts, *reasons)
+    return Group(table, _legend(books, currencies), *_worst_limits(books), *notes)
+
+
+def decision_table(decision: Decision) -> RenderableType:
+    style = "green" if decision.decision == "allow" else "bold red"
+    parts: list[RenderableType] = [
+        _text(f"{decision.decision} ({decision.reason}): {decision.message}", style)
+    ]
+    if decision.limits:
+        table = _table(["Book", "Limit"], ["Before", "After", "With reserved", "Max"])
+        for each in decision.limits:
+            amounts = map(_money, (each.before, each.after, each.after_reserved, each.max))
+            row_style = None if each.passes else "bold red"
+            table.add_row(_text(each.book), _text(each.name), *amounts, style=row_style)
+        parts.append(table)
+    if decision.max_quantity is not None:
+        parts.append(Text(f"The largest quantity that passes is {decision.max_quantity:.15g}."))
+    if decision.reservation:
+        parts.append(_text(f"Reserved as {decision.reservation} until {decision.expires_at}."))
+    return Group(*parts)
+
+
+def positions_table(book: BookPositions) -> RenderableType:
+    if not book.positions:
+        return _text(f"{book.book} holds nothing.")
+    table = _table(["Symbol"], ["Quantity", "Value", "Exposure"])
+    for each in book.positions:
+        amounts = _money(each.value), _money(each.exposure)
+        table.add_row(_text(each.symbol), f"{each.quantity:,.15g}", *amounts)
+    return table
+
+
+def _table(names: Sequence[str], numbers: Sequence[str], state: str | None = None) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    # Only names give way to a narrow terminal: a number cut short is a wrong number.
+    for heading in names:
+        table.add_column(heading, overflow="fold")
+    if state:
+        table.add_column(state, no_wrap=True)
+    for heading in numbers:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
+
+
+def _worst_limits(books: Sequence[BookSnapshot]) -> list[RenderableType]:
+    table = _table(["Book", "Worst limit"], ["Value", "Max", "Used"], "State")
+    for book in books:
+        if limit := max(book.limits, key=_severity, default=None):
+            table.add_row(
+                _text(book.book),
+                _text(limit.name),
+                _text(limit.state, _LIMIT_STYLES[limit.state]),
+                _money(limit.value),
+                _money(limit.max),
+                _DASH if limit.utilization is None else f"{limit.utilization:.1%}",
+            )
+    return [Text(), table] if table.row_count else []
+
+
+def _severity(limit: LimitFigure) -> tuple[int, float]:
+    return list(_LIMIT_STYLES).index(limit.state), limit.utilization or 0.0
+
+
+def _headline(book: BookSnapshot) -> list[RiskFigure]:
+    """For each horizon, the first method's figure at the confidence nearest to 99%."""
+    figures = [figure for figure in book.risk if figure.method == book.risk[0].method]
+    levels = (figure.confidence for figure in figures)
+    level = min(levels, key=lambda each: abs(each - _SHOWN_CONFIDENCE), default=None)
+    return [figure for figure in figures if figure.confidence == level]
+
+
+def _risk_cells(figure: RiskFigure) -> list[Text]:
+    record = _text(
+        f"{figure.breaches}/{figure.observations}", _ZONE_STYLES.get(figure.zone or "", "")
+    )
+    return [_text(figure.horizon), _money(figure.var), _money(figure.cvar), record]
+
+
+def _legend(books: Sequence[BookSnapshot], currencies: set[str]) -> Text:
+    figures = [figure for book in books for figure in _headline(book)]
+    parts = list(dict.fromkeys(f"{each.method} at {each.confidence * 100:g}%" for each in figures))
+    if len(currencies) == 1:
+        parts.append(f"in {books[0].currency}")
+    if newest := max(book.as_of or "" for book in books):
+        parts.append(f"newest price {newest}")
+    return _text(", ".join(parts), "dim")
+
+
+def _money(amount: float | None) -> Text:
+    """About eight characters at most, with at least three significant digits."""
+    if amount is None:
+        return Text(_DASH)
+    size = abs(amount)
+    if size >= 1e15 or 0 < size < 1:
+        return Text(f"{amount:#.3g}")
+    for unit, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+        if size >= unit:
+            return Text(f"{amount / unit:.2f}{suffix}")
+    return Text(f"{amount:,.0f}" if size >= 1000 else f"{amount:z.2f}")
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Neither markup nor terminal escapes are obeyed."""
+    return Text("".join(each if each.isprintable() else "?" for each in text), style)

@@ -1,0 +1,36 @@
+"""The routes that say how the monitor itself is doing."""
+
+from aiohttp import web
+
+from agents.worker.metrics import CONTENT_TYPE
+from monitor.schemas import Probe
+from monitor.web.responses import json_response
+from monitor.web.route import Route
+from monitor.web.service import Service
+
+
+async def _get_metrics(service: Service, _request: web.Request) -> web.Response:
+    return web.Response(body=await service.metrics(), headers={"Content-Type": CONTENT_TYPE})
+
+
+async def _get_health(service: Service, _request: web.Request) -> web.Response:
+    return _probe("unhealthy", service.health())
+
+
+async def _get_readiness(service: Service, _request: web.Request) -> web.Response:
+    return _probe("not_ready", service.readiness())
+
+
+def _probe(code: str, problems: list[str]) -> web.Response:
+    if problems:
+        return json_response(Probe("failing", problems, code, "; ".join(problems)), 503)
+    return json_response(Probe("ok", []))
+
+
+_PROBED: dict[int, object] = {200: Probe, 503: Probe}
+
+PROBE_ROUTES = (
+    Route("GET", "/metrics", "Prometheus metrics", _get_metrics, {200: str}),
+    Route("GET", "/healthz", "Whether it is alive", _get_health, _PROBED, needs_token=False),
+    Route("GET", "/readyz", "Whether it is ready", _get_readiness, _PROBED, needs_token=False),
+)

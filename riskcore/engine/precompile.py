@@ -1,0 +1,34 @@
+"""A dry run that compiles the engine's kernels, or loads them from the cache."""
+
+import msgspec
+import numpy as np
+
+from riskcore.books.settings import BookSettings
+from riskcore.engine.engine import RiskEngine
+from riskcore.explanation.attribution import attribute
+from riskcore.feed.frames import Frame, reduce_ticks
+from riskcore.feed.ticks import Ticks
+from riskcore.settings import EngineSettings
+from riskcore.times import MINUTE
+
+_BARS = 100
+
+
+def precompile(settings: EngineSettings) -> None:
+    """Use every kernel that these settings need, so that no live tick waits for the compiler."""
+    small = EngineSettings(
+        books={"book": BookSettings(positions={"A": 1.0})},
+        bars=("1m",),
+        horizons=("1m", "2m") if any(h.bars > 1 for h in settings.resolved_horizons) else (),
+        methods=settings.methods,
+        model=msgspec.structs.replace(settings.model, window=_BARS, gev_block=5),
+    )
+    bars = np.arange(_BARS + 4)
+    prices = np.cumprod(1 + 0.01 * np.random.default_rng(0).standard_normal(len(bars)))
+    ticks = Ticks(("A",), np.zeros_like(bars), bars * MINUTE, prices.astype(np.float64))
+    engine = RiskEngine(small)
+    for half in (ticks[:_BARS], ticks[_BARS:]):
+        engine.apply(reduce_ticks(half, small.timing))
+    engine.apply(Frame(finished_at=len(bars) * MINUTE))
+    engine.snapshot("book")
+    attribute(engine.view(), "book", confidence=small.confidence[0])

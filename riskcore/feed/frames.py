@@ -1,0 +1,190 @@
+"""The reduction of a batch of ticks to a frame. It keeps no state.
+
+Whether a tick is late depends only on the ticks before it in its source, so the engine reaches
+the same bars wherever the batches were cut.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.feed.ticks import Ticks
+from riskcore.kernel import kernel
+from riskcore.records import Records
+from riskcore.settings import Timing
+from riskcore.times import FOREVER, NEVER
+
+# One symbol's ticks within one step, up to the next leap in its price.
+ROW = np.dtype(
+    [
+        ("end", "<i8"),  # of the step
+        ("instrument", "<i8"),
+        ("time", "<i8"),  # of the newest tick
+        ("close", "<f8"),  # the highest price at that time: a choice that no reordering changes
+        ("last", "<f8"),  # the price at that time that arrived last, for live marks
+        ("first", "<f8"),
+        ("count", "<i8"),
+        ("span", "<i8"),
+        ("arrival", "<i8"),
+        ("day", "<i8"),  # the trading day, which the engine fills in
+        # The rest is for telling a bad print from a crash.
+        ("first_time", "<i8"),
+        ("final", "<f8"),  # the price that arrived last
+        ("final_time", "<i8"),
+        ("reached", "<i8"),  # the frame's watermark before the first tick
+        ("confirmed", "<i8"),  # 1 if a second tick agrees with the first
+    ]
+)
+
+
+class Stamp(NamedTuple):
+    """Which tick stood at one end of a batch."""
+
+    symbol: str
+    time: int
+    arrival: int
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """What one source said in one stretch of its log."""
+
+    source: int = 0
+    sources: int = 1
+    symbols: tuple[str, ...] = ()
+    rows: Records = field(default_factory=lambda: np.zeros(0, ROW))  # `instrument` indexes symbols
+    first: Stamp | None = None
+    last: Stamp | None = None
+    watermark: int = NEVER  # the source has reached this event time
+    rejected: dict[str, int] = field(default_factory=dict)
+    finished_at: int | None = None  # the input ended, at this time on the wall clock
+
+
+def reduce_ticks(ticks: Ticks, timing: Timing, arrivals: Ints | None = None) -> Frame:
+    """Reduce ticks to each symbol's last price in each step, and a watermark.
+
+    `arrivals` are the ticks' times in the input log. The watermark never runs ahead of them.
+    """
+    if not len(ticks):
+        return Frame()
+    if arrivals is None:
+        arrivals = np.full(len(ticks), FOREVER)
+    rows = np.empty(len(ticks), ROW)
+    count, watermark, late = _reduce(
+        _plain(ticks.codes),
+        _plain(ticks.times),
+        _plain(ticks.prices),
+        _plain(arrivals),
+        np.full(len(ticks.symbols), -1),
+        timing.step,
+        timing.grace,
+        timing.max_jump,
+        1 + timing.suspect_move,
+        rows,
+    )
+    rows = rows[:count].copy()
+    rows["span"] = ticks.span
+    first, last = (
+        Stamp(ticks.symbols[ticks.codes[end]], int(ticks.times[end]), int(arrivals[end]))
+        for end in (0, -1)
+    )
+    return Frame(
+        symbols=ticks.symbols,
+        rows=rows,
+        first=first,
+        last=last,
+        watermark=watermark,
+        rejected={"late": late} if late else {},
+    )
+
+
+def confirmed_time(previous: Stamp, current: Stamp, max_jump: int) -> int:
+    """The event time that two neighbouring ticks prove their source has reached."""
+    same_symbol = previous.symbol == current.symbol
+    return _confirm(previous.time, current.time, same_symbol, current.arrival, max_jump)
+
+
+def merge_rows(rows: Records) -> Records:
+    """One row for each step and instrument, sorted so, from rows in the order of arrival."""
+    merged = rows.take(np.lexsort((rows["instrument"], rows["end"])))
+    return merged[: _merge_neighbours(merged)]
+
+
+def _plain(column: Ints | Floats) -> np.ndarray:
+    # numba compiles anew for a read-only or strided array.
+    return np.require(column, requirements=["C", "W", "A"])
+
+
+@kernel
+def _confirm(previous: int, time: int, same_symbol: bool, arrival: int, max_jump: int) -> int:
+    if same_symbol and time == previous:
+        return NEVER  # a tick delivered twice does not confirm itself
+    return min(time if time - previous <= max_jump else previous, arrival)
+
+
+@kernel
+def _absorb(rows: Records, index: int, time: int, close: float, last: float, arrival: int) -> None:
+    row = rows[index]
+    if time >= row["time"]:
+        row["close"] = close if time > row["time"] else max(close, row["close"])
+        if time > row["time"]:  # a feed that is stuck repeats its tick, which is no fresher
+            row["arrival"] = arrival
+        row["time"] = time
+        row["last"] = last
+
+
+@kernel
+def _reduce(
+    codes: Ints,
+    times: Ints,
+    prices: Floats,
+    arrivals: Ints,
+    newest_row: Ints,
+    step: int,
+    grace: int,
+    max_jump: int,
+    leap: float,
+    rows: Records,
+) -> tuple[int, int, int]:
+    count, watermark, late = 0, NEVER, 0
+    for tick in range(len(times)):
+        code, time, price = codes[tick], times[tick], prices[tick]
+        end = (time // step + 1) * step
+        if end + grace <= watermark:
+            late += 1
+        else:
+            row = rows[max(newest_row[code], 0)]
+            leaps = price > row["final"] * leap or row["final"] > price * leap
+            if newest_row[code] < 0 or row["end"] != end or (leaps and price > 0):
+                newest_row[code] = count
+                row = rows[count]
+                row["end"], row["instrument"], row["time"], row["day"] = end, code, NEVER, 0
+                row["first"], row["first_time"], row["reached"] = price, time, watermark
+                row["count"], row["confirmed"] = 0, 0
+                count += 1
+            _absorb(rows, newest_row[code], time, price, price, arrivals[tick])
+            row["final"], row["final_time"] = price, time
+            row["count"] += 1
+            row["confirmed"] |= price != row["first"] or time != row["first_time"]
+        if tick:
+            same_symbol = code == codes[tick - 1]
+            reached = _confirm(times[tick - 1], time, same_symbol, arrivals[tick], max_jump)
+            watermark = max(watermark, reached)
+    return count, watermark, late
+
+
+@kernel
+def _merge_neighbours(rows: Records) -> int:
+    count = 0
+    for index in range(len(rows)):
+        row, kept = rows[index], rows[max(count - 1, 0)]
+        if count and row["end"] == kept["end"] and row["instrument"] == kept["instrument"]:
+            _absorb(rows, count - 1, row["time"], row["close"], row["last"], row["arrival"])
+            kept["count"] += row["count"]
+            kept["span"] = min(kept["span"], row["span"])
+        else:
+            rows[count] = row
+            count += 1
+    return count

@@ -1,0 +1,61 @@
+"""Each limit's figure, and a state that does not flap."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.books.limit_settings import LimitSettings
+from riskcore.books.portfolio import Portfolio
+from riskcore.results import BookSnapshot, LimitEvent, LimitState
+from riskcore.times import format_instant
+
+
+def next_state(limit: LimitSettings, value: float, previous: LimitState) -> LimitState:
+    """A state is entered at its threshold, and left only `hysteresis` below it."""
+    if math.isnan(value):
+        return "unknown"
+    used = value / limit.max
+    if used > 1 - (limit.hysteresis if previous == "violated" else 0):
+        return "violated"
+    alerted = previous in ("warning", "violated")
+    return "warning" if used >= limit.warn_at - (limit.hysteresis if alerted else 0) else "ok"
+
+
+def record_states(
+    books: Sequence[BookSnapshot], states: dict[tuple[str, str], LimitState], now: int
+) -> list[LimitEvent]:
+    """Take the snapshots' states as the current ones, with an event for each change."""
+    events = []
+    for book in books:
+        for limit in book.limits:
+            previous = states.get((book.book, limit.name), "unknown")
+            if limit.state != previous:
+                states[book.book, limit.name] = limit.state
+                events.append(
+                    LimitEvent(
+                        id=f"limit:{book.book}:{limit.name}:{now}",
+                        type="limit",
+                        timestamp=format_instant(now),
+                        book=book.book,
+                        limit=limit.name,
+                        state=limit.state,
+                        previous=previous,
+                        value=limit.value,
+                        max=limit.max,
+                    )
+                )
+    return events
+
+
+def exposure_figures(
+    portfolio: Portfolio, prices: Floats, time: int, profits: Floats | Sequence[float]
+) -> dict[str, Floats]:
+    """Each book's figure for the measures that need no model."""
+    exposures = portfolio.exposures(prices, time)
+    return {
+        "gross": portfolio.total(np.abs(exposures)),
+        "net": np.abs(portfolio.total(exposures)),
+        "loss": np.maximum(0.0 - np.asarray(profits), 0.0),
+    }

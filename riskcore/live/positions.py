@@ -1,0 +1,43 @@
+"""A book's live positions, and what each is worth."""
+
+from msgspec import Struct
+
+from riskcore.live.snapshots import book_snapshots
+from riskcore.live.view import LiveView
+from riskcore.results import Status, finite
+
+
+class HeldPosition(Struct):
+    symbol: str
+    quantity: float
+    value: float | None
+    exposure: float | None  # an option's is that of its delta
+
+
+class BookPositions(Struct):
+    """`own` is what a replacement replaces. `positions` has a parent's descendants netted in."""
+
+    book: str
+    as_of: str | None
+    status: Status
+    reason: str | None
+    own: dict[str, float]
+    positions: list[HeldPosition]
+
+
+def list_positions(view: LiveView, book: str) -> BookPositions:
+    portfolio, market = view.portfolio([book]), (view.prices, view.time)
+    columns = (portfolio.quantities, portfolio.values(*market), portfolio.exposures(*market))
+    rows = zip(view.holdings[book].symbols, *(each.tolist() for each in columns), strict=True)
+    snapshot = book_snapshots(view, [book], {})[0]
+    return BookPositions(
+        book,
+        snapshot.as_of,
+        snapshot.status,
+        snapshot.reason,
+        dict(view.holdings.ledger.accounts[book].positions),
+        [
+            HeldPosition(name, held, finite(value), finite(delta))
+            for name, held, value, delta in rows
+        ],
+    )

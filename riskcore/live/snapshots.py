@@ -1,0 +1,169 @@
+"""The live figures of books."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.live.limit_states import exposure_figures, next_state
+from riskcore.live.view import LiveView
+from riskcore.records import Records
+from riskcore.results import (
+    BookSnapshot,
+    LimitFigure,
+    LimitState,
+    RiskFigure,
+    Status,
+    TailShape,
+    finite,
+    known_instant,
+)
+from riskcore.times import DAY, NEVER, format_instant
+
+LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
+
+
+def book_snapshots(
+    view: LiveView,
+    names: Sequence[str],
+    states: LimitStates,
+    give_way: Callable[[], None] = lambda: None,
+) -> list[BookSnapshot]:
+    """`states` are the limits' states so far, which hysteresis needs."""
+    holdings = view.holdings
+    # A parent's diversification needs its children's figures.
+    children = {
+        name: [each for each in holdings.members[name] if holdings.books[each].parent == name]
+        for name in names
+    }
+    books = list(dict.fromkeys([*names, *(each for name in names for each in children[name])]))
+    rows, portfolio = {name: row for row, name in enumerate(books)}, view.portfolio(books)
+    values = portfolio.total(portfolio.values(view.prices, view.time))
+    profits = view.profits_today(books, portfolio)
+    plain = exposure_figures(portfolio, view.prices, view.time, profits)
+    forecasts = []
+    for horizon in range(len(view.periods)):
+        give_way()
+        forecasts.append(view.forecasts(horizon, portfolio, books))
+    day = format_instant(view.day * DAY)[:10] if view.day > NEVER else None
+    snapshots = []
+    for name in names:
+        give_way()
+        row, below = rows[name], [rows[each] for each in children[name]]
+        moving, figures = portfolio.moved_by(row), [each[row] for each in forecasts]
+        status, reason = _status(view, moving, figures)
+        # With positions of its own, a parent is more than the sum of its children.
+        pooled = below and not holdings.ledger.accounts[name].positions
+        saved = [each["var"][below].sum(axis=0) - each["var"][row] for each in forecasts if pooled]
+        measures = {measure: float(amounts[row]) for measure, amounts in plain.items()}
+        snapshots.append(
+            BookSnapshot(
+                book=name,
+                parent=holdings.books[name].parent,
+                as_of=known_instant(view.marks["time"][moving].max(initial=NEVER)),
+                status=status,
+                reason=reason,
+                currency=holdings.books[name].currency,
+                value=finite(values[row]),
+                gross=finite(measures["gross"]),
+                day=day,
+                pnl_today=finite(profits[row]),
+                price_age_seconds=finite(view.ages[moving].max()) if len(moving) else None,
+                market_open=bool(view.trading[moving].any()) or not len(moving),
+                proxied=_proxied(view, moving),
+                risk=_risk(view, name, figures, saved),
+                tails=_tails(view, figures),
+                limits=_limits(view, name, moving, figures, measures, states),
+            )
+        )
+    return snapshots
+
+
+def _status(view: LiveView, moving: Ints, figures: Sequence[Records]) -> tuple[Status, str | None]:
+    if reason := view.unpriced(moving):
+        return "warming", reason
+    missing = [at for at, each in enumerate(figures) if np.isnan(each["var"][0]).any()]
+    # Old figures are the greater danger, so stale outranks warming once there is any figure.
+    if len(missing) < len(figures) and (reason := view.staleness(moving)):
+        return "stale", reason
+    return ("warming", view.why_warming(missing[0], moving)) if missing else ("ok", None)
+
+
+def _proxied(view: LiveView, moving: Ints) -> dict[str, str]:
+    return {
+        view.symbols[instrument]: view.symbols[proxy]
+        for models in view.models
+        for instrument, proxy in models.proxies.items()
+        if instrument in moving and not models.ready[instrument]
+    }
+
+
+def _risk(
+    view: LiveView, name: str, figures: Sequence[Records], saved: Sequence[Floats]
+) -> list[RiskFigure]:
+    settings, book, risk = view.settings, view.holdings.numbers[name], []
+    methods = [method for method in settings.methods for _ in settings.confidence]
+    levels, legs = settings.confidence * len(settings.methods), view.holdings[name].legs
+    for at, (periods, live) in enumerate(zip(view.periods, figures, strict=True)):
+        scores = periods.scores[book]
+        columns = (
+            [periods.horizon.name] * len(methods),
+            methods,
+            levels,
+            *map(_finite_list, (live["var"], live["cvar"], periods.forecasts["var"][book])),
+            scores["observations"].ravel().tolist(),
+            scores["breaches"].ravel().tolist(),
+            *zip(*periods.rolling.tests(book, scores), strict=True),
+        )
+        rows = list(map(RiskFigure, *columns))
+        for figure, doubtful in zip(rows, live["doubtful"].ravel().tolist(), strict=True):
+            figure.doubtful = doubtful == 1
+        for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
+            figure.diversification = finite(amount)
+        if rows[0].var:
+            ratios = periods.rolling.interval(book, periods.opened(book), view.market(at), legs)
+            for figure, (low, high) in zip(rows, ratios, strict=False):
+                if figure.var and figure.var > 0 and math.isfinite(high - low):
+                    figure.var_interval = low * figure.var, high * figure.var
+        risk += rows
+    return risk
+
+
+def _finite_list(amounts: Floats) -> list[float | None]:
+    values = amounts.ravel().tolist()
+    return list(values if math.isfinite(sum(values)) else map(finite, values))
+
+
+def _tails(view: LiveView, figures: Sequence[Records]) -> list[TailShape]:
+    return [
+        TailShape(periods.horizon.name, method, shape)
+        for periods, live in zip(view.periods, figures, strict=True)
+        for method, shape in zip(view.settings.methods, live["shape"][:, 0].tolist(), strict=True)
+        if math.isfinite(shape)
+    ]
+
+
+def _limits(
+    view: LiveView,
+    book: str,
+    moving: Ints,
+    figures: Sequence[Records],
+    measures: Mapping[str, float],
+    states: LimitStates,
+) -> list[LimitFigure]:
+    limits, results = view.holdings.books[book].limits, []
+    stale = bool(limits) and view.staleness(moving) is not None
+    for name, limit in limits.items():
+        if limit.measure in RISK_MEASURES:
+            horizon, method, level = view.settings.cell(
+                limit.horizon, limit.method, limit.confidence
+            )
+            value = float(figures[horizon][limit.measure][method, level])
+        else:
+            value = measures[limit.measure]
+        state = next_state(limit, math.nan if stale else value, states.get((book, name), "unknown"))
+        used = finite(value / limit.max)
+        results.append(LimitFigure(name, limit.measure, finite(value), limit.max, used, state))
+    return results

@@ -1,0 +1,1 @@
+"""What the methods are built from: their input and output, and the fits that they share."""

@@ -1,0 +1,1 @@
+"""Forecasts judged against the losses that followed: breaches, and the tests of them."""

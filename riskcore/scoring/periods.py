@@ -1,0 +1,262 @@
+"""The open period of each book over one horizon: frozen when it opens, judged when it closes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.holdings import Holdings
+from riskcore.books.legs import LEG, conversions
+from riskcore.books.portfolio import Portfolio
+from riskcore.factors.models import InstrumentModels
+from riskcore.markets.actions import CorporateAction
+from riskcore.methods import METHODS
+from riskcore.records import Records, State, blank, restore, store
+from riskcore.results import BreachEvent, Event, Judgement
+from riskcore.scoring.rolling_tests import RollingResults
+from riskcore.scoring.scores import SCORE, record
+from riskcore.settings import EngineSettings, Horizon
+from riskcore.times import NEVER, format_instant
+from riskcore.valuation.forecasts import FORECAST, blank_forecasts, forecast
+from riskcore.valuation.scenarios import Market
+
+_PERIOD = np.dtype(
+    [
+        ("opened", "i8"),
+        ("frozen", "?"),  # it has a forecast
+        ("moved", "?"),  # the live positions differ from the frozen ones
+        ("elapsed", "i8"),  # bars of the book
+        ("fit_age", "i8"),  # bars of the book since its tails were fitted
+        ("costly_age", "i8"),  # the same for the costly methods
+        ("scale", "f8"),  # the sum of the scales that its forecast was made with
+    ]
+)
+
+
+class Periods:
+    """A period is `horizon.bars` bars in which the book traded. Periods do not overlap."""
+
+    def __init__(
+        self,
+        settings: EngineSettings,
+        horizon: Horizon,
+        models: InstrumentModels,
+        on_judgement: Callable[[Judgement], None] | None,
+    ) -> None:
+        self.horizon = horizon
+        self.models = models
+        self._settings = settings
+        self._names = list(settings.books)
+        self._levels = np.array(settings.confidence)
+        self._on_judgement = on_judgement
+        costly = np.array(
+            [METHODS[m].refresh_for(horizon.bars) == "costly" for m in settings.methods]
+        )
+        self._schedules = [("fit_age", settings.model.refit_every, ~costly)]
+        if costly.any():
+            self._schedules.append(("costly_age", settings.model.costly_refit_every, costly))
+        self.rolling = RollingResults(settings)
+        count = len(self._names)
+        self.forecasts = blank_forecasts(count, settings)
+        self.scores: Records = np.zeros(self.forecasts.shape, SCORE)
+        self._table = blank(count, _PERIOD, opened=NEVER, moved=True)
+        self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
+        self._held = Portfolio([np.zeros(0, LEG)] * count)
+        self._opening: Floats = np.zeros(0)  # the unit value of each held leg
+        self._live_fits: dict[int, tuple[bytes, Records]] = {}  # for positions changed since then
+
+    def opened(self, book: int) -> int:
+        return int(self._table["opened"][book])
+
+    def note_positions(self, book: int, legs: Records) -> None:
+        self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
+
+    def open_bar(self, active: Flags, live: Holdings) -> None:
+        """Fit forecasts to the bar that has begun, now that its time and its gap are known.
+
+        It uses none of the bar's prices, and calling it again changes nothing.
+        """
+        table, models = self._table, self.models
+        if self.horizon.bars > 1 and (resumed := models.outlook.long & active).any():
+            # No forecast allowed for this closure, so the period is given up, not judged.
+            broken = self._held.any(resumed) & (table["elapsed"] > 0)
+            self._freeze(models.current_bar - models.bar, broken, live)
+        scales = self._held.total_over_instruments(models.scales(self.horizon.bars, True)[0])
+        changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
+        if changed.any() and len(books := np.flatnonzero(changed & self._held.any(active))):
+            # Only an option's value depends on when its period opened.
+            times = np.where(self._held.has_options[books], table["opened"][books], 0)
+            for time in set(times.tolist()):
+                some, closes = books[times == time], models.table["close"]
+                market = Market(models, self.horizon.bars, closes, time, live=False, judged=True)
+                fits = self.forecasts.take(some, axis=0)
+                self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
+            table["scale"][books] = scales[books]
+
+    def rebase(
+        self, instrument: int, action: CorporateAction, first_bar: int, resize: bool
+    ) -> None:
+        """Follow a split or dividend, which the bars from `first_bar` on have closed after."""
+        legs, owners = self._held.legs.copy(), self._held.owners
+        mine = (legs["instrument"] == instrument) & (legs["right"] == 0)
+        earlier = self._table["opened"][owners] < first_bar
+        points = conversions(legs, self.models.table["close"][legs["fx"]])
+        self._opening[mine & earlier] = (self._opening / action.ratio - action.cash * points)[
+            mine & earlier
+        ]
+        if resize and action.kind == "split":
+            legs["quantity"][mine & ~legs["constant_value"]] *= action.ratio
+            self._held = Portfolio([legs[self._held.part(book)] for book in range(len(self._held))])
+            # A forecast made between the split and its declaration is not worth judging.
+            spoiled = owners[mine & ~earlier]
+            self._table["frozen"][spoiled], self._table["elapsed"][spoiled] = False, 0
+            self.forecasts[spoiled] = blank_forecasts(1, self._settings)
+
+    def close_bar(self, end: int, time: int, traded: Flags, live: Holdings) -> list[Event]:
+        """Judge the periods that this bar ends, once the models have closed it, and open more."""
+        table = self._table
+        had_bar = self._held.any(traded) & table["frozen"]
+        table["elapsed"] += had_bar
+        table["fit_age"] += had_bar
+        table["costly_age"] += had_bar
+        ended = table["elapsed"] >= self.horizon.bars
+        events = self._judge(end, time, np.flatnonzero(ended)) if ended.any() else []
+        self._freeze(time, ended | self._unopened, live)
+        return events
+
+    def freeze_unopened(self, time: int, live: Holdings) -> None:
+        """Between bars, freeze anew the periods that have not begun."""
+        self._freeze(time, self._unopened, live)
+
+    def running_breaches(self, time: int, prices: Floats) -> list[Event]:
+        """Raise, once a period, each headline VaR that the loss so far has passed."""
+        losses = -self._held.profits(self._opening, prices, time)
+        passed = (losses[:, None] > self.forecasts["var"][:, 0]) & ~self._alerted
+        self._alerted |= passed
+        return [
+            self._breach("intraday_breach", time, book, level, losses[book])
+            for book, level in zip(*passed.nonzero(), strict=True)
+        ]
+
+    def fits(self, books: Sequence[int | None], portfolio: Portfolio) -> Records:
+        """The tails that each book has fitted on exactly these positions, or else none."""
+        fits = blank_forecasts(len(books), self._settings)
+        for row, book in enumerate(books):
+            if book is not None:
+                legs = portfolio[row].tobytes()
+                if legs == self._held[book].tobytes():
+                    fits[row] = self.forecasts[book]
+                elif book in self._live_fits and legs == self._live_fits[book][0]:
+                    fits[row] = self._live_fits[book][1]
+        return fits
+
+    def keep_live_fit(self, book: int, legs: Records, forecasts: Records) -> None:
+        """Keep the tails of a book's live positions until its next period opens."""
+        if self._table["moved"][book]:
+            self._live_fits[book] = legs.tobytes(), forecasts.copy()
+
+    def state(self) -> State:
+        return {
+            "table": store(self._table),
+            "forecasts": store(self.forecasts),
+            "scores": store(self.scores),
+            "alerted": self._alerted.copy(),
+            "legs": store(self._held.legs),
+            "offsets": self._held.offsets,
+            "opening": self._opening.copy(),
+        }
+
+    def restore(self, state: State, stored: EngineSettings) -> None:
+        """Take over whatever was stored under a book, method and confidence that still exist."""
+        books, old_books = _common(self._names, list(stored.books))
+        methods, old_methods = _common(self._settings.methods, stored.methods)
+        levels, old_levels = _common(self._settings.confidence, stored.confidence)
+        new, old = np.ix_(books, methods, levels), np.ix_(old_books, old_methods, old_levels)
+        self.forecasts[new] = restore(state["forecasts"], FORECAST)[old]
+        self.scores[new] = restore(state["scores"], SCORE)[old]
+        self._alerted[np.ix_(books, levels)] = state["alerted"][np.ix_(old_books, old_levels)]
+        self._table[books] = restore(state["table"], _PERIOD)[old_books]
+        if stored.model != self._settings.model:
+            self.forecasts["var_ratio"] = np.nan
+        legs, offsets = restore(state["legs"], LEG, multiplier=1), state["offsets"]
+        legs["fx"] = np.where(legs["fx_power"] == 0, legs["instrument"], legs["fx"])
+        parts = {
+            int(book): slice(offsets[was], offsets[was + 1])
+            for book, was in zip(books, old_books, strict=True)
+        }
+        self._held = self._held.replacing({book: legs[part] for book, part in parts.items()})
+        self._opening = np.concatenate([[], *(state["opening"][part] for part in parts.values())])
+
+    @property
+    def _unopened(self) -> Flags:
+        table = self._table
+        unopened: Flags = ~table["frozen"] | (table["moved"] & (table["elapsed"] == 0))
+        return unopened
+
+    def _judge(self, end: int, time: int, books: Ints) -> list[Event]:
+        losses = 0.0 - self._held.profits(self._opening, self.models.table["close"], time)[books]
+        record(self.scores, books, self.forecasts, losses, self._levels)
+        var = self.forecasts["var"][books]
+        if self._on_judgement:
+            start, cvar = end - self.horizon.bar, self.forecasts["cvar"][books]
+            self._on_judgement(Judgement(start, self.horizon.name, books, var, cvar, losses))
+        return [
+            self._breach("breach", time, books[row], level, losses[row])
+            for row, level in zip(*(losses[:, None] > var[:, 0]).nonzero(), strict=True)
+        ]
+
+    def _freeze(self, time: int, chosen: Flags, live: Holdings) -> None:
+        books = np.flatnonzero(chosen)
+        if not len(books):
+            return
+        table, closes = self._table, self.models.table["close"]
+        moved = table["moved"][books]
+        if moved.any():
+            self._hold({int(book): live.portfolio[book] for book in books[moved]})
+        fits = self.forecasts.take(books, axis=0)
+        for age, every, methods in self._schedules:
+            refit = moved | (table[age][books] >= every)
+            if refit.any():
+                fits["var_ratio"][refit[:, None] & methods] = np.nan
+                table[age][books[refit]] = 0
+        market = Market(self.models, self.horizon.bars, closes, time, live=False)
+        forecasts = forecast(self._settings, market, self._held, books, fits)
+        self.forecasts[books] = forecasts
+        table["scale"][books] = self._held.total_over_instruments(market.bar_scales)[books]
+        np.copyto(
+            self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
+        )
+        table["frozen"][books] = ~np.isnan(forecasts["var"]).all(axis=(1, 2))
+        table["opened"][books], table["moved"][books], table["elapsed"][books] = time, False, 0
+        self._alerted[books] = False
+
+    def _hold(self, books: dict[int, Records]) -> None:
+        self._live_fits = {b: fit for b, fit in self._live_fits.items() if b not in books}
+        opening = [
+            np.zeros(len(books[book])) if book in books else self._opening[self._held.part(book)]
+            for book in range(len(self._held))
+        ]
+        self._held, self._opening = self._held.replacing(books), np.concatenate(opening)
+
+    def _breach(self, kind: str, time: int, book: int, level: int, loss: float) -> Event:
+        name, method = self._names[book], self._settings.methods[0]
+        confidence, opened = self._settings.confidence[level], self._table["opened"][book]
+        return BreachEvent(
+            id=f"{kind}:{name}:{self.horizon.name}:{method}:{confidence}:{opened}",
+            type=kind,
+            timestamp=format_instant(time),
+            book=name,
+            horizon=self.horizon.name,
+            method=method,
+            confidence=confidence,
+            var=float(self.forecasts["var"][book, 0, level]),
+            loss=float(loss),
+        )
+
+
+def _common(current: Sequence[object], stored: Sequence[object]) -> tuple[Ints, Ints]:
+    """Where the values that both lists have stand in each."""
+    was = {value: index for index, value in enumerate(stored)}
+    pairs = [(index, was[value]) for index, value in enumerate(current) if value in was]
+    now, before = np.array(pairs, np.int64).reshape(-1, 2).T
+    return now, before

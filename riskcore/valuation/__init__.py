@@ -1,0 +1,1 @@
+"""Books' loss scenarios, and every method's VaR and CVaR from them."""

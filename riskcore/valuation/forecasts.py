@@ -1,0 +1,102 @@
+"""Every method's VaR and CVaR for books over one horizon."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from riskcore.arrays import Flags, Ints
+from riskcore.books.portfolio import Portfolio
+from riskcore.methods import METHODS
+from riskcore.methods.base.method import Figures, Scenarios
+from riskcore.records import Records
+from riskcore.settings import EngineSettings
+from riskcore.valuation.scenarios import Market
+
+# One figure of one book, method and confidence. NaN is "not available".
+FORECAST = np.dtype(
+    [
+        ("var", "f8"),
+        ("cvar", "f8"),
+        # A scheduled method's last fit, as multiples of the book's volatility then.
+        ("var_ratio", "f8"),
+        ("cvar_ratio", "f8"),
+        ("shape", "f8"),
+        ("doubtful", "f8"),  # 1 where the method is outside its range
+    ]
+)
+
+# Scenarios are built for this many books at a time, which bounds their memory.
+_BOOKS_AT_ONCE = 64
+
+
+def blank_forecasts(books: int, settings: EngineSettings) -> Records:
+    shape = (books, len(settings.methods), len(settings.confidence))
+    return np.full((*shape, FORECAST.itemsize // 8), np.nan).view(FORECAST).reshape(shape)
+
+
+def forecast(
+    settings: EngineSettings,
+    market: Market,
+    portfolio: Portfolio,
+    books: Ints,
+    fits: Records,
+    methods: Collection[str] | None = None,
+) -> Records:
+    """The forecasts [book, method, confidence] of the chosen books, by all methods or some.
+
+    `fits` holds their earlier forecasts. A tail there is rescaled, and a missing one is fitted.
+    """
+    forecasts = blank_forecasts(len(books), settings)
+    empty = portfolio.sizes[books] == 0
+    if empty.any():
+        forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
+    ready = np.flatnonzero(~empty & ~portfolio.any(market.unusable)[books])
+    for start in range(0, len(ready), _BOOKS_AT_ONCE):
+        rows = ready[start : start + _BOOKS_AT_ONCE]
+        scenarios, measured = market.scenarios(portfolio, books[rows]), fits.take(rows, axis=0)
+        measured["var"] = measured["cvar"] = np.nan
+        for column, name in enumerate(settings.methods):
+            if methods is None or name in methods:
+                reshaped = portfolio.has_options[books[rows]]
+                _measure(settings, name, scenarios, reshaped, measured[:, column])
+        forecasts[rows] = measured
+    return forecasts
+
+
+def _measure(
+    settings: EngineSettings, name: str, scenarios: Scenarios, reshaped: Flags, into: Records
+) -> None:
+    """`reshaped` marks books whose tail changes with every price, as that of options does."""
+    method, levels = METHODS[name], np.array(settings.confidence)
+    refresh = method.refresh_for(scenarios.bars)
+    if refresh == "always":
+        figures = method.figures(scenarios, levels, settings.model)
+        into["var"], into["cvar"] = figures.var, figures.cvar
+        _note_fit(figures, slice(None), into)
+        return
+    scale = (scenarios.garch_volatility if method.filtered else scenarios.historical_volatility)[
+        :, None
+    ]
+    centre = scenarios.expected_loss[:, None] * method.filtered
+    unfitted = np.isnan(into["var_ratio"]).any(axis=1)
+    due = np.flatnonzero(unfitted | reshaped if refresh == "scheduled" else unfitted)
+    if len(due):
+        figures = method.figures(scenarios.select(due), levels, settings.model)
+        divisor = np.where(scale[due] > 0, scale[due], np.nan)
+        for measure, amounts in (("var", figures.var), ("cvar", figures.cvar)):
+            ratios = (amounts - centre[due]) / divisor
+            # A fit that fails is marked, so that it too waits for the schedule.
+            into[f"{measure}_ratio"][due] = np.where(np.isfinite(amounts), ratios, np.inf)
+        _note_fit(figures, due, into)
+    for measure in ("var", "cvar"):
+        ratios = into[f"{measure}_ratio"]
+        rescaled = centre + np.where(np.isinf(ratios), np.nan, ratios) * scale
+        # Positions that cancel exactly have no risk, and no tail to fit.
+        into[measure] = np.where(scale == 0, 0.0, rescaled)
+
+
+def _note_fit(figures: Figures, rows: Ints | slice, into: Records) -> None:
+    if figures.shape is not None:
+        into["shape"][rows] = figures.shape[:, None]
+    if figures.doubtful is not None:
+        into["doubtful"][rows] = figures.doubtful

@@ -1,0 +1,95 @@
+import shutil
+import subprocess
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from agents.messages.ticks import REASONS
+from agents.worker.metrics import Metrics, MetricsView
+from riskcore.results import BarVolatility, InstrumentSnapshot, Tally
+from tests.support.fake_service import book, figure
+
+AWKWARD = 'a "b" \\n {é}'
+INSTRUMENT = InstrumentSnapshot(
+    symbol="EUR/USD",
+    as_of=None,
+    status="ok",
+    price=1.1,
+    price_age_seconds=2.0,
+    volatility=[BarVolatility("1m", 100, 0.01, None, None)],
+)
+FULL = MetricsView([book(AWKWARD)], [INSTRUMENT], Tally(5, {"late": 2}, 3, 1), 1.5, 7, {"redis": 0})
+
+
+def series(metrics, name):
+    """Values by their labels' values, in the order of the labels' names."""
+    return {
+        tuple(value for _, value in sorted(sample.labels.items())): sample.value
+        for family in text_string_to_metric_families(metrics.render().decode())
+        for sample in family.samples
+        if sample.name == f"tailwatch_{name}"
+    }
+
+
+RISK = (AWKWARD, "0.99", "1m", "evt")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("var", {RISK: 151.2}),
+        ("cvar", {RISK: 203.9}),
+        ("breaches_total", {RISK: 10}),
+        ("observations_total", {RISK: 912}),
+        ("traffic_light_zone", {RISK: 1}),
+        ("tail_shape", {(AWKWARD, "1m", "evt"): 0.2}),
+        ("book_value", {(AWKWARD, "USD"): 75295}),
+        ("pnl_today", {(AWKWARD, "USD"): -412.5}),
+        ("book_status", {(AWKWARD, "ok"): 1, (AWKWARD, "warming"): 0, (AWKWARD, "stale"): 0}),
+        ("book_price_age_seconds", {(AWKWARD,): 0.5}),
+        ("volatility", {("1m", "ewma", "EUR/USD"): 0.01}),
+        ("price_age_seconds", {("EUR/USD",): 2}),
+        ("ticks_total", {(): 5}),
+        ("ticks_rejected_total", {(reason,): 2 * (reason == "late") for reason in REASONS}),
+        ("refits_total", {(): 3}),
+        ("refit_failures_total", {(): 1}),
+        ("feed_age_seconds", {(): 1.5}),
+        ("consumer_lag_messages", {(): 7}),
+        ("dependency_up", {("redis",): 0}),
+        ("ready", {(): 0}),
+        ("refit_seconds_count", {(): 0}),
+        ("publish_latency_seconds_count", {(): 0}),
+    ],
+)
+def test_each_metric_shows_the_views_figure(name, expected):
+    assert series(Metrics(lambda: FULL), name) == expected
+
+
+def test_a_warming_book_has_counters_at_zero_and_no_var():
+    warming = figure(var=None, cvar=None, observations=0, breaches=0, zone=None)
+    metrics = Metrics(lambda: MetricsView([book(AWKWARD, risk=[warming])]))
+    assert series(metrics, "breaches_total") == {RISK: 0}
+    for absent in ("var", "cvar", "traffic_light_zone", "feed_age_seconds", "ticks_total"):
+        assert series(metrics, absent) == {}
+
+
+def test_only_a_doubtful_figure_is_marked():
+    risk = [figure(doubtful=True), figure(method="garch")]
+    metrics = Metrics(lambda: MetricsView([book(AWKWARD, risk=risk)]))
+    assert series(metrics, "var_doubtful") == {RISK: 1}
+
+
+def test_a_book_that_is_gone_loses_its_series():
+    books = [book()]
+    metrics = Metrics(lambda: MetricsView(books))
+    assert b"equities" in metrics.render()
+    books.clear()
+    assert b"equities" not in metrics.render()
+
+
+@pytest.mark.skipif(shutil.which("promtool") is None, reason="promtool is not on PATH")
+@pytest.mark.parametrize("view", [FULL, MetricsView()])
+def test_promtool_finds_no_fault(view):
+    text = Metrics(lambda: view).render()
+    result = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
+    assert (result.returncode, result.stderr) == (0, b"")

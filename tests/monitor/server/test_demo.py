@@ -1,0 +1,30 @@
+import asyncio
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
+
+from monitor.server import demo
+from tests.support.fake_service import book
+
+
+async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
+    capsys, monkeypatch
+):
+    monkeypatch.setattr(demo, "_REPRINT_SECONDS", 0)
+    publisher = SimpleNamespace(report=SimpleNamespace(books=[book()]))
+    worker = SimpleNamespace(runners={0: publisher}, transport=AsyncMock())
+
+    async def next_output():
+        async with asyncio.timeout(10):
+            while not (output := capsys.readouterr().out):  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        return output
+
+    running = asyncio.create_task(demo.Demo(1, "http://127.0.0.1:8750").run(worker))
+    try:
+        assert "equities" in await next_output()
+        publisher.report = None
+        notice = await next_output()
+    finally:
+        running.cancel()
+    assert "No figures" in notice
+    assert "equities" not in notice
