@@ -1,4 +1,4 @@
-# The whole stack on a SIMULATED market. See docs/deployment.md.
+# The whole stack on a SIMULATED market. See docs/reference/compose.md.
 name: tailwatch
 
 x-service: &service

@@ -1,4 +1,7 @@
-"""Ticks as binary columns, for senders that have many at once. docs/interfaces.md has the bytes."""
+"""Ticks as binary columns, for senders that have many at once.
+
+docs/reference/messages.md has the bytes.
+"""
 
 import struct
 

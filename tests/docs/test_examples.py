@@ -17,7 +17,7 @@ RETURNS = 0.01 * np.random.default_rng(0).standard_t(4, 1000)
 # What the examples take as the reader's own data.
 GIVEN = {
     "analysis.md": {"losses": np.random.default_rng(0).standard_t(3, 10_000)},
-    "explanation.md": {
+    "attribution.md": {
         "exposures": np.array([100.0, -50.0]),
         "covariance": np.cov(RETURNS.reshape(2, -1)),
         "losses": RETURNS.reshape(-1, 2),

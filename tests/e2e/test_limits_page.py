@@ -1,21 +1,22 @@
-"""The walk through a gateway's calls in docs/limits.md gives the answers that it shows."""
+"""The calls in docs/guides/gating-orders.md give the answers that it shows."""
 
 import json
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
+from tests.support.manual import GUIDES
 from tests.support.monitor_process import environment, eventually
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "limits.md"
+PAGE = GUIDES / "gating-orders.md"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not on PATH")
 def test_each_call_gives_the_answer_shown(start, tmp_path):
-    walk = PAGE.read_text().partition("## A gateway's calls")[2].partition("\n## ")[0]
+    walk = PAGE.read_text()
     (tmp_path / "desk.toml").write_text(re.search(r"```toml\n(.*?)```", walk, re.DOTALL)[1])
     monitor = start("run", "desk.toml").ready()
     calls = re.findall(r"^\$ (.*?[^\\])\n(.*?)(?=^\$ |^```)", walk, re.DOTALL | re.MULTILINE)

@@ -53,7 +53,7 @@ def test_every_export_resolves_and_other_names_do_not():
 def test_exports_are_the_promised_names_and_the_manual_lists_each(module, pytestconfig):
     names = PUBLIC[module].split()
     assert sorted(import_module(module).__all__) == names
-    manual = (pytestconfig.rootpath / "docs" / "python.md").read_text()
+    manual = (pytestconfig.rootpath / "docs" / "reference" / "python.md").read_text()
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 
