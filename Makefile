@@ -41,6 +41,10 @@ $(PEERS)/.installed:
 	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check quixstreams==3.28.1
 	@touch $@
 
+.PHONY: release-fixtures
+release-fixtures:
+	$(PYTHON) -m tests.compatibility.pin $(COMMIT)
+
 deploy-files: $(VENV)/.installed-dev
 	$(BIN)/python -m deploy.generate
 

@@ -1,0 +1,61 @@
+"""What a pinned release stored opens whole, and carries on to the figures that it reached."""
+
+import pytest
+
+from riskcore import RiskEngine
+from tests.compatibility import files
+from tests.compatibility.process import lasting
+from tests.compatibility.states.embedded import EmbeddedSite
+from tests.compatibility.states.engine import engine_settings, from_plain, play_engine
+from tests.compatibility.states.figures import differences, figures
+from tests.compatibility.states.kafka import KafkaSite
+from tests.compatibility.states.steps import play
+
+
+def test_an_engines_state(release):
+    settings = engine_settings(release / "desk.toml")
+    reached = files.read(release / "engine" / "figures.json.xz")
+    engine = RiskEngine(settings, from_plain(files.read(release / "engine" / "state.msgpack.xz")))
+    for stage, steps in (("opened", []), ("carried_on", files.read(release / "steps.json.xz"))):
+        assert_none(differences(reached[stage], play_engine(engine, settings, steps), stage))
+
+
+@pytest.mark.slow
+def test_an_embedded_data_directory(release, tmp_path):
+    assert_carries_on(EmbeddedSite(tmp_path), release)
+
+
+@pytest.mark.slow
+def test_four_kafka_shards(release, tmp_path, kafka_server, redis_server):
+    assert_carries_on(KafkaSite(tmp_path, kafka_server, redis_server, release.name), release)
+
+
+@pytest.mark.parametrize("site", ["embedded", "kafka"])
+def test_a_stored_state_has_something_to_lose(release, site):
+    reached = files.read(release / site / "figures.json.xz")
+    books = reached["opened"]["books"]
+    assert {book["status"] for book in books.values()} == {"ok"}
+    assert all(sum(figure["breaches"] for figure in book["risk"]) for book in books.values())
+    assert books["rates"]["limits"][0]["state"] == "violated"
+    assert reached["opened"]["metrics"]["tailwatch_fills_total"] > 0
+    reserved = reached["answers"][0]["body"]["limits"][0]
+    assert reserved["after_reserved"] > reserved["after"]
+
+
+def assert_carries_on(site, release):
+    reached = files.read(release / site.name / "figures.json.xz")
+    site.restore(release / site.name)
+    # The monitor's clock resumes where it stopped, or the reservation would have timed out.
+    with site.monitor(release / "desk.toml", reached["stopped_at"]) as monitor:
+
+        def assert_shows(stage):
+            assert_none(lasting(lambda: differences(reached[stage], figures(monitor), stage)))
+
+        assert_shows("opened")
+        answers = play(files.read(release / "steps.json.xz"), monitor, site, release)
+        assert_none(differences(reached["answers"], answers, "answers"))
+        assert_shows("carried_on")
+
+
+def assert_none(found):
+    assert not found, "\n".join([f"{len(found)} differences from the release:", *found[:20]])
