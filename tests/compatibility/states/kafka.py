@@ -25,7 +25,9 @@ class KafkaSite:
     def monitor(self, config, clock=None):
         broker = f"kafka://{self._broker}?prefix={self._prefix}&partitions=4&shards=4"
         flags = ("--broker", broker, "--redis", self._redis_url)
-        return Monitor(self._directory, config, *flags, clock=clock)
+        # aiokafka's C extension would date the monitor's own messages by the unshifted clock.
+        variables = {"AIOKAFKA_NO_EXTENSIONS": "1"} if clock else {}
+        return Monitor(self._directory, config, *flags, variables=variables, clock=clock)
 
     def send_ticks(self, monitor, rows):
         """Each symbol to a partition of its own."""
