@@ -10,18 +10,16 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, watched_page
+from tests.support.browser import watched_page
 from tests.support.monitor_process import eventually
 
 MARKUP = "<img src=x onerror=alert(1)>/&#"
 TOKEN, READ_TOKEN = "full", "sésame+1"
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(autouse=True)
+def patience():
     expect.set_options(timeout=20_000)
-    with chromium() as browser:
-        yield watched_page(browser)
 
 
 def push_only(page, **fields):
@@ -47,7 +45,11 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
         page.get_by_role("button", name="Check").click()
         expect(page.locator("#decision")).to_contain_text(decision)
 
-    eventually(lambda: len(monitor.get("/books/growth/chart")["points"]) >= 3)
+    def stored_line():  # it breaks at a stale point, which a busy machine gives
+        points = monitor.get("/books/growth/chart")["points"]
+        return "".join(" " if each["status"] == "stale" else "-" for each in points)
+
+    eventually(lambda: "----" in stored_line())
     push_only(page, books=monitor.get("/books")["books"])
     page.reload()  # with one pushed point, the rest of the line can only come from the store
     expect(page.locator("#day .main")).to_have_attribute("d", re.compile(r"(L[^L]+){3}"))
