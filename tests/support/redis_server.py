@@ -1,5 +1,6 @@
 """A real Redis server that a test can stop, kill and start again."""
 
+import random
 import socket
 import subprocess
 import time
@@ -9,11 +10,28 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+# Below those that the system hands out, so no connection takes one while its server is down.
+_PORTS = range(20_000, 32_768)
+_claims = []
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A TCP port that no other test is given while this process lives.
+
+    Holding the UDP port of the same number tells the other test processes so.
+    """
+    for port in random.SystemRandom().sample(_PORTS, 100):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(("127.0.0.1", port))
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            return port
+    raise RuntimeError("found no free port")
 
 
 class RedisServer:
