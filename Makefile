@@ -2,22 +2,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 PYTEST_ARGS ?=
+# More test processes than cores, as the end-to-end tests spend much of their time waiting.
+WORKERS ?= $(shell echo $$(($$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 3)))
 # Real prices for the benchmarks: ticks to replay, and years of daily closes.
 DATA ?= ../shared/data
 TRADES ?= $(wildcard $(DATA)/intraday/trades*)
 CLOSES ?= $(DATA)/daily/us_20_stocks.csv.gz
 PEERS := .venv-peers
 
+# Beside numba's cache, so that what clears one clears the other.
+KERNELS := riskcore/__pycache__/kernels-compiled
+
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: bench deploy-files deploy-secrets demo test lint
+.PHONY: bench deploy-files deploy-secrets demo kernels quick test lint
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/tailwatch demo
 
-test: $(VENV)/.installed-dev
-	$(BIN)/pytest $(PYTEST_ARGS)
+test: kernels
+	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
+
+quick: kernels
+	$(BIN)/pytest -n logical -m 'not slow' --ignore tests/e2e $(PYTEST_ARGS)
+
+kernels: $(KERNELS)
+
+$(KERNELS): $(VENV)/.installed-dev $(shell grep -rls --include='*.py' '^@kernel' riskcore agents)
+	@echo "Compiling the numeric kernels" >&2
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m tests.support.kernels
+	@mkdir -p $(@D) && touch $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

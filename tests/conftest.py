@@ -1,17 +1,56 @@
 """Fixtures and policies that every test shares."""
 
+import gc
 import os
 import shutil
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import xdist
 from hypothesis import settings
 
+from tests.support import schedule
 from tests.support.browser import chromium, watched_page
+from tests.support.janitor import janitor
+from tests.support.kafka_server import KafkaServer
 from tests.support.redis_server import RedisServer
+from tests.support.sharing import once_per_run
 
 settings.register_profile("repeatable", derandomize=True, deadline=None)
 settings.load_profile("repeatable")
+
+# The tests start the monitor over a hundred times, too often to compile its source each time.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist starts its workers
+def pytest_sessionstart(session):
+    if not xdist.is_xdist_worker(session):
+        cleanup = ExitStack()
+        session.config.add_cleanup(cleanup.close)
+        cleanup.enter_context(janitor(session.config._tmp_path_factory.getbasetemp()))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What collection imports stays to the end, so the garbage collector need never search it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(session, items):
+    for item in items:
+        schedule.mark_if_slow(item)
+    if xdist.is_xdist_worker(session):
+        schedule.deal(items)
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +76,29 @@ def redis_server(tmp_path):
     server.start()
     yield server
     server.kill()
+
+
+@pytest.fixture(scope="session")
+def kafka_server(tmp_path_factory):
+    """The run's one broker. Use a topic prefix of your own. The janitor ends it."""
+    return once_per_run(lambda: _started_kafka(tmp_path_factory).address)
+
+
+@pytest.fixture(scope="module")
+def own_kafka_server(tmp_path_factory):
+    """A broker that a test may stop or pause, as long as it leaves it running."""
+    server = _started_kafka(tmp_path_factory)
+    yield server
+    server.kill()
+
+
+def _started_kafka(tmp_path_factory):
+    for program in ("java", "mvn", "openssl"):
+        if shutil.which(program) is None:
+            pytest.skip(f"Kafka needs {program}, which is not on PATH")
+    server = KafkaServer(tmp_path_factory.mktemp("kafka"))
+    server.start()
+    return server
 
 
 @pytest.fixture(scope="module")

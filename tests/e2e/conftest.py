@@ -1,9 +1,6 @@
-import shutil
-
 import pytest
 
 from tests.support.chaos import frequent_checkpoints
-from tests.support.kafka_server import KafkaServer
 from tests.support.kafka_site import Site
 from tests.support.monitor_process import Monitor
 
@@ -22,18 +19,8 @@ def start(tmp_path):
         monitor.stop()
 
 
-@pytest.fixture(scope="session")
-def kafka_server(tmp_path_factory):
-    """One broker for all tests, each of which uses a topic prefix of its own."""
-    for program in ("java", "mvn", "openssl"):
-        if shutil.which(program) is None:
-            pytest.skip(f"Kafka needs {program}, which is not on PATH")
-    server = KafkaServer(tmp_path_factory.mktemp("kafka"))
-    server.start()
-    yield server
-    server.kill()
-
-
 @pytest.fixture
-def site(kafka_server, redis_server, start, tmp_path):
-    return Site(start, kafka_server, redis_server, **frequent_checkpoints(tmp_path, seconds=2))
+def site(request, redis_server, start, tmp_path):
+    disturbs = request.node.get_closest_marker("disturbs_kafka")
+    kafka = request.getfixturevalue("own_kafka_server" if disturbs else "kafka_server")
+    return Site(start, kafka, redis_server, **frequent_checkpoints(tmp_path, seconds=2))

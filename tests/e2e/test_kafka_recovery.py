@@ -84,7 +84,7 @@ def test_a_paused_former_owner_writes_nothing_when_it_wakes(site, files, referen
             assert row["observations"] == reference.figures[key][0]
 
 
-@pytest.mark.parametrize("name", ["redis", "kafka"])
+@pytest.mark.parametrize("name", ["redis", pytest.param("kafka", marks=pytest.mark.disturbs_kafka)])
 def test_workers_report_a_killed_server_and_catch_up_when_it_is_back(site, files, reference, name):
     server = getattr(site, name)
     workers = site.shared_by(site.add_worker(), site.add_worker())
@@ -108,6 +108,7 @@ def test_workers_report_a_killed_server_and_catch_up_when_it_is_back(site, files
     assert [w.metric("tailwatch_dependency_up", dependency=name) for w in workers] == [1, 1]
 
 
+@pytest.mark.disturbs_kafka
 @pytest.mark.parametrize("away", ["paused", "killed"])
 def test_a_worker_stopped_while_the_broker_is_away_exits_cleanly(site, files, reference, away):
     [worker] = site.shared_by(site.add_worker())

@@ -15,6 +15,7 @@ from monitor.config import load_config
 from monitor.files.source import read_ticks
 from riskcore.times import format_instant
 from tests.support.monitor_process import environment
+from tests.support.sharing import once_per_run
 
 KILLS = int(os.environ.get("CHAOS_KILLS", "3"))
 CONFIG = Path(__file__).resolve().parents[1] / "fixtures" / "chaos.toml"
@@ -37,6 +38,10 @@ def replay_options(files):
 
 @cache
 def backtest_reference(files, config_path=CONFIG):
+    return once_per_run(_backtest, files, config_path)
+
+
+def _backtest(files, config_path):
     config, breaches = load_config(config_path), []
     names = list(config.books)
     bars = {horizon.name: horizon.bar for horizon in config.resolved_horizons}

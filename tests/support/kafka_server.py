@@ -7,6 +7,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 from tests.support.redis_server import free_port
 
@@ -78,10 +79,7 @@ class KafkaServer:
     """
 
     def __init__(self, directory: Path):
-        ports = set()
-        while len(ports) < len(_PROTOCOLS):
-            ports.add(free_port())
-        self._ports = dict(zip(_PROTOCOLS, ports, strict=True))
+        self._ports = {name: free_port() for name in _PROTOCOLS}
         self.port, self.sasl_port, self.tls_port, self.sasl_tls_port, _ = self._ports.values()
         self.url = f"kafka://127.0.0.1:{self.port}"
         directory.mkdir(parents=True, exist_ok=True)
@@ -89,6 +87,11 @@ class KafkaServer:
         self.client_cert, self.client_key = make_certificate(directory, "client")
         self._directory = directory
         self._process = None
+
+    @property
+    def address(self):
+        """The ports and certificates, without the means to disturb the broker's other users."""
+        return SimpleNamespace(**{k: v for k, v in vars(self).items() if not k.startswith("_")})
 
     def start(self):
         java = [*_QUICK_JAVA, "-cp", _classpath()]

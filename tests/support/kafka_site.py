@@ -13,6 +13,7 @@ from monitor.config import load_config
 from monitor.files.source import read_ticks
 from tests.support import chaos
 from tests.support.monitor_process import eventually, tailwatch
+from tests.support.sharing import once_per_run
 
 
 def exported_books(worker):
@@ -57,7 +58,7 @@ class Site:
             ready = all(each.request("/readyz")[0] == 200 for each in workers)
             return ready and all(owned) and sorted(b for each in owned for b in each) == books
 
-        eventually(probe, 90)
+        eventually(probe, 90, every=0.25)  # scraping more often slows the workers
         return workers
 
     def metric(self, name, **labels):
@@ -99,6 +100,10 @@ class Site:
             assert "Traceback" not in worker.log, worker.log
 
 
+def _batches(files):
+    return list(read_ticks(files).batches(4000))
+
+
 class Trickle:
     """Sends a recording from a thread, ever more slowly so that it lasts until `finish`.
 
@@ -106,7 +111,7 @@ class Trickle:
     """
 
     def __init__(self, url, files, seconds, copies=1):
-        self._batches = list(read_ticks(files).batches(4000))
+        self._batches = once_per_run(_batches, files)
         self._seconds, self._copies = seconds, copies
         self._hurry, self._finished = threading.Event(), threading.Event()
         sending = self._send(parse_broker(url))

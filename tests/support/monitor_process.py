@@ -15,6 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from riskcore.times import format_instant
 from tests.support.markets import rows_of
+from tests.support.sharing import RUN_VARIABLE
 
 COMMAND = [sys.executable, "-m", "monitor"]
 PATIENCE = 180  # seconds; the first start compiles the kernels
@@ -24,6 +25,8 @@ _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def environment(**extra):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("TAILWATCH_")}
+    if RUN_VARIABLE in inherited:  # where the janitor looks for a demo's server
+        inherited["TMPDIR"] = inherited[RUN_VARIABLE]
     return {**inherited, "PYTHONPATH": str(_ROOT), **extra}
 
 
@@ -33,12 +36,12 @@ def tailwatch(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
 
-def eventually(probe, seconds=60):
+def eventually(probe, seconds=60, every=0.05):
     """The first true value that `probe` gives."""
     deadline = time.monotonic() + seconds
     while not (value := probe()):
         assert time.monotonic() < deadline, f"still {value!r} after {seconds} s"
-        time.sleep(0.05)
+        time.sleep(every)
     return value
 
 
@@ -115,7 +118,9 @@ class Monitor:
         return self
 
     def metric(self, name, **labels):
-        for family in text_string_to_metric_families(self.get("/metrics")):
+        # Tests poll this, and parsing every line would keep a core busy.
+        lines = re.findall(rf"^{name}\b.*", self.get("/metrics"), re.MULTILINE)
+        for family in text_string_to_metric_families("\n".join(lines)):
             for sample in family.samples:
                 if sample.name == name and labels.items() <= sample.labels.items():
                     return sample.value

@@ -87,6 +87,7 @@ def test_a_book_that_is_gone_loses_its_series():
     assert b"equities" not in metrics.render()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("promtool") is None, reason="promtool is not on PATH")
 @pytest.mark.parametrize("view", [FULL, MetricsView()])
 def test_promtool_finds_no_fault(view):

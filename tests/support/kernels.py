@@ -1,0 +1,42 @@
+"""`python -m tests.support.kernels` fills numba's cache before the tests start.
+
+Otherwise each test process, and each monitor that it starts, compiles the same kernels at once.
+"""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import riskcore
+from tests.support.markets import bar_ticks, closes
+from tests.support.monitor_process import tailwatch, write_prices
+
+_DESK = 'bars = ["1m"]\nhorizons = ["1m", "2m"]\nbooks.desk.positions = { A = 1, B = -2 }'
+
+
+def _compile_the_monitors():
+    with tempfile.TemporaryDirectory() as name:
+        directory = Path(name)
+        (directory / "desk.toml").write_text(_DESK)
+        replay = ("--replay", write_prices(directory / "prices.csv", bar_ticks(closes(300))))
+        options = ("--exit-when-done", "--port", 0)
+        result = tailwatch("run", "desk.toml", *replay, *options, cwd=directory, timeout=None)
+    assert result.returncode == 0, result.stderr
+
+
+def _compile_the_optional_ones():
+    returns = 0.01 * np.random.default_rng(0).standard_t(4, 1000)
+    riskcore.fit_garch(returns, asymmetric=True, likelihood="t")
+    riskcore.fit_student_t(returns)
+    riskcore.fit_gev(returns)
+    riskcore.fit_gpd(returns, 0.1)
+    riskcore.fit_ewma_decay(returns)
+
+
+if __name__ == "__main__":
+    with ThreadPoolExecutor() as threads:
+        monitor = threads.submit(_compile_the_monitors)
+        _compile_the_optional_ones()
+        monitor.result()
