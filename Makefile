@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PYTEST_ARGS ?=
 # More test processes than cores, as the end-to-end tests spend much of their time waiting.
-WORKERS ?= $(shell echo $$(($$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 3)))
+WORKERS ?= $(shell echo $$(($$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 2)))
 # Real prices for the benchmarks: ticks to replay, and years of daily closes.
 DATA ?= ../shared/data
 TRADES ?= $(wildcard $(DATA)/intraday/trades*)

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+from functools import cache
 
 import aiokafka
 import faust
@@ -18,6 +19,7 @@ from agents.log.kafka.address import parse_broker
 Thread = driver.AIOKafkaConsumerThread
 
 
+@cache
 def source_of(owner):
     libraries = ("faust.", "aiokafka.", "mode.")
     return "".join(

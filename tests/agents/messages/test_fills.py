@@ -28,6 +28,7 @@ def test_no_damage_makes_it_raise_or_lose_the_message(noise, at):
     assert all(len(each.text.encode()) <= 1024 and each.detail for each in fills.bad)
 
 
+@pytest.mark.slow
 @given(st.sampled_from([*FILL, "reservation"]), VALUES)
 def test_any_value_gives_a_sound_fill_or_a_rejection_and_spares_the_neighbours(field, value):
     fills = decoded([FILL, FILL | {field: value}, FILL])

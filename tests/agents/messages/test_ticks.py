@@ -254,6 +254,7 @@ def damaged_messages(draw):
     return message[:at] + draw(st.binary(max_size=2)) + message[at + draw(st.integers(0, 2)) :]
 
 
+@pytest.mark.slow
 @given(st.lists(whole_messages | damaged_messages() | st.binary(), max_size=8))
 def test_any_messages_decode_the_same_together_as_one_by_one(messages):
     arrivals = [NOW + index for index in range(len(messages))]

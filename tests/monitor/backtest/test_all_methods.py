@@ -5,6 +5,7 @@ from tests.monitor.test_backtest import results
 from riskcore.methods import METHODS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mexico_ipc", "brazil_bovespa"])
 def test_every_method_is_judged_on_an_emerging_market_index(market_data, name):
     cases = results(market_data / f"daily/{name}.csv", "--method", "all").filter(confidence=0.99)

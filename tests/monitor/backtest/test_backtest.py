@@ -33,6 +33,7 @@ def closes(tmp_path):
     return write_closes(tmp_path / "closes.csv")
 
 
+@pytest.mark.slow
 def test_evt_is_calibrated_on_twenty_real_stocks(market_data):
     cases = results(market_data / "daily/us_20_stocks.csv.gz", "--method", "evt")
     assert len(cases) == 160

@@ -17,6 +17,8 @@ from riskcore.times import DAY, MINUTE, format_instant
 from tests.support.markets import Run
 from tests.support.monitor_process import tailwatch
 
+pytestmark = pytest.mark.slow
+
 LATEST = {
     "yahoo_classic_mxx": (1759.400024, "1992-12-30"),
     "yfinance_3row_header": (7427.950195, "2018-03-08"),

@@ -143,6 +143,7 @@ def test_a_starter_configuration_loads_with_its_history(tmp_path):
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 3), st.binary(max_size=3)), max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(list(FORMS)), EDITS, st.booleans())
 def test_a_damaged_file_gives_prices_or_a_clear_error(tmp_path_factory, form, edits, returns):

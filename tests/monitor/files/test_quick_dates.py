@@ -23,6 +23,7 @@ epochs = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.lists(plain, min_size=1, max_size=3) | st.lists(epochs, min_size=1, max_size=3),

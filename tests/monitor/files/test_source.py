@@ -140,6 +140,7 @@ def test_only_a_change_of_span_splits_a_batch(tmp_path):
 ROWS = st.tuples(st.integers(10**9, 10**9 + 5), st.sampled_from("ABC"), st.integers(1, 99))
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(st.lists(ROWS, min_size=1), min_size=1, max_size=3), st.integers(1, 9))
 def test_files_merge_like_a_stable_sort_in_memory_and_from_disk(tmp_path_factory, files, size):
@@ -163,6 +164,7 @@ def test_a_long_file_in_many_blocks_comes_in_large_batches():
     assert max(map(len, merged)) < 250_000
 
 
+@pytest.mark.slow
 def test_real_trades_are_all_read(market_data):
     source = read_ticks(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))
     assert (source.rows, source.symbols) == (1_684_116, ("AIG", "BAC", "IBM", "SPY"))

@@ -43,6 +43,7 @@ def test_unreadable_state_is_named_and_left(tmp_path, content):
     assert state.read_text() == content
 
 
+@pytest.mark.slow
 def test_no_broker_is_refused(tmp_path):
     result = tailwatch("simulate", tmp_path)
     assert (result.returncode, "--broker" in result.stderr) == (2, True)

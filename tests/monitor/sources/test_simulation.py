@@ -15,6 +15,7 @@ def prices(ticks):
     return ticks.prices.reshape(-1, len(ticks.symbols))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("now", [NOW, MIDNIGHT, MIDNIGHT + 61 * SECOND])
 def test_histories_agree_with_each_other_and_with_the_first_tick(now):
     market = SimulatedMarket(1, now)
@@ -50,6 +51,7 @@ def test_prices_stay_near_the_opening_for_days_and_repeat_with_the_seed():
     assert not np.array_equal(run(2, 1)[:100], path[:100])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_demo_starts_warm_and_breaches_daily_var_in_its_first_minute(seed):
     config, market = demo_config(), SimulatedMarket(seed, NOW)

@@ -10,6 +10,7 @@ from riskcore.errors import FitError
 from riskcore.tails.gpd import fit_excesses, fit_gpd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quantity", "published"), [("var", (4.452, 5.081)), ("cvar", (5.637, 6.824))]
 )
@@ -19,6 +20,7 @@ def test_published_nasdaq_intervals_agree_at_a_coverage_of_90_percent(nasdaq, qu
     assert (abs(ends.mean(axis=0) - published) < 4 * ends.std(axis=0, ddof=1)).all()
 
 
+@pytest.mark.slow
 def test_intervals_agree_with_scipys_bca(heavy_tailed):
     tail = fit_gpd(heavy_tailed)
 

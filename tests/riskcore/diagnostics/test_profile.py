@@ -61,6 +61,7 @@ def test_joint_region_is_a_closed_contour_of_scipys_likelihood(heavy_tailed):
     assert (region.xi[0], region.var[0]) == (region.xi[-1], region.var[-1])
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 999), st.sampled_from(["xi", "sigma", "var", "cvar"]), st.integers(-6, 6))
 def test_curve_peaks_at_the_estimate_and_crosses_the_cutoff_at_the_interval(seed, quantity, power):

@@ -47,6 +47,7 @@ def test_the_reference_run_judges_every_horizon_and_has_late_ticks():
     assert tally.ticks + tally.rejected["late"] == len(TICKS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 2, 7, 100, 1001])
 def test_batch_size_changes_nothing(batch):
     run = Run(SETTINGS).feed(TICKS, batch).finish()
@@ -56,6 +57,7 @@ def test_batch_size_changes_nothing(batch):
     assert run.engine.snapshot("mixed") == whole().engine.snapshot("mixed")
 
 
+@pytest.mark.slow
 @few
 @given(st.integers(1000, len(TICKS)))
 def test_cutting_off_the_input_changes_no_earlier_forecast(cut):
@@ -63,6 +65,7 @@ def test_cutting_off_the_input_changes_no_earlier_forecast(cut):
     assert judged == whole().judged[: len(judged)]
 
 
+@pytest.mark.slow
 @few
 @given(st.lists(st.integers(0, len(TICKS)), min_size=1, max_size=4))
 def test_restarts_from_stored_state_change_nothing(cuts):
@@ -87,24 +90,37 @@ def test_every_tick_delivered_twice_changes_nothing():
     assert Run(SETTINGS).feed(twice, 33).finish().judged == whole().judged
 
 
+@cache
+def without_leaps():
+    ticks, config = bar_ticks(closes(900, 2)), settings_for({"book": {"A": 1, "B": 1}})
+    return ticks, config, Run(config).feed(ticks_of(*rows_of(ticks)))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("ahead", [DAY // 24, DAY, 3650 * DAY])
 @pytest.mark.parametrize("copies", [1, 2])
 @pytest.mark.parametrize("batch", [1501, None])
 def test_one_tick_far_in_the_future_moves_no_watermark(ahead, copies, batch):
-    rows = rows_of(bar_ticks(closes(900, 2)))
-    config = settings_for({"book": {"A": 1, "B": 1}})
-    clean = Run(config).feed(ticks_of(*rows))
+    ticks, config, clean = without_leaps()
+    rows = rows_of(ticks)
     rows[1500:1500] = [("Z", rows[1500][1] + ahead, 5.0)] * copies
     run = Run(config).feed(ticks_of(*rows), batch)
     assert run.judged == clean.judged
     assert run.engine.tally.rejected == {}
 
 
+@cache
+def in_time_order():
+    rows = sorted(rows_of(TICKS), key=lambda row: row[1])
+    return rows, Run(SETTINGS).feed(ticks_of(*rows)).finish()
+
+
+@pytest.mark.slow
 @few
 @given(st.integers(0, 2**32))
 def test_how_sources_interleave_changes_nothing(seed):
     random = np.random.default_rng(seed)
-    ordered = sorted(rows_of(TICKS), key=lambda row: row[1])
+    ordered, one_source = in_time_order()
     sources = random.integers(0, 3, len(ordered))
     queues = []
     for source in range(3):
@@ -117,9 +133,10 @@ def test_how_sources_interleave_changes_nothing(seed):
     run = Run(SETTINGS)
     while queues := [queue for queue in queues if queue]:
         run.apply(queues[int(len(queues) * random.random() ** 3)].pop(0))
-    assert run.judged == Run(SETTINGS).feed(ticks_of(*ordered)).finish().judged
+    assert run.judged == one_source.judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stretch", [1, 7, 500])
 def test_a_warm_up_is_the_same_however_many_rows_it_takes_at_once(stretch, monkeypatch):
     def warm_state():

@@ -36,6 +36,7 @@ def var_after(view, book, method, trades, horizon=0):
     return view.forecasts(horizon, Portfolio([legs]), [None], {method})["var"][0, column, level]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("book", BOOKS)
 def test_every_figure_is_that_of_the_engine_holding_those_positions(engine, book, method):
@@ -90,6 +91,7 @@ def limited():
     return warm_run({"book": BookSettings(limits=limits)}).engine
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
     st.dictionaries(st.sampled_from([*"ABCD", "call", "put"]), st.integers(-500, 500)),

@@ -59,6 +59,7 @@ def implied_var(fit, bars):
     return 10 * PRICES[-1] * (Z * spread**0.5 - drift)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choices", "options"),
     [
@@ -97,6 +98,7 @@ def test_autocorrelation_corrects_the_ewmas_root_of_time(snapshot_under):
     assert five / one == pytest.approx(correlations.sum() ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("judged", [2, 120, 249, 250, 251, 620])
 def test_rolling_tests_and_their_metrics_are_the_librarys_on_the_last_250(judged):
     settings = settings_for({"book": {"A": 10, "B": -4}}, confidence=(0.6, 0.95, 0.99))

@@ -32,6 +32,7 @@ def clean():
     return Run(SETTINGS).feed(ticks_of(*ROWS)).finish()
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(900, 1550), st.sampled_from([10, 0.1, 1.6]), st.integers(1, 2), st.booleans())
 def test_an_isolated_bad_print_changes_nothing_wherever_the_batch_is_cut(at, factor, copies, cut):
@@ -47,6 +48,7 @@ def test_an_isolated_bad_print_changes_nothing_wherever_the_batch_is_cut(at, fac
     assert run.engine.tally.rejected == {"bad_print": copies}
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 2**32), st.sampled_from([1, 3, 50]))
 def test_a_wild_feed_gives_the_same_bars_at_any_batch_size(seed, batch):

@@ -70,6 +70,7 @@ quantities = st.integers(-500, 500).filter(bool).map(float)
 baskets = st.dictionaries(st.sampled_from(["A", "B", "C", "put"]), quantities, min_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(baskets, baskets, st.sampled_from(["evt", "garch", "ewma", "historical"]), st.booleans())
 def test_after_is_the_books_figure_once_the_trades_fill(positions, trades, method, opened):
@@ -96,6 +97,7 @@ def test_after_is_the_books_figure_once_the_trades_fill(positions, trades, metho
     assert after == pytest.approx(published(), rel=1e-9, abs=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(baskets, st.sampled_from(["A", "B", "put"]), st.sampled_from([-1e6, 1e6]))
 def test_the_largest_quantity_passes_and_one_more_does_not(positions, symbol, quantity):

@@ -163,6 +163,7 @@ def test_data_that_supports_no_model_gives_a_status_and_no_figure(prices, reason
     assert {(each.var, each.cvar) for each in snapshot.risk} == {(None, None)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [[0.0] * 8 + [0.01, -0.01], [0.01, -0.01]])
 def test_mostly_zero_or_tied_returns_give_sound_figures(moves):
     returns = np.random.default_rng(1).choice(moves, (1200, 1))

@@ -9,6 +9,7 @@ from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.markets.actions import corporate_action
 from riskcore.times import DAY, HOUR, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of
+from tests.support.sharing import once_per_run
 
 PRICES = closes(24 * 130, 2, volatility=0.002)
 EX = 24 * 120
@@ -33,18 +34,23 @@ def numbers(run):
     return np.array([[*np.ravel(row[3]), row[-1]] for row in run.judged])
 
 
+def numbers_without_actions():
+    return numbers(Run(hourly({})).feed(ticks(PRICES)).finish())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [None, 1])
 def test_a_declared_split_changes_the_quantity_and_no_figure(batch):
-    plain = Run(hourly({})).feed(ticks(PRICES)).finish()
     run = Run(hourly(SPLIT)).feed(ticks(RAW, 0, EX - 2)).feed(ticks(RAW, EX - 2, EX + 3), batch)
     assert run.engine.snapshot("book").value == pytest.approx(PRICES[EX + 2] @ [10, -5])
     run.restart(hourly(SPLIT), arrays.decode(arrays.encode(run.engine.state())))
     run.feed(ticks(RAW, EX + 3)).finish()
-    assert numbers(run) == pytest.approx(numbers(plain), rel=1e-5)
+    assert numbers(run) == pytest.approx(once_per_run(numbers_without_actions), rel=1e-5)
     assert run.engine.holdings["book"].quantity("A") == 40
     assert [each.type for each in run.events if not each.book] == ["split"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [RAW, PRICES * [0.25, 1]], ids=["raw", "adjusted"])
 def test_history_is_adjusted_once_and_the_opening_positions_not_at_all(history):
     plain, run = Run(hourly({})), Run(hourly(SPLIT))
@@ -54,6 +60,7 @@ def test_history_is_adjusted_once_and_the_opening_positions_not_at_all(history):
     assert actual == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_undeclared_split_is_reported_and_a_late_declaration_mends_it():
     plain = Run(hourly({})).feed(ticks(PRICES, 0, EX + 30))
     gap = RAW.copy()
@@ -81,6 +88,7 @@ def test_a_fill_before_the_open_on_the_ex_date_is_in_new_shares():
     assert run.engine.snapshot("book").pnl_today == pytest.approx(4.8)
 
 
+@pytest.mark.slow
 def test_a_dividend_is_no_loss():
     paid = PRICES.copy()
     paid[EX:, 0] -= 3
@@ -100,6 +108,7 @@ def test_a_first_live_price_far_from_the_history_is_reported():
     assert [(e.type, e.symbol) for e in run.events if not e.book] == [("history_mismatch", "A")]
 
 
+@pytest.mark.slow
 def test_a_split_leaves_a_position_in_money_alone():
     books = {"book": BookSettings(positions={"A": 1}, constant_value=True)}
     run = Run(settings_for(books, bars=("1h",), instruments=SPLIT)).feed(ticks(RAW)).finish()

@@ -111,6 +111,7 @@ def sessions(days, seed=0):
     return Ticks(("A",), np.zeros(len(times), np.int64), times, prices, 15 * MINUTE), slots
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calendar", ["XNYS", None])
 def test_the_open_is_no_daily_false_alarm(calendar):
     ticks, slots = sessions(500)
@@ -123,6 +124,7 @@ def test_the_open_is_no_daily_false_alarm(calendar):
     assert Run(settings).feed(ticks, 37).finish().judged == run.judged
 
 
+@pytest.mark.slow
 def test_a_closed_market_keeps_its_risk_beside_one_that_never_closes():
     stock, _ = sessions(40)
     times = np.arange(stock.times[0], at("2021-02-15 12:00"), 15 * MINUTE)

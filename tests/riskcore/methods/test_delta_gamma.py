@@ -32,6 +32,7 @@ def test_sensitivities_are_the_derivatives_of_full_revaluation(pair):
     assert theta == pytest.approx(-factors.losses(0 * moves)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("book", "within"), [("foreign", 0.01), ("options", 0.06), ("short", 0.1), ("long", 0.04)]
 )

@@ -43,6 +43,7 @@ def awkward_batch(seed):
     return rows, counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_ROWS)
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(seed=st.integers(0, 2**32))

@@ -13,6 +13,7 @@ def interval(rows, counts=None):
     return np.array(var_interval_rows(rows, counts, LEVELS, 0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [250, 1000])
 @pytest.mark.parametrize("freedom", [3, 5, 10, np.inf])
 def test_interval_covers_the_true_quantile_about_95_times_in_100(count, freedom):

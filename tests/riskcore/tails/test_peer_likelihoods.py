@@ -35,6 +35,7 @@ def best_of_peers(name, values, **fixed):
     return max(scipys, MLE(pd.Series(values), name, fixed).loglikelihood)
 
 
+@pytest.mark.slow
 def test_gpd_likelihood_is_at_least_the_peers(samples):
     for losses in samples:
         tail = fit_gpd(losses)
@@ -43,6 +44,7 @@ def test_gpd_likelihood_is_at_least_the_peers(samples):
         assert height >= best_of_peers("genpareto", tail.excesses, floc=0) - 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [21, 126])
 def test_gev_likelihood_is_at_least_the_peers(samples, block):
     for losses in samples:

@@ -7,6 +7,7 @@ from riskcore import FitError, StudentT, fit_student_t, fit_var_x, tail_index
 FILES = ["nasdaq_1996_2006", "mexico_ipc", "brazil_bovespa", "ko_mcd_1996_2006", "eia_oil"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [*(f"{each}.csv" for each in FILES), "us_20_stocks.csv.gz", "dem2gbp_returns.csv"]
 )

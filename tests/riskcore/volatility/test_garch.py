@@ -86,6 +86,7 @@ def test_slope_and_hessian_match_finite_differences(clustered):
         np.testing.assert_allclose(curvature[i], bend, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -72,6 +72,7 @@ def test_dem2gbp_gives_the_published_standard_errors(daily):
     assert errors == pytest.approx(published, rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, *OPTIONS], ids=str)
 def test_every_daily_series_is_at_least_as_likely_as_under_arch(daily, options):
     gaps = {}
@@ -82,6 +83,7 @@ def test_every_daily_series_is_at_least_as_likely_as_under_arch(daily, options):
     assert {name: gap for name, gap in gaps.items() if not gap > -0.01} == {}
 
 
+@pytest.mark.slow
 def test_targeting_is_at_least_as_likely_as_a_search_of_archs_likelihood(daily):
     for name, returns in daily.items():
         model, level = peer(returns), np.mean(returns**2)
