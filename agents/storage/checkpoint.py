@@ -1,4 +1,7 @@
-"""The stored form of a shard: its engine's state and the input that led to it."""
+"""The stored form of a shard: its engine's state and the input that led to it.
+
+`agents/shard/runner.py` saves it.
+"""
 
 import struct
 import zlib

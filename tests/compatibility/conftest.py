@@ -1,7 +1,6 @@
 import pytest
 
 from tests.compatibility.files import RELEASES
-from tests.e2e.conftest import kafka_server  # noqa: F401
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)

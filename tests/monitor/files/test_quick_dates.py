@@ -4,6 +4,7 @@ from datetime import datetime
 from unittest.mock import patch
 
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
