@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 PYTEST_ARGS ?=
-# More test processes than cores, as the end-to-end tests spend much of their time waiting.
-WORKERS ?= $(shell echo $$(($$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 2)))
+# One test process a core. With more, Kafka's workers starve and miss their tests' deadlines.
+WORKERS ?= logical
 # Real prices for the benchmarks: ticks to replay, and years of daily closes.
 DATA ?= ../shared/data
 TRADES ?= $(wildcard $(DATA)/intraday/trades*)
@@ -25,7 +25,7 @@ test: kernels
 	$(BIN)/pytest -n $(WORKERS) $(PYTEST_ARGS)
 
 quick: kernels
-	$(BIN)/pytest -n logical -m 'not slow' --ignore tests/e2e $(PYTEST_ARGS)
+	$(BIN)/pytest -n $(WORKERS) -m 'not slow' --ignore tests/e2e $(PYTEST_ARGS)
 
 kernels: $(KERNELS)
 

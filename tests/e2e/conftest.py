@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import pytest
 
 from tests.support.chaos import frequent_checkpoints
@@ -8,15 +10,14 @@ from tests.support.monitor_process import Monitor
 @pytest.fixture
 def start(tmp_path):
     """Starts monitors in the test's directory, and stops those left running."""
-    started = []
 
     def start(*arguments, **variables):
-        started.append(Monitor(tmp_path, *arguments, **variables))
-        return started[-1]
+        monitor = Monitor(tmp_path, *arguments, **variables)
+        running.callback(monitor.stop)
+        return monitor
 
-    yield start
-    for monitor in started:
-        monitor.stop()
+    with ExitStack() as running:  # one that will not stop must not leave the others running
+        yield start
 
 
 @pytest.fixture

@@ -62,7 +62,7 @@ def test_a_paused_former_owner_writes_nothing_when_it_wakes(site, files, referen
         try:
             site.shared_by(other)
             trades.finish()
-            eventually(lambda: chaos.caught_up(site.redis.url, reference))
+            chaos.wait_until_caught_up(site.redis.url, reference)
             updates.subscribe(keys.UPDATES)
             assert updates.get_message(timeout=5)["type"] == "subscribe"
         finally:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +15,7 @@ from monitor.backtest.run import run_backtest
 from monitor.config import load_config
 from monitor.files.source import read_ticks
 from riskcore.times import format_instant
-from tests.support.monitor_process import environment
+from tests.support.monitor_process import environment, eventually
 from tests.support.sharing import once_per_run
 
 KILLS = int(os.environ.get("CHAOS_KILLS", "3"))
@@ -92,6 +93,19 @@ def caught_up(redis_url, reference):
         key in figures and figures[key][0] >= expected[0]
         for key, expected in reference.figures.items()
     )
+
+
+def wait_until_caught_up(redis_url, reference):
+    """For as long as the books advance: how long they need depends on the machine's load."""
+    books, best = {key[0] for key in reference.figures}, 0
+
+    def judged():
+        return sum(figure[0] for figure in published_figures(redis_url, books).values())
+
+    while not caught_up(redis_url, reference):
+        eventually(lambda b=best: judged() > b or caught_up(redis_url, reference), 90)
+        best = max(best, judged())
+        time.sleep(0.2)
 
 
 def assert_matches(redis_url, reference):

@@ -12,7 +12,7 @@ from monitor.clients.broker_client import connect_broker
 from monitor.config import load_config
 from monitor.files.source import read_ticks
 from tests.support import chaos
-from tests.support.monitor_process import eventually, tailwatch
+from tests.support.monitor_process import PATIENCE, eventually, tailwatch
 from tests.support.sharing import once_per_run
 
 
@@ -58,7 +58,7 @@ class Site:
             ready = all(each.request("/readyz")[0] == 200 for each in workers)
             return ready and all(owned) and sorted(b for each in owned for b in each) == books
 
-        eventually(probe, 90, every=0.25)  # scraping more often slows the workers
+        eventually(probe, PATIENCE, every=0.25)  # scraping more often slows the workers
         return workers
 
     def metric(self, name, **labels):
@@ -85,7 +85,7 @@ class Site:
         asyncio.run(send())
 
     def assert_reaches(self, reference, exact_ticks=True):
-        eventually(lambda: chaos.caught_up(self.redis.url, reference), 90)
+        chaos.wait_until_caught_up(self.redis.url, reference)
         eventually(lambda: all(w.metric("tailwatch_ready") for w in self.running))
         eventually(
             lambda: not any(w.metric("tailwatch_consumer_lag_messages") for w in self.running)
