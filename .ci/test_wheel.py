@@ -14,6 +14,8 @@ from tests.support import monitor_process
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import Monitor, eventually, write_prices
 
+pytestmark = pytest.mark.slow  # which starts them early: they compile every kernel anew
+
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("agents", "monitor", "riskcore")
 # Root ignores file modes until it gives up this capability.

@@ -17,11 +17,11 @@ from datetime import datetime
 from pathlib import Path
 
 from riskcore.times import SECOND
-from tests.support.kafka_server import KafkaServer
-from tests.support.kafka_site import Site, exported_books
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import Monitor, eventually, write_prices
-from tests.support.redis_server import RedisServer
+from tests.support.servers.kafka_server import KafkaServer
+from tests.support.servers.kafka_site import Site, exported_books
+from tests.support.servers.redis_server import RedisServer
 
 ROUNDS = 5
 BOOKS = 20

@@ -33,9 +33,9 @@ from benchmarks.standard_load import BOOKS, StandardLoad
 from benchmarks.timed_process import cpu_seconds, megabytes
 from riskcore.feed.ticks import Ticks
 from riskcore.times import HOUR, MINUTE, SECOND
-from tests.support.kafka_server import KafkaServer
 from tests.support.monitor_process import PATIENCE, Monitor, eventually
-from tests.support.redis_server import RedisServer
+from tests.support.servers.kafka_server import KafkaServer
+from tests.support.servers.redis_server import RedisServer
 
 TOPIC = "tailwatch.ticks"
 BACKLOG_SPAN = 20 * MINUTE  # of event time, in which every one-minute model is refitted once

@@ -12,10 +12,10 @@ import xdist
 from hypothesis import settings
 
 from tests.support import schedule
-from tests.support.browser import chromium, watched_page
-from tests.support.janitor import janitor
-from tests.support.kafka_server import KafkaServer
-from tests.support.redis_server import RedisServer
+from tests.support.servers.browser import chromium, watched_page
+from tests.support.servers.janitor import janitor
+from tests.support.servers.kafka_server import KafkaServer
+from tests.support.servers.redis_server import RedisServer
 from tests.support.sharing import once_per_run
 
 settings.register_profile("repeatable", derandomize=True, deadline=None)

@@ -24,8 +24,8 @@ from tests.compatibility.surface.configuration import configuration_facts
 from tests.compatibility.surface.facts import write_facts
 from tests.compatibility.surface.python import python_facts
 from tests.compatibility.surface.tour import toured
-from tests.support.kafka_server import KafkaServer
-from tests.support.redis_server import RedisServer
+from tests.support.servers.kafka_server import KafkaServer
+from tests.support.servers.redis_server import RedisServer
 
 
 def record(release, work):

@@ -9,7 +9,7 @@ import pytest
 from deploy.alerts import ALERTS
 from tests.support.deployment import DEPLOY, read_yaml
 from tests.support.monitor_process import eventually
-from tests.support.prometheus_server import AlertmanagerServer, program
+from tests.support.servers.prometheus_server import AlertmanagerServer, program
 
 BY_NAME = {alert.name: alert for alert in ALERTS}
 BOOK = {"book": "rates"}

@@ -3,8 +3,8 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.chaos import frequent_checkpoints
-from tests.support.kafka_site import Site
 from tests.support.monitor_process import Monitor
+from tests.support.servers.kafka_site import Site
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from riskcore.times import DAY, SECOND
 from tests.support.deployment import read_yaml
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import eventually, write_prices
-from tests.support.prometheus_server import AlertmanagerServer, PrometheusServer, program
+from tests.support.servers.prometheus_server import AlertmanagerServer, PrometheusServer, program
 
 DESK = """
 bars = ["1s"]

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.deployment import dashboards, grafana_rules, panels
 from tests.support.monitor_process import eventually
-from tests.support.prometheus_server import PrometheusServer
+from tests.support.servers.prometheus_server import PrometheusServer
 
 # One-second periods are the only ones that are judged within a test's time.
 CHOSEN = {"horizon": "1s"}

@@ -4,7 +4,6 @@ import json
 import signal
 
 from tests.support import chaos
-from tests.support.kafka_site import exported_books
 from tests.support.monitor_process import eventually, tailwatch
 from tests.support.order_desk import (
     check,
@@ -16,6 +15,7 @@ from tests.support.order_desk import (
     write_desk,
     xadd,
 )
+from tests.support.servers.kafka_site import exported_books
 
 # The engine takes no input while the file `pause` exists.
 PAUSABLE = """

@@ -12,9 +12,9 @@ from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from riskcore.times import MINUTE
 from tests.support import chaos
-from tests.support.kafka_site import Trickle, exported_books
 from tests.support.markets import disordered_ticks, rows_of, ticks_of
 from tests.support.monitor_process import counts, eventually, write_prices
+from tests.support.servers.kafka_site import Trickle, exported_books
 
 SMALL_DESK = """
 bars = ["1m"]

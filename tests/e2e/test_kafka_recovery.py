@@ -10,8 +10,8 @@ import redis
 
 from agents.storage import keys
 from tests.support import chaos
-from tests.support.kafka_site import Trickle
 from tests.support.monitor_process import eventually
+from tests.support.servers.kafka_site import Trickle
 
 
 @pytest.fixture

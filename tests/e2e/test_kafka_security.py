@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.support.kafka_server import PASSWORD, USER
 from tests.support.monitor_process import eventually, tailwatch
-from tests.support.redis_server import free_port
+from tests.support.servers.kafka_server import PASSWORD, USER
+from tests.support.servers.redis_server import free_port
 
 TICK = json.dumps({"symbol": "SPY", "timestamp": time.time(), "price": 100})
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import watched_page
 from tests.support.monitor_process import eventually
+from tests.support.servers.browser import watched_page
 
 MARKUP = "<img src=x onerror=alert(1)>/&#"
 TOKEN, READ_TOKEN = "full", "sésame+1"

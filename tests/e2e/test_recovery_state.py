@@ -14,7 +14,7 @@ from agents.storage.checkpoint import FORMAT
 from tests.support.chaos import patched
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import counts, eventually, tailwatch
-from tests.support.redis_server import free_port
+from tests.support.servers.redis_server import free_port
 
 TICKS = pack_ticks(bar_ticks(closes(400, 2)))
 CONFIG = 'bars = ["1m"]\nbooks.kept.positions = { A = 1 }\nbooks.old.positions = { B = 1 }\n'

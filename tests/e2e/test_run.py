@@ -13,7 +13,7 @@ import redis
 from riskcore.times import MINUTE, SECOND
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import counts, eventually, tailwatch, write_prices
-from tests.support.redis_server import free_port
+from tests.support.servers.redis_server import free_port
 
 DESK = """
 bars = ["1m"]

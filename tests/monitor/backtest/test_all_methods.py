@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
-from tests.monitor.test_backtest import results
 
 from riskcore.methods import METHODS
+from tests.monitor.backtest.test_backtest import results
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import redis
 from monitor.errors import InputError, RunError
 from monitor.server import embedded
 from monitor.server.embedded import EmbeddedServer
-from tests.support.redis_server import free_port
+from tests.support.servers.redis_server import free_port
 
 KILLED_MONITOR = """
 import os, pathlib, sys, redis

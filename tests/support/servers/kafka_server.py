@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
-from tests.support.redis_server import free_port
+from tests.support.servers.redis_server import free_port
 
 VERSION = os.environ.get("KAFKA_VERSION", "4.4.0")
 USER = "desk"

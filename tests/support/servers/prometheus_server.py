@@ -9,7 +9,7 @@ from urllib.parse import urlencode, urlsplit
 import pytest
 
 from tests.support.monitor_process import eventually
-from tests.support.redis_server import free_port
+from tests.support.servers.redis_server import free_port
 
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
