@@ -35,6 +35,10 @@ class WorkerService:
         return self._worker.settings.signed_symbols
 
     async def submit_ticks(self, message: bytes) -> None:
+        # A backlog cannot clear while the log is away, so that is the cause to name.
+        away = any(each.problem for each in self._worker.health.dependencies.values())
+        if self._worker.transport.backlogged and away:
+            raise UnavailableError(self._worker.health.outages()[0])
         if self._worker.transport.backlogged:
             raise BackloggedError("the monitor is behind on its input; send this again shortly")
         # The caller is told that a control message or a fill is no tick, so neither may act.
