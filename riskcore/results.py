@@ -12,6 +12,19 @@ from riskcore.validation import Zone
 
 Status = Literal["ok", "warming", "stale"]
 LimitState = Literal["ok", "warning", "violated", "unknown"]
+# Why a position's figures rest on an estimate. Where several apply, the first is given.
+EstimateReason = Literal[
+    "no_price",
+    "fill_price",
+    "unadjusted",
+    "old_price",
+    "suspected_split",
+    "history_gap",
+    "not_open",
+    "young",
+    "proxied",
+    "short_history",
+]
 
 
 def finite(value: float) -> float | None:
@@ -40,7 +53,7 @@ class RiskFigure(Struct, omit_defaults=True, gc=False):
     z2: float | None = None  # Acerbi and Székely's test of CVaR: 0 if it is right, less if too low
     cvar_zone: Zone | None = None
     var_interval: tuple[float, float] | None = None  # 95%, of the headline
-    doubtful: bool = False  # the method is outside the range where it holds
+    doubtful: bool = False  # outside the range where the method holds, or on a suspected split
     diversification: float | None = None  # of a parent: its children's VaRs, less its own
 
 
@@ -59,6 +72,11 @@ class LimitFigure(Struct):
     state: LimitState
 
 
+class Estimate(Struct, frozen=True, gc=False):
+    symbol: str
+    reason: EstimateReason
+
+
 class BookSnapshot(Struct, kw_only=True):
     book: str
     parent: str | None = None
@@ -73,6 +91,8 @@ class BookSnapshot(Struct, kw_only=True):
     price_age_seconds: float | None  # of the book's oldest price
     market_open: bool = True  # that of any of its instruments
     proxied: dict[str, str] = {}  # symbols that borrow returns, and from which
+    coverage: float | None = None  # the share of gross exposure with a current price and a model
+    estimated: list[Estimate] = []
     risk: list[RiskFigure]
     tails: list[TailShape]
     limits: list[LimitFigure]
@@ -162,6 +182,29 @@ class PriceJumpEvent(Event, kw_only=True):
     before: float
     after: float
     ratio: float | None  # of the split that it looks like
+
+
+class HistoryEvent(Event, kw_only=True):
+    """A `bad_history` row was mended or dropped, or a `history_gap` was left unfilled."""
+
+    symbol: str
+    message: str
+
+
+class CorrectionEvent(Event, kw_only=True):
+    """A `correction` of a past close was applied, or a `correction_rejected` found none to mend."""
+
+    symbol: str
+    date: str
+    old_close: float | None
+    new_close: float | None
+
+
+class WaitingCancellationEvent(Event, kw_only=True):
+    """A `cancellation_waiting` names a fill that has not arrived, and will void it if it does."""
+
+    fill: str
+    cancels: str
 
 
 class Verdict(Struct):

@@ -30,6 +30,7 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     max_clock_skew: str = "60s"
     max_symbols: int = 10_000
     suspect_move: float = 0.05
+    min_coverage: float = 0.9
 
     def __post_init__(self) -> None:
         for name in ("grace", "stale_after", "idle_after", "max_clock_skew"):
@@ -37,6 +38,10 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         if not self.suspect_move >= 0.001:
             raise SettingsError(
                 f"suspect_move is {self.suspect_move:g}; write 0.001 or more, or inf"
+            )
+        if not 0 <= self.min_coverage <= 1:
+            raise SettingsError(
+                f"min_coverage is {self.min_coverage:g}; write a fraction, such as 0.9"
             )
         if self.max_symbols < 1:
             raise SettingsError(f"max_symbols is {self.max_symbols}; write 1 or more")
@@ -57,6 +62,11 @@ class Timing(Struct, frozen=True):
     grace: int
     max_jump: int  # a longer leap in event time needs a second tick to confirm it
     suspect_move: float  # and so does a larger leap in price
+
+    @property
+    def quiet_move(self) -> float:
+        """The same, for a price that has been quiet."""
+        return 0.4 * self.suspect_move
 
 
 class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

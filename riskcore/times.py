@@ -1,7 +1,7 @@
 """Instants and durations. Both are integer nanoseconds; instants count from 1970 in UTC."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 MILLISECOND = 1_000_000
 SECOND = 1_000 * MILLISECOND
@@ -11,6 +11,8 @@ DAY = 24 * HOUR
 
 # No market closes for longer.
 LONGEST_CLOSURE = 10 * DAY
+# A longer silence is a closure or an outage, and says nothing of a symbol's habits.
+LONG_GAP = 2 * HOUR
 
 # Before every instant, yet far enough from the end of int64 to subtract a day from.
 NEVER = -(2**62)
@@ -41,3 +43,17 @@ def format_instant(instant: int) -> str:
     """ISO 8601 in UTC, to the millisecond."""
     moment = _EPOCH + timedelta(microseconds=int(instant) // 1_000)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def format_day(day: int) -> str:
+    """The date of a day that is counted from 1970."""
+    return format_instant(int(day) * DAY)[:10]
+
+
+def parse_day(text: str) -> int | None:
+    """None for anything but a date from 1901 to 2188."""
+    try:
+        day = (date.fromisoformat(text) - _EPOCH.date()).days
+    except ValueError:
+        return None
+    return day if -25_000 < day < 80_000 else None

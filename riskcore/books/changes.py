@@ -2,18 +2,28 @@
 
 from msgspec import Struct
 
-from riskcore.markets.actions import CorporateAction
+from riskcore.markets.actions import CorporateAction, Correction
 
 
 class Fill(Struct, frozen=True, tag="fill", omit_defaults=True):
-    """A trade that happened. A negative quantity sold. Each `id` applies once."""
+    """A trade that happened. A negative quantity sold. Each `id` applies once.
+
+    With `cancels` it takes the place of that fill, and with no symbol it only busts it.
+    """
 
     id: str
     book: str
-    symbol: str
-    quantity: float
-    price: float  # in the instrument's own currency, before its multiplier
+    symbol: str = ""
+    quantity: float = 0.0
+    price: float = 0.0  # in the instrument's own currency, before its multiplier
     reservation: str | None = None  # the reserving check that this uses up
+    cancels: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.symbol and (self.cancels is None or self.quantity or self.price):
+            raise ValueError("a fill has a symbol, a quantity and a price; a bust has none of them")
+        if self.cancels == self.id:
+            raise ValueError("cancels is the message's own id; give each message its own")
 
 
 class Positions(Struct, frozen=True, tag="positions"):
@@ -24,4 +34,4 @@ class Positions(Struct, frozen=True, tag="positions"):
     positions: dict[str, float]
 
 
-Change = Fill | Positions | CorporateAction
+Change = Fill | Positions | CorporateAction | Correction

@@ -83,6 +83,7 @@ class Contracts:
             terms.implied_volatility or 0.0,
             terms.rate,
             terms.dividend_yield,
+            0.0,
         )
 
     def _conversion(self, book: BookSettings, symbol: str) -> tuple[str, int]:

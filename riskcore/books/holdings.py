@@ -1,12 +1,12 @@
 """The live positions of the books that an engine measures, with children rolled up."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Contracts, Holding
-from riskcore.books.ledger import Ledger, net
+from riskcore.books.ledger import Ledger, TradeDate, Trades, net
 from riskcore.books.legs import conversions
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.settings import BookSettings, lineage
@@ -32,7 +32,7 @@ class Holdings:
             for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
-        self._trades: dict[str, tuple[Portfolio, Floats]] = {}
+        self._trades: dict[str, tuple[Portfolio, Floats, Ints]] = {}
 
     def __getitem__(self, book: str) -> Holding:
         return self._held[book]
@@ -52,36 +52,46 @@ class Holdings:
             self._portfolio = None
         return self.lineages.get(book, [])
 
-    def begin_day(self, day: int) -> None:
-        if day > self.ledger.day:
-            self.ledger.begin_day(day)
-            self._trades = {}
+    def date_trades(self, date_of: Callable[[str], TradeDate]) -> None:
+        self.ledger.date_trades(date_of)
+        self._trades = {}
 
     def with_trades(self, book: str, trades: Mapping[str, float]) -> Holding:
         held = self[book]
         after = {symbol: net((held.quantity(symbol), trades[symbol])) for symbol in trades}
         return self.contracts.changed(self.books[book], held, after)
 
-    def trading_profit(self, book: str, opening: Floats, opened: int, prices: Floats) -> float:
-        """What the ledger's day's trades add to the P&L of holding today's positions all day."""
+    def trading_profit(
+        self, book: str, days: Ints, opening: Callable[[Portfolio], Floats], prices: Floats
+    ) -> float:
+        """What today's trades add to the P&L of holding today's positions all day.
+
+        Each instrument has its own day. `opening` gives the legs' unit values as it began.
+        """
         if book not in self._trades:
             self._trades[book] = self._gather_trades(book)
-        bought, costs = self._trades[book]
+        bought, costs, dates = self._trades[book]
         if not len(costs):
             return 0.0
-        at_opening = np.where(bought.quantities == 0, 0.0, bought.values(opening, opened))
-        return float(
-            np.sum(at_opening - costs * conversions(bought.legs, prices[bought.legs["fx"]]))
-        )
+        at_opening = np.where(bought.quantities == 0, 0.0, bought.quantities * opening(bought))
+        gains = at_opening - costs * conversions(bought.legs, prices[bought.legs["fx"]])
+        if (unknown := np.isnan(gains)).any():
+            # A position that has no rate is left out of P&L whole, or takes the figure away itself.
+            held = np.isin(bought.instruments, self[book].legs["instrument"])
+            gains[unknown & (held | ((costs == 0) & (bought.quantities == 0)))] = 0.0
+        return float(np.sum(gains[dates >= days[bought.instruments]]))
 
-    def _gather_trades(self, book: str) -> tuple[Portfolio, Floats]:
-        legs, costs = [], []
+    def _gather_trades(self, book: str) -> tuple[Portfolio, Floats, Ints]:
+        legs, dated = [], list[Trades]()
         for member in self.members[book]:
-            if traded := self.ledger.accounts[member].traded:
-                quantities = {symbol: quantity for symbol, (quantity, _) in traded.items()}
-                legs.append(self.contracts.legs(self.books[book], quantities))
-                costs += [cost for _, cost in traded.values()]
-        return Portfolio(legs), np.array(costs)
+            if trades := self.ledger.accounts[member].trades:
+                units = self.contracts.legs(self.books[book], dict.fromkeys(trades, 1.0))
+                legs.append(units.repeat([len(each) for each in trades.values()]))
+                own = [each for listed in trades.values() for each in listed]
+                legs[-1]["quantity"] = [each.quantity for each in own]
+                dated += own
+        costs, days = [each.cost for each in dated], [each.date.day for each in dated]
+        return Portfolio(legs), np.array(costs), np.array(days, np.int64)
 
     def _symbols(self, book: str) -> set[str]:
         accounts = self.ledger.accounts

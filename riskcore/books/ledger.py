@@ -1,26 +1,38 @@
-"""Every book's own positions and today's trades, by name. It knows nothing of prices."""
+"""Every book's own positions and recent trades, by name. It knows nothing of prices."""
 
-import hashlib
 import math
-from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
+from riskcore.books.recent_fills import RecentFills
 from riskcore.books.settings import BookSettings
 from riskcore.markets.actions import CorporateAction
 from riskcore.records import State
-from riskcore.times import NEVER
+from riskcore.times import FOREVER, NEVER
 
-REMEMBERED_IDS = 500_000
+
+class TradeDate(NamedTuple):
+    day: int  # whose P&L it is part of
+    booked_on: int  # the day then, which says if it is in old or new shares
+
+
+UNDATED = TradeDate(FOREVER, FOREVER)  # it takes its date from the next tick
+
+
+class Trades(msgspec.Struct, array_like=True):
+    """One book's trades in one symbol with one date, added up."""
+
+    date: TradeDate
+    quantity: float
+    cost: float  # the sum of quantity times price
 
 
 class Account(msgspec.Struct):
     positions: dict[str, float]
     live: bool = False  # changed since it was configured, and so no longer the configuration's
-    # Each symbol's quantity bought today, net, and the sum of quantity times price.
-    traded: dict[str, tuple[float, float]] = {}
+    trades: dict[str, list[Trades]] = {}  # of the days that are not over
     replaced_on: int = NEVER  # the day
 
 
@@ -35,73 +47,95 @@ class Ledger:
     """The live positions of a book that is no longer configured are kept, in case it returns."""
 
     def __init__(self, books: Mapping[str, BookSettings], state: State | None = None) -> None:
-        stored = msgspec.convert(state["accounts"], dict[str, Account]) if state else {}
+        stored = _stored_accounts(state) if state else {}
         self.accounts = {name: Account(dict(book.positions)) for name, book in books.items()}
         self.accounts |= {name: account for name, account in stored.items() if account.live}
         self._in_money = {name for name, book in books.items() if book.constant_value}
-        self.day: int = state["day"] if state else NEVER  # that `traded` belongs to
+        self.time: int = state.get("time", NEVER) if state else NEVER  # of the last change
         # Every symbol that a change has ever brought in, since each costs memory for good.
         self.symbols: set[str] = set(state.get("symbols", ())) if state else set()
-        self._order = deque[int](state["ids"].tolist() if state else ())
-        self._ids = set(self._order)
+        self.fills = RecentFills(state)
+        self.undated = {symbol for symbol, each in self.all_trades() if each.date == UNDATED}
+        self._kept_from = NEVER
 
     def state(self) -> State:
         live = {name: account for name, account in self.accounts.items() if account.live}
-        ids = np.array(self._order, np.int64)
         return {
             "accounts": msgspec.to_builtins(live, enc_hook=float),
-            "day": self.day,
-            "ids": ids,
+            "time": self.time,
             "symbols": sorted(self.symbols),
+            **self.fills.state(),
         }
 
     def knows(self, identifier: str) -> bool:
-        return _digest(identifier) in self._ids
+        return self.fills.knows(identifier)
 
-    def remember(self, identifier: str) -> None:
-        self._order.append(_digest(identifier))
-        self._ids.add(self._order[-1])
-        if len(self._order) > REMEMBERED_IDS:
-            self._ids.discard(self._order.popleft())
+    def all_trades(self) -> list[tuple[str, Trades]]:
+        by_symbol = (pair for account in self.accounts.values() for pair in account.trades.items())
+        return [(symbol, each) for symbol, trades in by_symbol for each in trades]
 
-    def begin_day(self, day: int) -> None:
-        """Trades from before any day was known belong to the first."""
-        if day > self.day > NEVER:
+    def forget_trades_before(self, day: int) -> None:
+        if day > self._kept_from:
+            self._kept_from = day
             for account in self.accounts.values():
-                account.traded = {}
-        self.day = max(self.day, day)
+                kept = {s: [t for t in ts if t.date.day >= day] for s, ts in account.trades.items()}
+                account.trades = {symbol: trades for symbol, trades in kept.items() if trades}
 
-    def trade(self, book: str, symbol: str, quantity: float, price: float) -> None:
+    def date_trades(self, date_of: Callable[[str], TradeDate]) -> None:
+        """Give the trades that have no date one, by their symbol."""
+        dates = {symbol: date_of(symbol) for symbol in self.undated}
+        for symbol, each in self.all_trades():
+            if each.date == UNDATED:
+                each.date = dates[symbol]
+        for symbol, date in dates.items():
+            self.fills.redate(symbol, UNDATED, date)
+        self.undated = set()
+
+    def trade(self, book: str, symbol: str, quantity: float, price: float, date: TradeDate) -> None:
         account = self.accounts[book]
         account.live = True
         account.positions[symbol] = net((account.positions.get(symbol, 0.0), quantity))
         if not account.positions[symbol]:
             del account.positions[symbol]
-        bought, cost = account.traded.get(symbol, (0.0, 0.0))
-        account.traded[symbol] = net((bought, quantity)), cost + quantity * price
+        trades = account.trades.setdefault(symbol, [])
+        if (same := next((each for each in trades if each.date == date), None)) is None:
+            trades.append(same := Trades(date, 0.0, 0.0))
+        same.quantity = net((same.quantity, quantity))
+        same.cost = net((same.cost, quantity * price))
+        if date == UNDATED:
+            self.undated.add(symbol)
 
-    def replace(self, book: str, positions: Mapping[str, float]) -> None:
+    def replace(self, book: str, positions: Mapping[str, float], day: int) -> None:
         self.accounts[book].positions, self.accounts[book].live = dict(positions), True
-        self.accounts[book].replaced_on = self.day
+        self.accounts[book].replaced_on = day
 
-    def split(self, action: CorporateAction) -> list[str]:
-        """Turn old shares into new. Return the books that had any."""
+    def adjust(self, action: CorporateAction) -> list[str]:
+        """Turn old shares into new, or credit their dividend. Return the books that had any."""
         changed = []
+        self.fills.split(action)
         for name, account in self.accounts.items():
             if name in self._in_money:
                 continue
-            bought, cost = account.traded.get(action.symbol, (0.0, 0.0))
-            new_shares = bought if self.day >= action.day else 0.0
-            if bought and self.day < action.day:
-                account.traded[action.symbol] = bought * action.ratio, cost
+            trades = account.trades.get(action.symbol, [])
+            new_shares = net(t.quantity for t in trades if t.date.booked_on >= action.day)
+            for each in trades:
+                if each.date.booked_on < action.day:
+                    each.cost -= each.quantity * action.cash
+                    each.quantity *= action.ratio
             old_shares = net((account.positions.get(action.symbol, 0.0), -new_shares))
-            if old_shares and account.replaced_on < action.day:
+            if old_shares and account.replaced_on < action.day and action.kind == "split":
                 account.positions[action.symbol] = net((old_shares * action.ratio, new_shares))
                 account.live = True
-            if old_shares or bought:
+            if old_shares or trades:
                 changed.append(name)
         return changed
 
 
-def _digest(identifier: str) -> int:
-    return int.from_bytes(hashlib.blake2b(identifier.encode(), digest_size=8).digest(), signed=True)
+def _stored_accounts(state: State) -> dict[str, Account]:
+    accounts = msgspec.convert(state["accounts"], dict[str, Account])
+    if "day" in state:  # format 1 kept the trades of one day, the same for every market
+        date = TradeDate(state["day"], state["day"]) if state["day"] > NEVER else UNDATED
+        for name, stored in state["accounts"].items():
+            traded = stored.get("traded", {}).items()
+            accounts[name].trades = {symbol: [Trades(date, *sums)] for symbol, sums in traded}
+    return accounts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.books.black_scholes import EuropeanOption
 from riskcore.records import Records
 from riskcore.times import DAY
@@ -23,14 +23,15 @@ LEG = np.dtype(
         ("volatility", "f8"),
         ("rate", "f8"),
         ("dividend_yield", "f8"),
+        ("assumed", "f8"),  # the size of a position that was set aside for want of a price
     ]
 )
 
 _YEAR = 365 * DAY
 
 
-def options_of(legs: Records, time: int) -> EuropeanOption:
-    years = (legs["expiry"] - float(time)) / _YEAR
+def options_of(legs: Records, time: int | Ints) -> EuropeanOption:
+    years = (legs["expiry"] - np.asarray(time, np.float64)) / _YEAR
     terms = (legs[name] for name in ("volatility", "rate", "dividend_yield"))
     return EuropeanOption(legs["right"], legs["strike"], years, *terms)
 
@@ -43,10 +44,10 @@ def conversions(legs: Records, fx_prices: Floats) -> Floats:
     return converted
 
 
-def unit_values(legs: Records, spots: Floats, fx_prices: Floats, time: int) -> Floats:
-    """What one unit of each leg is worth in the book's currency."""
+def unit_values(legs: Records, spots: Floats, fx_prices: Floats, time: int | Ints) -> Floats:
+    """What one unit of each leg is worth in the book's currency, at one time or each at its own."""
     options = legs["right"] != 0
     if options.any():
-        spots = spots.copy()
+        spots, time = spots.copy(), time[options] if isinstance(time, np.ndarray) else time
         spots[..., options] = options_of(legs[options], time).value(spots[..., options])
     return spots * conversions(legs, fx_prices)

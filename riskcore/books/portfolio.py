@@ -8,6 +8,9 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import LEG, conversions, options_of, unit_values
 from riskcore.records import Records
 
+# A position below this share of its book's largest has no say in which bars the book has.
+_MATERIAL = 0.01
+
 
 class Portfolio:
     """Book `b` holds `legs[offsets[b] : offsets[b + 1]]`."""
@@ -24,6 +27,7 @@ class Portfolio:
         self._multipliers: Floats = self.legs["multiplier"].copy()
         self._constant: Flags = self.legs["constant_value"].copy()
         self._additive: Flags = self.legs["additive"].copy()
+        self.assumed: Floats = self.legs["assumed"].copy()
         self._options: Flags = self.legs["right"] != 0
         self._converted: Flags = self.legs["fx_power"] != 0
         self.has_options: Flags = self.total(self._options) > 0
@@ -63,17 +67,95 @@ class Portfolio:
             own if self._all_linear else own + amounts[self.legs["fx"]] * self._converted
         )
 
-    def any(self, flags: Flags) -> Flags:
-        """Which books are moved by an instrument that is flagged."""
+    def largest(self, amounts: Floats) -> Floats:
+        """Each book's highest of an amount given for each leg, or 0 if that is higher."""
+        largest = np.zeros(len(self))
+        np.fmax.at(largest, self.owners, amounts)
+        return largest
+
+    def legs_on(self, flags: Flags) -> Flags:
+        """Which legs are moved by an instrument that is flagged."""
         flagged = flags[self.instruments]
         if not self._all_linear:
             flagged |= flags[self.legs["fx"]] & self._converted
+        return flagged
+
+    def any(self, flags: Flags) -> Flags:
+        """Which books are."""
+        return self.total(self.legs_on(flags)) > 0
+
+    def any_material(self, flags: Flags, prices: Floats) -> Flags:
+        """The same, but for legs that are too small to matter."""
+        flagged = self.legs_on(flags)
+        if flagged.any() and not flagged.all():
+            flagged &= self.material(prices)
         return self.total(flagged) > 0
 
-    def unit_values(self, prices: Floats, time: int) -> Floats:
-        """What one unit of each leg is worth, in its book's currency."""
+    def notionals(self, prices: Floats) -> Floats:
+        """Each leg's size: its absolute value, and for an option that of all its underlying."""
+        spots = np.abs(prices[self.instruments])
+        spots = np.where(self._additive, np.maximum(spots, 1.0), spots)  # which may be near zero
+        units = np.where(self._constant, 1.0, spots * self.points(prices))
+        notionals: Floats = np.abs(self.quantities) * units
+        return notionals
+
+    def points(self, prices: Floats) -> Floats:
+        """The book's currency for one point of each leg's price."""
+        if self._all_linear:
+            return self._multipliers
+        return conversions(self.legs, prices[self.legs["fx"]])
+
+    def material(self, prices: Floats) -> Flags:
+        if self.sizes.max(initial=0) <= 1:
+            return np.ones(len(self.legs), np.bool_)
+        notionals = self.notionals(prices)
+        return self._additive | ~(notionals < _MATERIAL * self.largest(notionals)[self.owners])
+
+    def holds_options(self, prices: Floats, share: float) -> Flags:
+        """Which books have at least this share of their size in options."""
+        if not self.has_options.any():
+            return self.has_options
+        notionals = self.notionals(prices)
+        slight = self.total(notionals * self._options) < share * self.total(notionals)
+        return self.has_options & ~slight
+
+    def setting_aside(self, missing: Flags, prices: Floats, most: float) -> "Portfolio":
+        """With no weight on the instruments that are `missing`, in books that have little on them.
+
+        Little is `most` of the book's size. A price or a rate that is not among `prices` is taken
+        to be the book's highest price. Such a leg keeps its place, with its size as `assumed`. An
+        option cannot be guessed.
+        """
+        aside = self.legs_on(missing) & ~self._options
+        if not aside.any():
+            return self
+        unknown, legs = np.isnan(prices), self.legs.copy()
+        guesses = unknown[self.instruments] * 1 + (unknown[legs["fx"]] & self._converted)
+        highest = np.maximum(self.largest(np.abs(prices[self.instruments])), 1.0)[self.owners]
+        notionals = self.notionals(np.where(unknown, 1.0, prices))
+        notionals *= np.where(self._constant, 1.0, highest**guesses)
+        little = self.total(notionals * aside) <= most * self.total(notionals)
+        changed = {}
+        for book in np.flatnonzero(little & (self.total(aside) > 0)).tolist():
+            part = self.part(book)
+            own, theirs = legs[part], aside[part]
+            if not theirs.all():
+                stand_in = own["instrument"][np.where(theirs, -1, notionals[part]).argmax()]
+                own["instrument"][theirs] = own["fx"][theirs] = stand_in
+                own["assumed"][theirs] = notionals[part][theirs]
+                for name in ("multiplier", "fx_power", "constant_value", "additive"):
+                    own[name][theirs] = 0
+                changed[book] = own
+        return self.replacing(changed)
+
+    def unit_values(self, prices: Floats, time: int | Ints) -> Floats:
+        """What one unit of each leg is worth, in its book's currency.
+
+        `time` is one for all, or each instrument's own.
+        """
         if self._all_linear:
             return prices[self.instruments] * self._multipliers
+        time = time[self.instruments] if isinstance(time, np.ndarray) else time
         return unit_values(self.legs, prices[self.instruments], prices[self.legs["fx"]], time)
 
     def units(self, unit_values: Floats) -> Floats:

@@ -1,22 +1,23 @@
 """Applying splits and dividends to prices, models, positions and open periods."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from riskcore.books.holdings import Holdings
-from riskcore.engine.intake import Intake
+from riskcore.arrays import Ints
+from riskcore.engine.parts import Parts
+from riskcore.engine.suspects import Suspect
 from riskcore.factors.history import back_adjust
-from riskcore.factors.instruments import Instruments
-from riskcore.markets.actions import CorporateAction, split_ratio
+from riskcore.factors.screening import SHORTEST_NIGHT
+from riskcore.markets.actions import CorporateAction, Correction, split_ratio
 from riskcore.records import Records, State
 from riskcore.results import ActionEvent, Event, PriceJumpEvent
-from riskcore.scoring.periods import Periods
-from riskcore.times import DAY, HOUR, NEVER, format_instant
+from riskcore.times import DAY, FOREVER, NEVER, format_instant
 
 _PRICES = ("close", "last", "first")
-_SHORTEST_NIGHT = 3 * HOUR
 _HISTORY_MISMATCH = 1.25
+_CLEARLY_NEARER = 0.15
 
 
 class Adjustments:
@@ -29,12 +30,12 @@ class Adjustments:
     def __init__(
         self,
         configured: Iterable[CorporateAction],
-        parts: tuple[Instruments, Intake, Holdings, Sequence[Periods]],
-        moved: Callable[[Iterable[str]], None],
+        parts: Parts,
         state: State | None,
     ) -> None:
-        self._instruments, self._intake, self._holdings, self._periods = parts
-        self._moved = moved
+        self._parts = parts
+        self._instruments, self._intake = parts.instruments, parts.intake
+        self._holdings, self._periods = parts.holdings, parts.periods
         state = state or {"applied": [], "declared": [], "opening_day": NEVER}
         self.opening_day: int = state["opening_day"]
         self._applied = msgspec.convert(state["applied"], list[CorporateAction])
@@ -52,21 +53,42 @@ class Adjustments:
         }
         return {**msgspec.to_builtins(lists), "opening_day": self.opening_day}
 
-    def doubts(self, marks: Records) -> dict[int, str]:
-        """The instruments on which no figure can be trusted until the user acts, and why."""
-        numbers, doubts = self._instruments.numbers, {}
+    def old_strikes(self) -> dict[tuple[int, float], str]:
+        """The underlying and strike of each option that still has its terms from before a split."""
+        numbers, options = self._instruments.numbers, {}
         for symbol, strike in self._old_strikes.items():
             terms = self._holdings.contracts.terms(symbol)
-            if terms.strike == strike and terms.underlying in numbers and symbol in self._held():
-                doubts[numbers[terms.underlying]] = (
+            if strike and terms.strike == strike and terms.underlying in numbers:
+                options[numbers[terms.underlying], strike] = (
                     f"{terms.underlying} has split; give {symbol} its new strike and quantity"
                 )
+        return options
+
+    def unadjusted(self, marks: Records) -> dict[int, str]:
+        """The instruments on which no figure can be trusted until the user acts, and why."""
+        numbers, doubts = self._instruments.numbers, {}
         for action in filter(self._exceeds_price, self._waiting):
             if marks["day"][numbers[action.symbol]] >= action.day:
                 doubts[numbers[action.symbol]] = (
                     f"the dividend of {action.amount:g} exceeds the price of {action.symbol}"
                 )
         return doubts
+
+    @property
+    def splitting(self) -> list[int]:
+        """The instruments that have a split to come."""
+        return [self._instruments.numbers[a.symbol] for a in self._waiting if a.kind == "split"]
+
+    def on_todays_basis(self, correction: Correction, neighbour: float) -> float:
+        """From a close as it traded, unless its neighbour shows that it is adjusted already."""
+        given = adjusted = correction.price or 0.0
+        for action in sorted(self._applied, key=_order):
+            if action.symbol == correction.symbol and action.day > correction.day:
+                adjusted = action.adjust(adjusted)
+        if min(given, adjusted, neighbour) <= 0:
+            return adjusted
+        misses = [abs(math.log(each / neighbour)) for each in (given, adjusted)]
+        return given if misses[0] + _CLEARLY_NEARER < misses[1] else adjusted
 
     def declare(self, action: CorporateAction) -> None:
         """One that is still waiting is replaced. One that was applied stays as it was."""
@@ -90,9 +112,9 @@ class Adjustments:
             )
         )
 
-    def apply_through(self, day: int) -> list[Event]:
+    def apply_through(self, days: Ints) -> list[Event]:
         """A fill on the ex-date is in new shares, even before the first new price."""
-        return self._apply_if(lambda action, _: action.day <= day)
+        return self._apply_if(lambda action, instrument: bool(action.day <= days[instrument]))
 
     def on_old_basis(self, rows: Records) -> Records:
         """Pending prices, in the units of positions that have not been adjusted yet."""
@@ -123,10 +145,13 @@ class Adjustments:
             ratio = split_ratio(before, after)
             if leap["from_history"] and max(before / after, after / before) > _HISTORY_MISMATCH:
                 kind = "history_mismatch"
-            elif ratio and leap["time"] - leap["since"] >= _SHORTEST_NIGHT:
+            elif ratio and (leap["time"] - leap["since"] >= SHORTEST_NIGHT or not 0.1 < ratio < 10):
                 kind = "suspected_split"
             else:
                 continue
+            if ratio:
+                since, day = min(leap["since"] // DAY, leap["day"]), leap["day"]
+                self._parts.suspects.add([Suspect(symbol, int(since), int(day))])
             events.append(
                 PriceJumpEvent(
                     id=f"{kind}:{symbol}:{leap['day']}",
@@ -169,9 +194,13 @@ class Adjustments:
         mark = self._instruments.marks[instrument]
         late = bool(mark["day"] >= action.day)
         begins = self._instruments.schedule.of(instrument).open_of(action.day)
-        if mark["day"] <= action.day:
+        if mark["close_day"] <= action.day:
             mark["previous"] = action.adjust(float(mark["previous"]))
+        if mark["close_day"] < action.day:
+            mark["close"] = action.adjust(float(mark["close"]))
+        mark[action.kind], mark[f"{action.kind}_day"] = action.amount, action.day
         if not late:
+            mark["first"] = action.adjust(float(mark["first"]))
             mark["price"] = action.adjust(float(mark["price"]))
         self._intake.prints.rebase(instrument, action, min(begins, action.day * DAY))
         for rows in self._intake.pending.until(begins + DAY):
@@ -179,18 +208,24 @@ class Adjustments:
             for name in _PRICES:
                 rows[name][earlier] = action.adjust(rows[name][earlier])
         held_then = NEVER < self.opening_day < action.day
+        mended = False
         for models in self._instruments.models.values():
             first_bar = models.rebase(instrument, action, begins, late)
             for periods in self._periods:
                 if periods.models is models:
                     periods.rebase(instrument, action, first_bar, held_then)
+            mended |= first_bar < FOREVER
+        if action.kind == "split":
+            self._parts.suspects.clear(action.symbol, action.day, action.day)
+            if mended and not held_then:
+                self._parts.renew_all_periods(instrument)
         if held_then and action.kind == "split":
             for symbol in sorted(self._held()):
                 if (terms := self._holdings.contracts.terms(symbol)).underlying == action.symbol:
                     self._old_strikes[symbol] = terms.strike
-            for book in self._holdings.ledger.split(action):
-                self._holdings.refresh(book, [action.symbol])
-        self._moved(self._holdings.books)
+        for book in self._holdings.ledger.adjust(action) if held_then else ():
+            self._holdings.refresh(book, [action.symbol])
+        self._parts.note_moved(self._holdings.books)
         event = ActionEvent(
             id=action.id,
             type=action.kind,

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskcore.books.holdings import Holdings
+from riskcore.arrays import Flags, Ints
 from riskcore.engine.adjustments import Adjustments
+from riskcore.engine.corrections import Corrections
 from riskcore.engine.expiries import Expiries
-from riskcore.engine.intake import Intake
-from riskcore.factors.instruments import Instruments
-from riskcore.factors.marks import update_marks
+from riskcore.engine.history_events import gap_event
+from riskcore.engine.parts import Parts
+from riskcore.factors.days import TradingDays
+from riskcore.factors.marks import blank_marks, new_watch, update_marks
 from riskcore.factors.models import InstrumentModels
-from riskcore.feed.frames import Frame
-from riskcore.records import Records
+from riskcore.feed.frames import ROW, Frame
+from riskcore.records import Records, State
 from riskcore.results import Event
-from riskcore.scoring.periods import Periods
 from riskcore.settings import Timing
-from riskcore.times import NEVER
+from riskcore.times import DAY, NEVER
+
+_NO_ROWS = np.zeros(0, ROW)
 
 
 class Bars:
@@ -25,30 +28,43 @@ class Bars:
     def __init__(
         self,
         timing: Timing,
-        parts: tuple[Instruments, Intake, Holdings, Sequence[Periods]],
+        parts: Parts,
         adjustments: Adjustments,
+        corrections: Corrections,
         expiries: Expiries,
+        state: State | None,
     ) -> None:
         self._timing = timing
-        self._instruments, self._intake, self._holdings, self._periods = parts
+        self._parts = parts
+        self._instruments, self._intake = parts.instruments, parts.intake
+        self._holdings, self._periods = parts.holdings, parts.periods
         self._models = list(self._instruments.models.values())
         self._adjustments = adjustments
+        self._corrections = corrections
         self._expiries = expiries
+        self._gaps_told: dict[str, int] = dict((state or {}).get("gaps_told", {}))
+
+    def state(self) -> State:
+        return {"gaps_told": dict(self._gaps_told)}
 
     def apply(self, frame: Frame) -> list[Event]:
-        watermarks, pending = self._intake.watermarks, self._intake.pending
-        before = watermarks.closed
-        believed, leaps = self._intake.screen(frame)
+        before = self._intake.watermarks.closed
+        believed, leaps = self._intake.screen(frame, self._adjustments.splitting)
         events = self._adjustments.report(leaps)
         if len(believed):
-            self._open_bars(believed[0], before)
-            pending.add(believed)
-        closed = watermarks.closed
+            self._begin(believed, before)
+            self._intake.pending.add(believed)
+        return events + self.settle(believed)
+
+    def settle(self, arrived: Records = _NO_ROWS) -> list[Event]:
+        """Take in the steps that are complete, and close the bars that end among them."""
+        instruments, pending = self._instruments, self._intake.pending
+        closed, events = self._intake.watermarks.closed, list[Event]()
         while pending.ends and pending.ends[0] <= closed:
             events += self._close_bars(pending.ends[0] - 1)
             events += self._adjustments.apply_before(pending.first)
             end, rows = pending.take_first()
-            update_marks(self._instruments.marks, rows)
+            events += self._mark(instruments.marks, rows, instruments.watch)
             for models in self._models:
                 models.observe(end, rows)
                 if models.open_until is not None and models.open_until > end:
@@ -56,22 +72,51 @@ class Bars:
         events += self._close_bars(closed)
         steps = self._intake.believed_steps()
         is_next = bool(steps) and pending.ends[0] - self._timing.step <= closed
-        events += self._adjustments.apply_before(steps[0] if is_next else believed[:0])
+        events += self._adjustments.apply_before(steps[0] if is_next else _NO_ROWS)
         steps = [self._adjustments.on_old_basis(rows) for rows in steps]
+        if (arrived["day"] > instruments.marks["day"][arrived["instrument"]]).any():
+            marks, watch = instruments.marks.copy(), instruments.watch.copy()
+            events += [event for rows in steps for event in self._mark(marks, rows, watch)]
         for models in self._models if steps else ():
             events += self._running_breaches(models, NEVER, steps)
         return events
 
-    def _open_bars(self, first: np.void, closed: int) -> None:
+    def _mark(self, marks: Records, rows: Records, watch: Ints) -> list[Event]:
+        """Move the marks on, and tell of each gap that this shows, once."""
+        since, events = marks["close_day"][rows["instrument"]], []
+        if update_marks(marks, rows, watch):
+            for instrument, last in zip(rows["instrument"].tolist(), since.tolist(), strict=True):
+                symbol, day = (
+                    self._instruments.symbols[instrument],
+                    int(marks["gap_day"][instrument]),
+                )
+                if day > max(last, self._gaps_told.get(symbol, NEVER)):
+                    self._gaps_told[symbol] = day
+                    events.append(gap_event(symbol, last, marks[instrument]))
+        return events
+
+    def _begin(self, rows: Records, closed: int) -> None:
         """A bar that opens after a pause is judged on the positions held by then."""
-        if self._holdings.ledger.day == NEVER:
-            self._holdings.begin_day(int(first["day"]))
         if self._adjustments.opening_day == NEVER:
-            self._adjustments.opening_day = int(first["day"])
-        if not self._intake.pending.until(int(first["time"]) + self._timing.max_jump):
+            self._adjustments.opening_day = int(rows["day"][0])
+        if self._holdings.ledger.undated:
+            self._date_trades(rows[:1].copy())
+        first = rows[rows["outside"].argmin()]
+        earlier = self._intake.pending.until(int(first["time"]) + self._timing.max_jump)
+        if not first["outside"] and all(each["outside"].all() for each in earlier):
             for periods in self._periods:
                 if periods.models.open_until is None:
                     periods.freeze_unopened(closed, self._holdings)
+
+    def _date_trades(self, first: Records) -> None:
+        """Fills that came while no day was known belong to that of this tick."""
+        instruments, contracts = self._instruments, self._holdings.contracts
+        first["instrument"], first["time"], mark = 0, first["first_time"], blank_marks(1)
+        update_marks(mark, first, new_watch())
+        days = TradingDays(mark, instruments.schedule, None, NEVER)
+        self._holdings.date_trades(
+            lambda s: days.date_trade(instruments.number(contracts.terms(s).underlying or s))
+        )
 
     def _close_bars(self, through: int) -> list[Event]:
         events: list[Event] = []
@@ -84,10 +129,19 @@ class Bars:
             horizons = [periods for periods in self._periods if periods.models is models]
             for periods in horizons:
                 periods.open_bar(models.table["traded"], self._holdings)
+            unopened = self._unopened(models)
             traded = models.close_bar()
             for periods in horizons:
-                events += periods.close_bar(end, time, traded, self._holdings)
-        return events + self._expiries.settle(through)
+                events += periods.close_bar(end, time, traded, unopened, self._holdings)
+        return events + self._expiries.settle(through) + self._corrections.apply_due(through)
+
+    def _unopened(self, models: InstrumentModels) -> Flags | None:
+        """Who missed an intraday bar at their market's open. Without hours, none can be told."""
+        schedule = self._instruments.schedule
+        if models.bar == DAY or schedule.round_the_clock:
+            return None
+        unopened = models.unopened(models.table["traded"])
+        return unopened & schedule.has_hours() if unopened.any() else None
 
     def _running_breaches(
         self, models: InstrumentModels, time: int, steps: Sequence[Records]
@@ -97,5 +151,5 @@ class Bars:
         for periods in self._periods if max(time, newest) > NEVER else ():
             if periods.models is models:
                 periods.open_bar(active, self._holdings)
-                events += periods.running_breaches(max(time, newest), prices)
+                events += periods.running_breaches(max(time, newest), prices, active)
         return events

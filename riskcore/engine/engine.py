@@ -1,6 +1,6 @@
 """The risk engine. It has no I/O and no clock, so live runs and backtests share it."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -12,12 +12,17 @@ from riskcore.books.ledger import Ledger
 from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
 from riskcore.engine.bookkeeper import Bookkeeper
+from riskcore.engine.catch_up import CatchUp
+from riskcore.engine.corrections import Corrections
 from riskcore.engine.expiries import Expiries
 from riskcore.engine.intake import Intake
-from riskcore.factors import history as warming
+from riskcore.engine.parts import Parts
+from riskcore.engine.suspects import Suspects
+from riskcore.factors.days import TradingDays
+from riskcore.factors.history import history_rows
 from riskcore.factors.instruments import Instruments
-from riskcore.factors.marks import current_day, update_marks
-from riskcore.factors.models import RefitRunner
+from riskcore.factors.marks import update_marks
+from riskcore.factors.refits import RefitRunner
 from riskcore.feed.frames import ROW, Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.check import check_trades
@@ -26,7 +31,7 @@ from riskcore.live.instrument_snapshots import instrument_snapshots
 from riskcore.live.limit_states import record_states
 from riskcore.live.snapshots import book_snapshots
 from riskcore.live.view import LiveView
-from riskcore.markets.actions import CorporateAction
+from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.records import Records, State
 from riskcore.results import (
     BookSnapshot,
@@ -41,7 +46,8 @@ from riskcore.results import (
 from riskcore.scoring.periods import Periods
 from riskcore.scoring.verdicts import verdicts
 from riskcore.settings import EngineSettings
-from riskcore.times import DAY, NEVER
+
+STATE_FORMAT = 2
 
 
 class RiskEngine:
@@ -62,8 +68,12 @@ class RiskEngine:
         on_judgement: Callable[[Judgement], None] | None = None,
         run_refits: RefitRunner = map,
     ) -> None:
+        if state and state.get("format", 1) > STATE_FORMAT:
+            raise ValueError(
+                f"the state has format {state['format']}; this version reads up to {STATE_FORMAT}"
+            )
         ledger = Ledger(settings.books, state.get("ledger") if state else None)
-        configured = settings.books
+        configured = settings
         if share is not None:
             books = {name: book for name, book in settings.books.items() if name in share}
             settings = msgspec.structs.replace(settings, books=books)
@@ -74,7 +84,7 @@ class RiskEngine:
         self._instruments = instruments = Instruments(settings, self.tally, run_refits)
         self._models = list(instruments.models.values())
         self._periods = [
-            Periods(settings, horizon, instruments.models[horizon.bar], on_judgement)
+            Periods(settings, horizon, instruments, on_judgement)
             for horizon in settings.resolved_horizons
         ]
         if state:
@@ -83,71 +93,71 @@ class RiskEngine:
         self.watermarks = self._intake.watermarks
         contracts = Contracts(settings.instruments, settings.fx, instruments.number)
         self.holdings = Holdings(settings.books, ledger, contracts)
+        self._suspects = Suspects(instruments, state)
+        parts = Parts(
+            instruments,
+            self._intake,
+            self.holdings,
+            self._periods,
+            self._suspects,
+            self._live_marks,
+        )
         self._bookkeeper = Bookkeeper(
-            configured, self.holdings, settings.feed.max_symbols, self.tally, self._note_moved
+            configured, self.holdings, instruments, self.tally, parts.note_moved
         )
-        self._expiries = Expiries(settings.instruments, self._bookkeeper, instruments)
-        self._adjustments = Adjustments(
-            settings.corporate_actions,
-            (instruments, self._intake, self.holdings, self._periods),
-            self._note_moved,
-            state.get("adjustments") if state else None,
+        expiries = Expiries(settings.instruments, self._bookkeeper, instruments)
+        self._adjustments = adjustments = Adjustments(
+            settings.corporate_actions, parts, state.get("adjustments") if state else None
         )
-        self._bars = Bars(
-            self._timing,
-            (instruments, self._intake, self.holdings, self._periods),
-            self._adjustments,
-            self._expiries,
-        )
-        self._note_moved(settings.books)
+        self._corrections = corrections = Corrections(parts, adjustments, state)
+        self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, state)
+        self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
+        self._unreported: list[Event] = []
+        parts.note_moved(settings.books)
         instruments.link_proxies()
         for models in self._models:
             models.running_bar(self._intake.believed_steps())
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
-        """Warm up the models that have no forecast yet. Return how many there were.
+        """Give the models the history that they lack. Return how many took any.
 
-        A bar that the history leaves unfinished, or that `now` is inside, stays open.
+        That is all of it at first, and later what is new or corrected in it. A bar that the history
+        leaves unfinished, or that `now` is inside, stays open. The events, such as those for wrong
+        prices, come with the next call of `apply` or `book`.
         """
-        instruments, first_start = self._instruments, not self.watermarks.sources
-        parts = [warming.history_rows(each, instruments) for each in history]
+        files = [history_rows(each, self._instruments) for each in history]
         del history  # as large again, and the caller may hold it no longer
-        if not (parts := [rows for rows in parts if len(rows)]):
+        if not (files := [rows for rows in files if len(rows)]):
             return 0
-        self._adjustments.adjust_history(parts, first_start)
-        for rows in parts if first_start else ():
-            newest = rows[rows["time"].argmax()]
-            self.watermarks.close_input(int(newest["time"]), bool(newest["span"] >= DAY), now)
-        closed = self.watermarks.closed
-        warmed = sum(warming.warm_models(models, parts, closed) for models in self._models)
-        unmarked = instruments.marks["time"] == NEVER
-        for days in warming.daily_rows(parts):
-            update_marks(instruments.marks, days.compress(unmarked[days["instrument"]]))
-        if first_start:
-            self._adjustments.opening_day = max(int(rows["day"].max()) for rows in parts)
-            self._intake.prints.note_history(instruments.marks)
-        self._expiries.settle(closed)
-        for periods in self._periods if warmed else ():
-            periods.freeze_unopened(closed, self.holdings)
+        warmed, events = self._catch_up.take(files, now)
+        self._unreported += events
         return warmed
+
+    def unreported_events(self) -> list[Event]:
+        """Those of `warm_up`, for a caller that cannot wait for them."""
+        events, self._unreported = self._unreported, []
+        return events
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
-        return self._bars.apply(frame)
+        return self.unreported_events() + self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
-        """Apply a fill, a replacement of positions, a split or a dividend, once.
+        """Apply a fill, a replacement of positions, a split, a dividend or a correction, once.
 
         `arrival` is on the wall clock.
         """
-        day = current_day(self._live_marks(None), self._instruments.schedule, arrival)
+        events = self.unreported_events()
+        if isinstance(change, Correction):
+            return events + self._corrections.declare(change)
         if isinstance(change, CorporateAction):
             self._adjustments.declare(change)
-            return self._adjustments.apply_before(np.zeros(0, ROW))
-        events = self._adjustments.apply_through(day)
-        self.holdings.begin_day(day)
+            return events + self._adjustments.apply_before(np.zeros(0, ROW))
+        marks, closed = self._live_marks(), self.watermarks.closed
+        days = TradingDays(marks, self._instruments.schedule, arrival, self.holdings.ledger.time)
+        events += self._adjustments.apply_through(days.by_instrument)
         time = arrival or self.watermarks.newest
-        return [*events, *self._bookkeeper.apply(change, self.watermarks.closed, time)]
+        return events + self._bookkeeper.apply(change, days, marks, closed, time)
 
     def objection(self, change: Fill | Positions) -> str | None:
         """The reason for which `book` would reject a new change, if there is one."""
@@ -156,9 +166,17 @@ class RiskEngine:
     def view(self, now: int | None = None) -> LiveView:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         marks, time = self._live_marks(now), self.watermarks.newest
-        doubts = self._adjustments.doubts(marks)
         return LiveView(
-            self.settings, self._instruments, marks, self.holdings, self._periods, time, now, doubts
+            self.settings,
+            self._instruments,
+            marks,
+            self.holdings,
+            self._periods,
+            time,
+            now,
+            self._adjustments.unadjusted(marks),
+            self._adjustments.old_strikes(),
+            self._suspects.flags(),
         )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
@@ -193,11 +211,6 @@ class RiskEngine:
         return self._instruments.numbers.keys()
 
     @property
-    def warm(self) -> bool:
-        """Whether every instrument that a book holds has a forecast at every bar size."""
-        return not any(self.holdings.portfolio.any(~models.ready).any() for models in self._models)
-
-    @property
     def next_close(self) -> int | None:
         """The earliest time that something waits for event time to pass, by the grace period."""
         held = [int(rows["time"].min()) for rows in self._intake.prints.undecided() if len(rows)]
@@ -212,12 +225,17 @@ class RiskEngine:
         """All that the engine knows, as plain values and arrays that it will not touch again."""
         fields = {name: getattr(self.settings, name) for name in EngineSettings.__struct_fields__}
         return {
+            "format": STATE_FORMAT,
             "settings": msgspec.to_builtins(fields, enc_hook=float),
             "tally": msgspec.to_builtins(self.tally),
             **self._instruments.state(),
             **self._intake.state(),
             "ledger": self.holdings.ledger.state(),
             "adjustments": self._adjustments.state(),
+            **self._suspects.state(),
+            **self._corrections.state(),
+            **self._bars.state(),
+            **self._catch_up.state(),
             "periods": {_key(periods): periods.state() for periods in self._periods},
         }
 
@@ -228,20 +246,16 @@ class RiskEngine:
             if _key(periods) in state["periods"]:
                 periods.restore(state["periods"][_key(periods)], stored)
 
-    def _note_moved(self, books: Iterable[str]) -> None:
-        for book in books:
-            for periods in self._periods:
-                periods.note_positions(self.holdings.numbers[book], self.holdings[book].legs)
-
-    def _live_marks(self, now: int | None) -> Records:
+    def _live_marks(self, now: int | None = None) -> Records:
         marks, steps = self._instruments.marks.copy(), self._intake.believed_steps()
+        watch = self._instruments.watch.copy()
         for rows in steps:
-            update_marks(marks, self._adjustments.on_old_basis(rows))
+            update_marks(marks, self._adjustments.on_old_basis(rows), watch)
         # A held print that has stood for the grace period shows, even if event time has stopped.
         for rows in self._intake.prints.undecided() if now else ():
             stood = rows["arrival"] <= (now or 0) - self._timing.grace
             newer = rows["time"] >= marks["time"][rows["instrument"]]
-            update_marks(marks, self._adjustments.on_old_basis(rows[stood & newer]))
+            update_marks(marks, self._adjustments.on_old_basis(rows[stood & newer]), watch)
         return marks
 
 

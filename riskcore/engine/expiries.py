@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+from riskcore.books.ledger import TradeDate
 from riskcore.books.settings import InstrumentSettings
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.factors.instruments import Instruments
 from riskcore.results import Event, ExpiryEvent
-from riskcore.times import DAY, NEVER, format_instant
+from riskcore.times import NEVER, format_instant
 
 
 class Expiries:
@@ -34,10 +35,10 @@ class Expiries:
                 continue
             for book, account in holdings.ledger.accounts.items():
                 if quantity := account.positions.get(symbol):
-                    holdings.begin_day((expiry - 1) // DAY)
-                    self._books.trade(book, symbol, -quantity, price)
-                    if holdings.ledger.day > (expiry - 1) // DAY:  # it was never part of today
-                        del account.traded[symbol]
+                    underlying = self._priced.number(self._instruments[symbol].underlying or "")
+                    day = self._priced.schedule.of(underlying).next_session(expiry - 1)
+                    holdings.ledger.time = max(holdings.ledger.time, expiry - 1)
+                    self._books.trade(book, symbol, -quantity, price, TradeDate(day, day))
                     if book in holdings.books:
                         events.append(_event(book, symbol, expiry, quantity, price))
         self._waiting += reversed(unpriced)
@@ -47,7 +48,7 @@ class Expiries:
         number, marks = self._priced.numbers.get(terms.underlying or ""), self._priced.marks
         if number is None or marks["time"][number] == NEVER:
             return None
-        moneyness = float(marks["price"][number]) - (terms.strike or 0.0)
+        moneyness = float(marks["close"][number]) - (terms.strike or 0.0)
         return max(moneyness if terms.option == "call" else -moneyness, 0.0)
 
 

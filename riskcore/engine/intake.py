@@ -1,5 +1,6 @@
-"""From frames to pending steps: what is late, out of hours or a bad print stops here."""
+"""From frames to pending steps: what is late or a bad print stops here."""
 
+from collections.abc import Iterable
 from itertools import repeat
 
 import numpy as np
@@ -35,7 +36,7 @@ class Intake:
             "prints": self.prints.state(),
         }
 
-    def screen(self, frame: Frame) -> tuple[Records, Records]:
+    def screen(self, frame: Frame, splitting: Iterable[int]) -> tuple[Records, Records]:
         """Advance the watermarks. Return the rows to add to `pending`, and the leaps among them."""
         tally, closed = self._tally, self.watermarks.closed
         for reason, count in frame.rejected.items():
@@ -45,10 +46,14 @@ class Intake:
         source = self.watermarks.sources[frame.source]
         # When an input ends, nothing more can contradict a print.
         after = FOREVER if source.finished else source.watermark
-        screened = self.prints.screen(frame.source, rows, before, after, self._instruments.additive)
+        additive = self._instruments.additive
+        due_to_split = np.zeros_like(additive)
+        due_to_split[list(splitting)] = True
+        screened = self.prints.screen(frame.source, rows, before, after, (additive, due_to_split))
         rows = screened.rows
         tally.reject_ticks("bad_print", screened.dropped)
         tally.ticks += screened.superseded + int(rows["count"].sum())
+        tally.out_of_hours += int(rows["count"] @ (rows["outside"] != 0))
         overtaken = rows["end"] <= closed  # held while another source ended the input
         return (rows[~overtaken] if overtaken.any() else rows), screened.leaps
 
@@ -57,7 +62,7 @@ class Intake:
         return self.pending.until(self.watermarks.newest + self._timing.step)
 
     def _usable(self, frame: Frame, too_late: int) -> Records:
-        step, rows, tally = self._timing.step, frame.rows.copy(), self._tally
+        step, rows = self._timing.step, frame.rows.copy()
         rows["end"] = (rows["time"] // step + 1) * step  # a logged frame may predate the settings
         rows = self._without(rows, rows["end"] <= too_late, "late")
         known = map(self._instruments.numbers.get, frame.symbols, repeat(-1))
@@ -67,11 +72,9 @@ class Intake:
             numbers[new] = self._instruments.admit([frame.symbols[code] for code in new])
         rows["instrument"] = numbers[codes]
         rows = self._without(rows, rows["instrument"] < 0, "too_many_symbols")
-        placed = self._instruments.schedule.place(rows)
-        if placed is not rows:
-            ignored = int(rows["count"].sum() - placed["count"].sum())
-            tally.ticks, tally.out_of_hours = tally.ticks + ignored, tally.out_of_hours + ignored
-        return placed
+        self._instruments.schedule.place(rows)
+        self._instruments.schedule.find_sessions(rows)
+        return rows
 
     def _without(self, rows: Records, rejected: Flags, reason: str) -> Records:
         if not rejected.any():

@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 
+from riskcore.books.changes import Fill
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.explanation.attribution import attribute
@@ -30,5 +31,6 @@ def precompile(settings: EngineSettings) -> None:
     for half in (ticks[:_BARS], ticks[_BARS:]):
         engine.apply(reduce_ticks(half, small.timing))
     engine.apply(Frame(finished_at=len(bars) * MINUTE))
+    engine.book(Fill("young", "book", "B", 1.0, 1.0))
     engine.snapshot("book")
     attribute(engine.view(), "book", confidence=small.confidence[0])

@@ -9,7 +9,7 @@ from riskcore.explanation.hedge import Hedge, best_hedge
 from riskcore.explanation.variants import Variants
 from riskcore.live.snapshots import book_snapshots
 from riskcore.live.view import LiveView
-from riskcore.results import Status, finite
+from riskcore.results import Estimate, Status, finite
 
 
 class Contribution(Struct):
@@ -42,6 +42,7 @@ class Attribution(Struct, kw_only=True):
     diversification: float | None = 0.0  # the stand-alone VaRs, less `var`
     positions: list[Contribution] = []
     hedge: Hedge | None = None
+    estimated: list[Estimate] = []
 
 
 def attribute(
@@ -72,6 +73,7 @@ def attribute(
         confidence=figure.confidence,
         var=figure.var,
         cvar=figure.cvar,
+        estimated=snapshot.estimated,
     )
     if view.holdings[book].symbols:
         _explain(Variants(view, book, *cell), answer)

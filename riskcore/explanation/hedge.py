@@ -72,11 +72,11 @@ def _unheld(variants: Variants) -> list[str]:
     """Underlyings, then configured instruments, then other symbols: those that a check accepts."""
     view, holdings = variants.view, variants.view.holdings
     book, contracts = holdings.books[variants.book], holdings.contracts
-    models, bars = view.periods[variants.horizon].models, len(variants.losses.factors.ends)
-    # A much shorter history would lower VaR merely by cutting scenarios off.
-    long_enough = 2 * models.windows.lengths[models.sources(models.ready)] >= bars
-    fresh = ~(view.ages > view.stale_after)
-    usable = long_enough & fresh & ~view.market(variants.horizon).unusable
+    estimates, quality = view.periods[variants.horizon].estimates, view.quality
+    # A hedge that works only in made-up scenarios is none.
+    lengths = estimates.models.windows.lengths[: len(estimates.ready)]
+    long_enough = estimates.ready & (2 * lengths >= len(variants.losses.factors.ends))
+    usable = long_enough & ~quality.stale & ~quality.unticked
     held, configured = holdings[variants.book].symbols, view.settings.instruments
     needs = [contracts.needs(book, symbol) for symbol in held]
     # An exchange rate is no instrument, unless it is configured as one.

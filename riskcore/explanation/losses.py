@@ -42,7 +42,8 @@ class PositionLosses:
     @cached_property
     def running(self) -> Floats:
         """The loss if the open bar's move came again, scaled to the horizon."""
-        returns = self.view.periods[self.horizon].models.running_returns(self.view.prices)
+        returns = self.view.market(self.horizon).running
+        assert returns is not None
         moves = self.factors.leg_losses(returns[self.factors.instruments, None], at_once=True)
         scaled: Floats = moves[:, 0] * self.factors.bars**0.5
         return scaled

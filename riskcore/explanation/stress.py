@@ -9,8 +9,9 @@ from riskcore.arrays import Floats
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.stress_settings import StressSettings
 from riskcore.errors import UnanswerableError
+from riskcore.live.coverage import Coverage
 from riskcore.live.view import LiveView
-from riskcore.results import Status, known_instant
+from riskcore.results import Estimate, Status, known_instant
 from riskcore.times import NEVER, format_instant
 
 
@@ -40,15 +41,16 @@ class HistoricalLoss(Struct):
     positions: list[PositionLoss]
 
 
-class _Priced(Struct):
+class _Priced(Struct, kw_only=True):
     book: str
     as_of: str | None
     status: Status
     reason: str | None
     currency: str
+    estimated: list[Estimate] = []
 
 
-class StressResult(_Priced):
+class StressResult(_Priced, kw_only=True):
     """`positions` has the largest loss first."""
 
     name: str | None
@@ -57,7 +59,7 @@ class StressResult(_Priced):
     positions: list[PositionLoss]
 
 
-class StressReport(_Priced):
+class StressReport(_Priced, kw_only=True):
     """While the models warm up, `worst` is null and `status` says so."""
 
     tests: list[NamedLoss]
@@ -73,7 +75,7 @@ def stress(view: LiveView, book: str, test: StressSettings | str) -> StressResul
             raise UnanswerableError("unknown_stress", f"there is no stress test named {test!r}")
         name, test = test, view.settings.stress[test]
     portfolio = view.portfolio([book])
-    heading = _heading(view, book, portfolio)
+    heading = _heading(view, book, portfolio, [])
     losses = _shocked_losses(view, portfolio, test)
     return StressResult(**heading, name=name, **_itemised(view, book, losses))
 
@@ -84,7 +86,7 @@ def stress_report(
     """Every configured test, and the `worst` periods of the horizon's length in the window."""
     at, _, _ = view.settings.cell(horizon, None, view.settings.confidence[0])
     portfolio = view.portfolio([book])
-    heading, tests = _heading(view, book, portfolio), []
+    heading, tests = _heading(view, book, portfolio, [at]), []
     for name, test in view.settings.stress.items():
         try:
             losses = _shocked_losses(view, portfolio, test)
@@ -95,23 +97,25 @@ def stress_report(
     periods = None
     if not portfolio.any(view.market(at).unusable)[0]:
         periods = _worst_periods(view, book, at, worst) if len(portfolio.legs) else []
-    elif heading["status"] == "ok":
-        heading |= {"status": "warming", "reason": view.why_warming(at, portfolio.moved_by(0))}
     name = view.periods[at].horizon.name
     return StressReport(**heading, tests=tests, horizon=name, worst=periods)
 
 
-def _heading(view: LiveView, book: str, portfolio: Portfolio) -> dict[str, Any]:
+def _heading(
+    view: LiveView, book: str, portfolio: Portfolio, horizons: list[int]
+) -> dict[str, Any]:
     moving = portfolio.moved_by(0)
     if reason := view.unpriced(moving):
         raise UnanswerableError("warming", reason)
-    reason = view.staleness(moving)
+    coverage = Coverage(view, portfolio, horizons)
+    status, reason = coverage.shortfall(0) or ("ok", None)
     return {
         "book": book,
         "as_of": known_instant(view.marks["time"][moving].max(initial=NEVER)),
-        "status": "stale" if reason else "ok",
+        "status": status,
         "reason": reason,
         "currency": view.holdings.books[book].currency,
+        "estimated": coverage.estimated(0, view.holdings[book].symbols),
     }
 
 

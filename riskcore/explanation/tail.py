@@ -4,6 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from riskcore.errors import UnanswerableError
+from riskcore.live.coverage import Coverage
 from riskcore.live.view import LiveView
 from riskcore.methods.base.paths import filtered_losses
 from riskcore.results import Status, finite
@@ -51,7 +52,7 @@ def book_tail(view: LiveView, book: str, horizon: str | None = None) -> BookTail
     return BookTail(
         book,
         name,
-        "stale" if view.staleness(moving) else "ok",
+        (Coverage(view, portfolio, [at]).shortfall(0) or ("ok",))[0],
         finite(shapes[0]),
         float(worst[-1]),
         list(zip(worst[ranks - 1].tolist(), (ranks / (counts[0] + 1)).tolist(), strict=True))[::-1],

@@ -15,6 +15,7 @@ from riskcore.live.view import LiveView
 from riskcore.methods import METHODS, Scenarios
 from riskcore.methods.base.method import Simulation
 from riskcore.records import Records
+from riskcore.valuation.forecasts import normal_multiples, widened
 
 # Every position's losses are held at once, which bounds the draws of `monte_carlo` here.
 MOST_SIMULATIONS = 20_000
@@ -40,7 +41,7 @@ class Variants:
 
     @cached_property
     def losses(self) -> PositionLosses:
-        factors = self.view.market(self.horizon).factors(self.view.portfolio([self.book]), 0)
+        factors = self.view.market(self.horizon).factors(self._portfolio, 0)
         return PositionLosses(self.view, self.horizon, factors)
 
     @cached_property
@@ -63,11 +64,12 @@ class Variants:
         return self.basis in ("garch", "ewma") or self._name == "normal"
 
     def without_each(self) -> Floats:
-        traded, born = self._activity
-        sole_trader = (traded & (traded.sum(axis=0) == 1)).any(axis=1)
-        youngest = born == born.max()
-        moves_bars = sole_trader | (youngest & (youngest.sum() == 1) & self._short)
-        units, places = self.losses.factors.units, np.arange(len(born))
+        traded, material = self._traded, self._portfolio.material(self.view.prices)
+        lent = traded & material[:, None]
+        moves_bars = (lent & (lent.sum(axis=0) == 1)).any(axis=1)
+        if not self._alike.all():  # without the largest, others may have a say in the bars
+            moves_bars[self._portfolio.notionals(self.view.prices).argmax()] = True
+        units, places = self.losses.factors.units, np.arange(len(traded))
 
         def others(losses: Floats, rows: Ints) -> Floats:
             total: Floats = losses.sum(axis=0)
@@ -81,10 +83,9 @@ class Variants:
         )
 
     def each_alone(self) -> Floats:
-        traded, born = self._activity
         factors = self.losses.factors
         return self._each(
-            ~traded.all(axis=1) | ((born < factors.ends[0]) & self._short),
+            ~self._alike,
             lambda losses, rows: losses[rows],
             lambda leg: replace(factors, legs=factors.legs[[leg]], units=factors.units[[leg]]),
             lambda leg: self._legs[[leg]],
@@ -93,19 +94,20 @@ class Variants:
     def after(self, trades: Sequence[tuple[str, float]]) -> Floats:
         """For each trade on its own, what a check gives as `after`."""
         holdings = self.view.holdings
-        return self._forecast([holdings.with_trades(self.book, dict([t])).legs for t in trades])
+        cases = [holdings.with_trades(self.book, dict([trade])).legs for trade in trades]
+        return self._forecast(cases, self.book)
 
     @property
     def _name(self) -> str:
         return self.view.settings.methods[self.method]
 
-    @property
-    def _legs(self) -> Records:
-        return self.view.holdings[self.book].legs
+    @cached_property
+    def _portfolio(self) -> Portfolio:
+        return self.view.portfolio([self.book])
 
     @property
-    def _short(self) -> bool:
-        return len(self.losses.factors.ends) < self.view.settings.model.window
+    def _legs(self) -> Records:
+        return self._portfolio[0]
 
     @cached_property
     def _whole(self) -> Scenarios:
@@ -113,20 +115,33 @@ class Variants:
         return self._scenarios(lambda losses: losses.sum(axis=0, keepdims=True), lambda _: factors)
 
     @cached_property
-    def _activity(self) -> tuple[Flags, Ints]:
-        """[leg, bar]: whether a leg brings that bar to the book. [leg]: its oldest bar."""
-        factors, models = self.losses.factors, self.view.periods[self.horizon].models
-        sources = models.sources(models.ready)[factors.instruments]
-        windows = [models.windows.ends[models.windows.of(source)] for source in sources]
-        traded = np.ones((len(windows), len(factors.ends)), bool)
-        for row, ends in enumerate(windows):
+    def _windows(self) -> list[Ints]:
+        """[factor]: its own bars. One with no model has none to give a book."""
+        estimates = self.view.periods[self.horizon].estimates
+        windows = estimates.models.windows
+        return [
+            windows.ends[windows.of(each)][: None if estimates.ready[each] else 0]
+            for each in self.losses.factors.instruments.tolist()
+        ]
+
+    @cached_property
+    def _alike(self) -> Flags:
+        """[leg]: whether it has the book's bars when it is alone."""
+        factors = self.losses.factors
+        same = np.array([np.array_equal(ends, factors.ends) for ends in self._windows])
+        alike: Flags = same[factors.legs["instrument"]] & same[factors.legs["fx"]]
+        return alike
+
+    @cached_property
+    def _traded(self) -> Flags:
+        """[leg, bar]: whether it has that bar of the book's."""
+        factors = self.losses.factors
+        traded = np.ones((len(self._windows), len(factors.ends)), bool)
+        for row, ends in enumerate(self._windows):
             if not np.array_equal(ends, factors.ends):
-                traded[row] = (
-                    ends.take(ends.searchsorted(factors.ends), mode="clip") == factors.ends
-                )
-        born = np.array([ends[0] for ends in windows])
-        spot, fx = factors.legs["instrument"], factors.legs["fx"]
-        return traded[spot] | traded[fx], np.maximum(born[spot], born[fx])
+                traded[row] = np.isin(factors.ends, ends)
+        either: Flags = traded[factors.legs["instrument"]] | traded[factors.legs["fx"]]
+        return either
 
     def _each(
         self,
@@ -149,6 +164,7 @@ class Variants:
         losses = self.losses
         historical = add_up(losses.historical)
         drift = losses.factors.leg_losses(losses.factors.means[:, None], at_once=True)
+        unseen = self.view.market(self.horizon).unseen_risk(self._portfolio)
 
         def simulate_together(simulation: Simulation) -> Floats:
             blocks = simulation(losses.factors)
@@ -164,15 +180,19 @@ class Variants:
             garch_mean=add_up(drift)[:, 0],
             factors=factors,
             simulate_together=simulate_together,
+            unseen=None if unseen is None else add_up(unseen[:, None])[:, 0],
         )
 
     def _var(self, scenarios: Scenarios) -> Floats:
         levels, model = np.array([self.confidence]), self.view.settings.model
         model = msgspec.structs.replace(model, simulations=min(model.simulations, MOST_SIMULATIONS))
-        return METHODS[self._name].figures(scenarios, levels, model).var[:, 0]
+        var = METHODS[self._name].figures(scenarios, levels, model).var
+        return widened(var, scenarios, normal_multiples([self.confidence])[0])[:, 0]
 
-    def _forecast(self, cases: Sequence[Records]) -> Floats:
-        origins = [self.book] * len(cases)
-        forecasts = self.view.forecasts(self.horizon, Portfolio(cases), origins, {self._name})
+    def _forecast(self, cases: Sequence[Records], origin: str | None = None) -> Floats:
+        origins = [origin] * len(cases)
+        forecasts = self.view.forecasts(
+            self.horizon, self.view.portfolio_of(cases), origins, {self._name}
+        )
         var: Floats = forecasts["var"][:, self.method, self.level]
         return var

@@ -1,16 +1,19 @@
 """Every instrument that the engine follows: its number, its settled price and its models."""
 
+import zlib
 from collections.abc import Iterable
 
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
-from riskcore.factors.marks import MARK, blank_marks
-from riskcore.factors.models import InstrumentModels, RefitRunner
-from riskcore.records import State, restore, store
+from riskcore.factors.estimates import EstimateCache
+from riskcore.factors.marks import blank_marks, new_watch, restore_marks
+from riskcore.factors.models import InstrumentModels
+from riskcore.factors.refits import RefitRunner
+from riskcore.records import State, store
 from riskcore.results import Tally
 from riskcore.settings import EngineSettings
-from riskcore.times import DAY, NEVER, SECOND, parse_duration
+from riskcore.times import NEVER, SECOND, parse_duration
 
 
 class Instruments:
@@ -21,11 +24,14 @@ class Instruments:
         self.symbols: list[str] = []
         self.marks = blank_marks(0)  # as of the complete steps
         self.additive: Flags = np.zeros(0, np.bool_)  # modelled by price differences
-        self.stale_after = np.zeros(0)  # seconds
+        self.watch = new_watch()
+        self.stale_after = np.zeros(0)  # seconds; NaN where it has none of its own
         self.models = {
             bar: InstrumentModels(bar, settings.model, self.schedule, tally, runner)
             for bar in settings.bar_sizes
         }
+        allowed = settings.feed.min_coverage < 1
+        self.estimates = {bar: EstimateCache(each, allowed) for bar, each in self.models.items()}
 
     def admit(self, symbols: Iterable[str], always: bool = False) -> Ints:
         """Number the symbols, taking new ones on. Past the limit on symbols, a new one is -1."""
@@ -47,22 +53,22 @@ class Instruments:
         terms = self._settings.instruments
         proxies = {self.number(s): self.number(t.proxy) for s, t in terms.items() if t.proxy}
         for models in self.models.values():
-            models.proxies = proxies
+            models.proxies[list(proxies)] = list(proxies.values())
+            models.version += 1
 
     def state(self) -> State:
         return {
             "symbols": list(self.symbols),
             "marks": store(self.marks),
+            "watch": self.watch.copy(),
             "models": {str(bar): models.state() for bar, models in self.models.items()},
         }
 
     def restore(self, state: State, model_changed: bool) -> None:
         self.admit(state["symbols"], always=True)
-        self.marks = restore(state["marks"], MARK)
-        if "day" not in state["marks"]:
-            self.marks["day"] = np.where(
-                self.marks["time"] > NEVER, self.marks["time"] // DAY, NEVER
-            )
+        self.marks = restore_marks(state["marks"])
+        last = int(self.marks["day"].max(initial=NEVER))
+        self.watch = np.array(state["watch"], np.int64) if "watch" in state else new_watch(last)
         for bar, models in self.models.items():
             if str(bar) in state["models"]:
                 models.restore(state["models"][str(bar)], model_changed)
@@ -70,11 +76,12 @@ class Instruments:
     def _take_on(self, symbols: list[str]) -> None:
         terms = [self._settings.instruments.get(symbol) for symbol in symbols]
         additive = [bool(each and each.returns == "difference") for each in terms]
-        usual = self._settings.feed.stale_after
-        patience = [parse_duration((each and each.stale_after) or usual) / SECOND for each in terms]
+        own = [each.stale_after if each else None for each in terms]
+        patience = [parse_duration(each) / SECOND if each else np.nan for each in own]
+        seeds = np.array([zlib.crc32(symbol.encode()) for symbol in symbols], np.int64)
         self.schedule.add(symbols)
         self.marks = np.concatenate([self.marks, blank_marks(len(symbols))])
         self.additive = np.concatenate([self.additive, additive])
         self.stale_after = np.concatenate([self.stale_after, patience])
         for models in self.models.values():
-            models.grow(self.additive)
+            models.grow(self.additive, seeds)

@@ -1,55 +1,34 @@
 """Every instrument's volatility models at one bar size."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.errors import FitError
+from riskcore.factors.closes import CLOSE, DailyCloses, closes_from_returns
+from riskcore.factors.model_rows import (
+    MODEL,
+    bar_returns,
+    next_variance,
+    restart_ewma,
+    rough_residuals,
+)
+from riskcore.factors.refits import RefitRunner, refit
 from riskcore.factors.seasons import Outlook, Seasons
 from riskcore.factors.windows import Windows
 from riskcore.markets.actions import CorporateAction
 from riskcore.markets.schedule import Schedule
-from riskcore.model import VOLATILITY_FLOOR, ModelSettings
+from riskcore.model import ModelSettings
 from riskcore.records import Records, State, blank, restore, store
 from riskcore.results import Tally
 from riskcore.times import DAY, FOREVER, NEVER
-from riskcore.volatility.ewma import ewma_step, fit_ewma_decay
-from riskcore.volatility.garch import fit_garch, garch_step
+from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 
-# Calls a refit for each instrument, as `map` does. It may run them in any order, or side by side.
-RefitRunner = Callable[[Callable[[int], bool], Sequence[int]], Iterable[bool]]
-
-_MODEL = np.dtype(
-    [
-        ("latest", "f8"),  # the price so far in the open bar, or else the close
-        ("traded", "?"),  # in the open bar
-        ("upcoming", "f8"),  # its price on a later trading day, while others finish this one
-        ("upcoming_day", "i8"),
-        ("close", "f8"),
-        ("closed_at", "i8"),  # the end of that bar
-        ("weekends", "?"),  # it has traded on one
-        ("additive", "?"),  # its returns are price differences
-        ("bars", "i8"),  # returns ever seen
-        ("refit_at", "i8"),
-        ("ewma", "f8"),  # started from zero; `ewma_variances` corrects for that
-        ("garch", "f8"),  # the next bar's variance; NaN until the first fit
-        ("omega", "f8"),
-        ("alpha", "f8"),
-        ("beta", "f8"),
-        ("gamma", "f8"),  # added to alpha after a fall
-        ("mu", "f8"),
-        ("phi", "f8"),
-        ("mean", "f8"),  # the next bar's expected return
-        ("decay", "f8"),  # the EWMA's
-        ("floor", "f8"),
-        ("squares", "f8"),  # the sum of the window's squared residuals
-    ]
-)
-
-_FEWEST_FOR_EWMA = 20
+# Past these a price is wrong, and a position in it would seem able to lose many times its value.
+_HIGHEST_VARIANCE, _HIGHEST_RISE = 1.0, 4.0
 
 
 class InstrumentModels:
@@ -62,7 +41,10 @@ class InstrumentModels:
         self.settings = model
         self.windows = Windows(model.window)
         self.table = self._blank(0)
-        self.proxies: dict[int, int] = {}
+        self.daily = DailyCloses(model) if bar == DAY else None
+        self.proxies: Ints = np.zeros(0, np.int64)  # each instrument's, or -1
+        self.seeds: Ints = np.zeros(0, np.int64)  # from each one's name
+        self.version = 0  # counts the changes to windows and models
         self.current_bar = 0  # the one that has prices in it, or else the next
         self.open_until: int | None = None  # when it closes, once it has a complete step
         self._whole_days = True  # it is made of daily rows, or has no prices yet
@@ -72,7 +54,12 @@ class InstrumentModels:
         self._tally = tally
         self._runner = runner
 
-    def grow(self, additive: Flags) -> None:
+    def grow(self, additive: Flags, new_seeds: Ints) -> None:
+        self.version += 1
+        self.seeds = np.concatenate([self.seeds, new_seeds])
+        self.proxies = np.concatenate([self.proxies, np.full(len(new_seeds), -1)])
+        if self.daily:
+            self.daily.grow(len(additive))
         self.table = np.concatenate([self.table, self._blank(len(additive) - len(self.table))])
         self.table["additive"] = additive
         self.windows.grow(len(additive))
@@ -80,9 +67,15 @@ class InstrumentModels:
         self._outlook = None
 
     def forget(self, instruments: Ints) -> None:
-        additive = self.table["additive"].copy()
-        self.table[instruments] = self._blank(1)
-        self.table["additive"] = additive
+        """All but their prices in bars that are open."""
+        old, new = self.table.take(instruments), self._blank(len(instruments))
+        for name in ("additive", "traded", "upcoming", "upcoming_day"):
+            new[name] = old[name]
+        new["latest"] = np.where(old["traded"], old["latest"], np.nan)
+        self.table[instruments] = new
+        self.version += 1
+        if self.daily:
+            self.daily.forget(instruments)
         self.windows.forget(instruments)
         self._seasons.forget(instruments)
         self._outlook = None
@@ -91,9 +84,9 @@ class InstrumentModels:
         return self._schedule.day_end(end // DAY - 1) if self.bar == DAY else end
 
     def usable(self, rows: Records) -> Records:
-        """The rows that are fine enough to make bars of this size."""
-        coarse = rows["span"] > self.bar
-        return rows[~coarse] if coarse.any() else rows
+        """The rows from trading hours that are fine enough to make bars of this size."""
+        useless = (rows["span"] > self.bar) | (rows["outside"] != 0)
+        return rows[~useless] if useless.any() else rows
 
     def observe(self, step_end: int, rows: Records) -> None:
         """Take in a complete step."""
@@ -141,8 +134,13 @@ class InstrumentModels:
 
     def add_closes(self, end: int, instruments: Ints, closes: Floats, whole_days: bool) -> None:
         table, outlook = self.table, self._outlook_for(end, whole_days)
-        returns = _returns(table["close"][instruments], closes, table["additive"][instruments])
-        table["close"][instruments] = table["latest"][instruments] = closes
+        returns = bar_returns(table["close"][instruments], closes, table["additive"][instruments])
+        table["close"][instruments] = closes
+        idle = ~table["traded"][instruments]
+        table["latest"][instruments[idle]] = closes[idle]
+        self.version += 1
+        if self.daily:
+            self.daily.append(instruments, end // DAY - 1, closes, whole_days)
         table["closed_at"][instruments] = end
         if self.bar == DAY and (end // DAY + 2) % 7 >= 5:
             table["weekends"][instruments] = True
@@ -156,14 +154,15 @@ class InstrumentModels:
         residuals = (levelled - rows["mean"]) / np.sqrt(rows["garch"])
         # Before the first fit there is no forecast to divide by; that fit fills these in.
         if (unfitted := np.isnan(residuals)).any():
-            self._seasons.learn(outlook, instruments, _rough_residuals(rows, levelled, residuals))
+            self._seasons.learn(outlook, instruments, rough_residuals(rows, levelled, residuals))
             residuals[unfitted] = 0.0
         else:
             self._seasons.learn(outlook, instruments, residuals)
         dropped = self.windows.append(instruments, end, returns, residuals, seasons)
         table["squares"][instruments] = rows["squares"] + residuals**2 - dropped**2
         table["ewma"][instruments] = ewma_step(rows["ewma"], returns, rows["decay"])
-        table["garch"][instruments] = np.maximum(_next_variance(rows, levelled), rows["floor"])
+        variances = next_variance(rows, levelled, self._missed_steps(outlook, instruments))
+        table["garch"][instruments] = np.maximum(variances, rows["floor"])
         table["mean"][instruments] = rows["mu"] + rows["phi"] * levelled
         table["bars"][instruments] = rows["bars"] + 1
         if due := instruments[rows["bars"] + 1 >= rows["refit_at"]].tolist():
@@ -175,24 +174,73 @@ class InstrumentModels:
         Return the end of the first bar that closed on the new basis, or FOREVER.
         """
         row, begins = self.table[instrument], action.day * DAY if self.bar == DAY else begins
+        self.version += 1
         if row["closed_at"] <= begins:
+            if self.daily and row["close"] and len(closes := self.daily.of(instrument)):
+                closes["price"] *= action.adjust(float(row["close"])) / row["close"]
+                self.daily.replace(instrument, closes)
             early = not late or not row["traded"] or self.current_bar <= begins
             for name in ("close", *(["latest"] if early else []), *([] if late else ["upcoming"])):
                 row[name] = action.adjust(float(row[name]))
             return FOREVER
-        ends, returns = (
-            each[self.windows.of(instrument)] for each in (self.windows.ends, self.windows.returns)
-        )
+        ends = self.windows.ends[self.windows.of(instrument)]
         at = int(ends.searchsorted(begins, "right"))
-        if 0 < at < len(ends) and action.kind == "split" and not row["additive"]:
-            adjusted = (1 + returns[at]) * action.ratio - 1
-            if self.bar < DAY:  # the factor for that bar's gap is no longer known
-                unusual = abs(returns[at]) > 6 * np.abs(returns).mean()
-                adjusted = 0.0 if unusual else returns[at]
-            if abs(adjusted) < abs(returns[at]):
-                returns[at], row["garch"] = adjusted, np.nan
-                self._rebuild(instrument)
-        return int(ends[min(at, len(ends) - 1)]) if len(ends) else int(row["closed_at"])
+        first_bar = int(ends[min(at, len(ends) - 1)]) if len(ends) else int(row["closed_at"])
+        if action.kind == "split" and not row["additive"]:
+            if self.daily:
+                closes = self.daily.of(instrument)
+                first = int(closes["day"].searchsorted(action.day))
+                if first and action.shows_in(*closes["price"][first - 1 : first + 1].tolist()):
+                    closes["price"][:first] /= action.ratio
+                    self.replay({instrument: closes})
+            elif 0 < at < len(ends):
+                self.erase_outliers(instrument, slice(at, at + 1))
+        return first_bar
+
+    def erase_outliers(self, instrument: int, bars: slice) -> None:
+        """Zero those of some wrong returns that stand out. Their gaps' factors are not kept."""
+        returns = self.windows.returns[self.windows.of(instrument)]
+        others = np.delete(returns, bars)
+        if len(others) and (wrong := np.abs(returns[bars]) > 6 * np.abs(others).mean()).any():
+            returns[bars][wrong], self.table["garch"][instrument] = 0.0, np.nan
+            self._rebuild(instrument)
+
+    def replay(self, series: Mapping[int, Records]) -> None:
+        """Build daily models again from other closes, as if they had always been those."""
+        assert self.daily is not None
+        numbers, skipped, parts = np.array(list(series), np.int64), [], []
+        for instrument, closes in series.items():
+            held, every = self.daily.of(instrument), self.settings.refit_every
+            same_start = len(held) and len(closes) and held["day"][0] == closes["day"][0]
+            lost = max(int(self.table["bars"][instrument]) + 1 - len(held), 0) if same_start else 0
+            # Starting a whole number of refits on keeps every refit on its bar.
+            more = -lost % every if len(closes) > 2 * self.settings.window + every else 0
+            skipped.append(lost + more)
+            parts.append(closes[more:])
+        owners = numbers.repeat([len(each) for each in parts])
+        closes = np.frombuffer(b"".join(each.tobytes() for each in parts), CLOSE)
+        keys = 2 * closes["day"].astype(np.int64) + closes["filed"]
+        order = keys.argsort(kind="stable")
+        with self.rewriting():
+            self.forget(numbers)
+            for bar in (
+                np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else ()
+            ):
+                end, filed = (int(closes["day"][bar[0]]) + 1) * DAY, bool(closes["filed"][bar[0]])
+                self.add_closes(end, owners[bar], closes["price"][bar], filed)
+        self.table["bars"][numbers] += skipped
+        self.table["refit_at"][numbers] += skipped
+
+    @contextmanager
+    def rewriting(self) -> Iterator[None]:
+        """Closes that are added in this block do not take the current bar back."""
+        current = self.current_bar, self._whole_days
+        yield
+        if self.current_bar <= current[0] and self.open_until in (
+            None,
+            self.closing_time(current[0]),
+        ):
+            self.current_bar, self._whole_days = current
 
     @property
     def outlook(self) -> Outlook:
@@ -215,25 +263,37 @@ class InstrumentModels:
         ready: Flags = ~np.isnan(self.table["garch"]) & (self.table["squares"] > 1e-6)
         return ready
 
-    def sources(self, ready: Flags) -> Ints:
-        """Whose returns stand for each instrument's: its proxy's until it is ready itself."""
-        sources = np.arange(len(ready))
-        for instrument, proxy in self.proxies.items():
-            if not ready[instrument]:
-                sources[instrument] = proxy
-        return sources
+    @property
+    def stamp(self) -> tuple[int, int, bool]:
+        """It changes whenever a forecast from the last closes could."""
+        return self.version, self.current_bar, self._whole_days
 
-    def running_returns(self, prices: Floats) -> Floats:
-        """The moves since the last close, as returns of one bar."""
-        return _returns(self.table["close"], prices, self.table["additive"]) / self.outlook.gaps
+    def unopened(self, active: Flags) -> Flags:
+        """Whose market trades in this bar, while they have not done so since it was shut."""
+        outlook = self.outlook
+        return ~active & outlook.trading & (outlook.long | (self.bar == DAY))
 
-    def garch_variances(self, bars: int, running: Floats | None = None) -> Floats:
+    def running_returns(self, prices: Floats, openings: Floats | None = None) -> Floats:
+        """The moves since the last close, or else since `openings`, as returns of one bar."""
+        closes = self.table["close"]
+        if openings is not None:
+            closes = np.where(np.isnan(closes), openings, closes)
+        additive = self.table["additive"]
+        returns = bar_returns(closes, prices, additive) / self.outlook.gaps
+        return np.where(additive, returns, np.minimum(returns, _HIGHEST_RISE))
+
+    def garch_variances(
+        self, bars: int, running: Floats | None = None, table: Records | None = None
+    ) -> Floats:
         """The variance over the next `bars`; given running returns, no less than it would be
-        if the open bar closed on them."""
-        table = self.table
+        if the open bar closed on them. A `table` with estimates stands in for the models' own."""
+        ready, table = (self.ready, self.table) if table is None else (True, table)
         variance = table["garch"]
         if running is not None:
-            variance = np.maximum(variance, _next_variance(table, running / self.outlook.seasons))
+            outlook = self.outlook
+            steps = self._missed_steps(outlook, slice(None))
+            variance = np.fmax(variance, next_variance(table, running / outlook.seasons, steps))
+        variance = np.where(table["additive"], variance, np.minimum(variance, _HIGHEST_VARIANCE))
         if bars > 1:
             persistence = table["alpha"] + table["gamma"] / 2 + table["beta"]
             summed = horizon_variance(variance, table["omega"], persistence, bars)
@@ -242,12 +302,12 @@ class InstrumentModels:
                     variance, table["omega"], persistence, table["phi"], bars
                 )
             variance = np.maximum(summed, bars * table["floor"])
-        return np.where(self.ready, variance, np.nan)
+        return np.where(ready, variance, np.nan)
 
-    def expected_returns(self, bars: int) -> Floats:
-        total, mean = np.zeros(len(self.table)), self.table["mean"]
+    def expected_returns(self, bars: int, table: Records) -> Floats:
+        total, mean = np.zeros(len(table)), table["mean"]
         for _ in range(bars if self.settings.mean != "zero" else 0):
-            total, mean = total + mean, self.table["mu"] + self.table["phi"] * mean
+            total, mean = total + mean, table["mu"] + table["phi"] * mean
         return total
 
     def ewma_variances(self, running: Floats) -> Floats:
@@ -265,17 +325,23 @@ class InstrumentModels:
             "current_bar": self.current_bar,
             "whole_days": self._whole_days,
             "seasons": self._seasons.state(),
+            "closes": self.daily.state(len(self.table)) if self.daily else None,
         }
 
     def restore(self, state: State, model_changed: bool) -> None:
         additive, decay = self.table["additive"].copy(), self.settings.starting_decay
-        self.table = restore(state["table"], _MODEL, decay=decay, upcoming=np.nan, closed_at=NEVER)
+        self.table = restore(state["table"], MODEL, decay=decay, upcoming=np.nan, closed_at=NEVER)
         self.windows.restore(state["windows"])
         self.open_until = state["open_until"]
         self.current_bar = state.get("current_bar") or self.open_until or 0
         self._whole_days = state.get("whole_days", True)
         if "seasons" in state:
             self._seasons.restore(state["seasons"])
+        if self.daily and state.get("closes"):
+            self.daily.restore(state["closes"])
+        elif self.daily:  # format 1
+            for instrument in np.flatnonzero(~np.isnan(self.table["close"])).tolist():
+                self.daily.replace(instrument, self._implied_closes(instrument))
         changed = np.flatnonzero(self.table["additive"] != additive)
         self.table["additive"] = additive
         self.forget(changed)
@@ -285,7 +351,19 @@ class InstrumentModels:
     def _blank(self, count: int) -> Records:
         nothing = dict.fromkeys(("latest", "upcoming", "close", "garch"), np.nan)
         start = {"refit_at": self.settings.first_fit, "decay": self.settings.starting_decay}
-        return blank(count, _MODEL, closed_at=NEVER, **start, **nothing)
+        return blank(count, MODEL, closed_at=NEVER, **start, **nothing)
+
+    def _implied_closes(self, instrument: int) -> Records:
+        row, held = self.table[instrument], self.windows.of(instrument)
+        last = max(int(row["closed_at"]) // DAY - 1, 0), float(row["close"])
+        days, returns = self.windows.ends[held] // DAY - 1, self.windows.returns[held]
+        return closes_from_returns(days, returns, last, bool(row["additive"]))
+
+    def _missed_steps(self, outlook: Outlook, instruments: Ints | slice) -> Floats | None:
+        """The sessions that each daily return spans, if an outage makes any span several."""
+        if self.bar < DAY or not outlook.long.any():
+            return None
+        return np.where(outlook.long, outlook.gaps**2, 1.0)[instruments]
 
     def _aim(self, step_end: int, rows: Records) -> None:
         daily_end = (int(rows["day"].min()) + 1) * DAY
@@ -302,8 +380,9 @@ class InstrumentModels:
     def _rebuild(self, instrument: int) -> None:
         row = self.table[instrument]
         returns = self.windows.returns[self.windows.of(instrument)]
+        self.version += 1
         row["bars"], row["refit_at"] = len(returns), self.settings.first_fit
-        _restart_ewma(row, returns, self.settings.starting_decay)
+        restart_ewma(row, returns, self.settings.starting_decay)
         if len(returns) >= self.settings.first_fit:
             self._refit_all([instrument])
         else:
@@ -311,62 +390,5 @@ class InstrumentModels:
 
     def _refit_all(self, instruments: Sequence[int]) -> None:
         self._tally.refits += len(instruments)
-        self._tally.failed_refits += len(instruments) - sum(self._runner(self._refit, instruments))
-
-    def _refit(self, instrument: int) -> bool:
-        """Return whether the fit succeeded. It touches nothing of any other instrument."""
-        row, held, settings = self.table[instrument], self.windows.of(instrument), self.settings
-        returns, residuals = self.windows.returns[held], self.windows.residuals[held]
-        row["refit_at"] = row["bars"] + settings.refit_every
-        if settings.ewma_lambda == "fit":
-            with suppress(FitError):  # for constant returns, which fail the next fit too
-                _restart_ewma(row, returns, fit_ewma_decay(returns))
-        returns = returns / self.windows.seasons[held]
-        # Where most returns are zero the t likelihood has no maximum, and the normal one has.
-        mostly_zero = 2 * np.count_nonzero(returns) < len(returns)
-        try:
-            fit = fit_garch(
-                returns,
-                mean=settings.mean,
-                asymmetric=settings.volatility == "gjr",
-                likelihood="normal" if mostly_zero else settings.likelihood,
-                variance_targeting=settings.variance_targeting,
-            )
-        except FitError:
-            fitted = False
-        else:
-            fitted = True
-            floor = (VOLATILITY_FLOOR * np.abs(returns).mean()) ** 2
-            if np.isnan(row["garch"]):
-                residuals[:] = fit.residuals / np.sqrt(np.maximum(fit.variances, floor))
-            for name in ("omega", "alpha", "beta", "gamma", "mu", "phi"):
-                row[name] = getattr(fit, name)
-            row["floor"], row["garch"] = floor, max(fit.next_variance, floor)
-            row["mean"] = fit.mu + fit.phi * returns[-1]
-        # This sheds the running sum's rounding. A flat window has residuals only from its mean.
-        row["squares"] = np.square(residuals).sum() if returns.any() else 0.0
-        return fitted
-
-
-def _returns(closes: Floats, prices: Floats, additive: Flags) -> Floats:
-    if not additive.any():
-        simple: Floats = prices / closes - 1
-        return simple
-    return np.where(additive, prices - closes, prices / np.where(additive, 1.0, closes) - 1)
-
-
-def _rough_residuals(rows: Records, returns: Floats, residuals: Floats) -> Floats:
-    """By the EWMA where there is no GARCH yet, so that learning the seasons need not wait."""
-    known = (rows["bars"] >= _FEWEST_FOR_EWMA) & (rows["ewma"] > 0)
-    variances = np.where(known, rows["ewma"], np.nan) / (1 - rows["decay"] ** (rows["bars"] + 1))
-    return np.where(np.isnan(residuals), returns / np.sqrt(variances), residuals)
-
-
-def _restart_ewma(row: np.void, returns: Floats, decay: float) -> None:
-    row["decay"] = decay
-    row["ewma"] = (1 - decay) * np.sum(returns[::-1] ** 2 * decay ** np.arange(len(returns)))
-
-
-def _next_variance(rows: Records, returns: Floats) -> Floats:
-    parameters = (rows[name] for name in ("omega", "alpha", "beta", "gamma"))
-    return garch_step(rows["garch"], returns - rows["mean"], *parameters)
+        fitted = self._runner(partial(refit, self.table, self.windows, self.settings), instruments)
+        self._tally.failed_refits += len(instruments) - sum(fitted)

@@ -14,10 +14,7 @@ from riskcore.kernel import kernel
 from riskcore.markets.calendar import ROUND_THE_CLOCK, Calendar
 from riskcore.markets.schedule import Schedule
 from riskcore.records import Records, State, blank, restore, store
-from riskcore.times import DAY, HOUR, MINUTE, NEVER
-
-# A longer silence is a closure or an outage, of which the time of day says nothing.
-LONG_GAP = 2 * HOUR
+from riskcore.times import DAY, HOUR, LONG_GAP, MINUTE, NEVER
 
 _SLOT = 15 * MINUTE
 _SLOTS = DAY // _SLOT

@@ -5,6 +5,7 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.kernel import kernel
 from riskcore.records import State
+from riskcore.times import FOREVER
 
 _COLUMNS = ("ends", "returns", "residuals", "seasons")
 
@@ -51,6 +52,12 @@ class Windows:
         """The index of one instrument's bars."""
         stop = self.stops[instrument]
         return instrument, slice(stop - self.lengths[instrument], stop)
+
+    def first_ends(self, count: int) -> Ints:
+        """Of each window's oldest bar, or FOREVER if it has none."""
+        rows, lengths = np.arange(count), self.lengths[:count]
+        starts = np.minimum(self.stops[:count] - lengths, self._width - 1)
+        return np.where(lengths > 0, self.ends[rows, starts], FOREVER)
 
     def append(
         self, instruments: Ints, end: int, returns: Floats, residuals: Floats, seasons: Floats

@@ -14,7 +14,7 @@ from riskcore.feed.ticks import Ticks
 from riskcore.kernel import kernel
 from riskcore.records import Records
 from riskcore.settings import Timing
-from riskcore.times import FOREVER, NEVER
+from riskcore.times import FOREVER, LONG_GAP, NEVER, SECOND
 
 # One symbol's ticks within one step, up to the next leap in its price.
 ROW = np.dtype(
@@ -28,7 +28,12 @@ ROW = np.dtype(
         ("count", "<i8"),
         ("span", "<i8"),
         ("arrival", "<i8"),
-        ("day", "<i8"),  # the trading day, which the engine fills in
+        ("silences", "<f4", (3,)),  # the longest between its ticks, in seconds, longest first
+        # The engine fills these four in from the calendar.
+        ("day", "<i8"),  # the trading day
+        ("outside", "<i4"),  # 1 if the market was shut, and 2 if it had closed for that day
+        ("opened", "<i8"),  # when its stretch of trading began
+        ("preceding", "<i8"),  # the trading day before, or NEVER with no calendar
         # The rest is for telling a bad print from a crash.
         ("first_time", "<i8"),
         ("final", "<f8"),  # the price that arrived last
@@ -81,7 +86,7 @@ def reduce_ticks(ticks: Ticks, timing: Timing, arrivals: Ints | None = None) -> 
         timing.step,
         timing.grace,
         timing.max_jump,
-        1 + timing.suspect_move,
+        1 + timing.quiet_move,
         rows,
     )
     rows = rows[:count].copy()
@@ -136,6 +141,15 @@ def _absorb(rows: Records, index: int, time: int, close: float, last: float, arr
 
 
 @kernel
+def _note_silence(rows: Records, index: int, seconds: float) -> None:
+    longest = rows[index]["silences"]
+    if longest[2] < seconds <= LONG_GAP / SECOND:
+        for rank in range(3):
+            if seconds > longest[rank]:
+                longest[rank], seconds = seconds, longest[rank]
+
+
+@kernel
 def _reduce(
     codes: Ints,
     times: Ints,
@@ -163,7 +177,11 @@ def _reduce(
                 row["end"], row["instrument"], row["time"], row["day"] = end, code, NEVER, 0
                 row["first"], row["first_time"], row["reached"] = price, time, watermark
                 row["count"], row["confirmed"] = 0, 0
+                row["outside"], row["opened"], row["preceding"] = 0, NEVER, NEVER
+                row["silences"][:] = 0.0
                 count += 1
+            elif time - row["final_time"] > SECOND:
+                _note_silence(rows, newest_row[code], (time - row["final_time"]) / SECOND)
             _absorb(rows, newest_row[code], time, price, price, arrivals[tick])
             row["final"], row["final_time"] = price, time
             row["count"] += 1
@@ -182,6 +200,11 @@ def _merge_neighbours(rows: Records) -> int:
         row, kept = rows[index], rows[max(count - 1, 0)]
         if count and row["end"] == kept["end"] and row["instrument"] == kept["instrument"]:
             _absorb(rows, count - 1, row["time"], row["close"], row["last"], row["arrival"])
+            silence = row["first_time"] - max(kept["final_time"], row["opened"])
+            _note_silence(rows, count - 1, silence / SECOND if silence > SECOND else 0.0)
+            for seconds in row["silences"]:
+                _note_silence(rows, count - 1, float(seconds))
+            kept["final_time"] = row["final_time"]
             kept["count"] += row["count"]
             kept["span"] = min(kept["span"], row["span"])
         else:

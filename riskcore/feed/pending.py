@@ -27,7 +27,9 @@ class PendingSteps:
         if state:
             rows = restore(state, ROW)
             rows["end"] = (rows["time"] // step + 1) * step  # the bar sizes may have changed
-            self.add(schedule.place(rows))
+            schedule.place(rows)
+            schedule.find_sessions(rows)
+            self.add(rows)
 
     def state(self) -> State:
         return store(np.concatenate([np.zeros(0, ROW), *(self._rows[end] for end in self.ends)]))

@@ -1,55 +1,127 @@
-"""The pre-trade check: may this book do these trades? What it cannot work out, it denies."""
+"""The pre-trade check: may this book do these trades?
+
+New risk that it cannot work out is denied. A trade that only closes positions is denied only for a
+limit that it is known to break.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.ledger import net
-from riskcore.books.limit_settings import RISK_MEASURES
-from riskcore.books.portfolio import Portfolio
+from riskcore.books.limit_settings import LimitSettings
 from riskcore.limits.decisions import Decision, LimitEffect, Reason, denial
-from riskcore.limits.worst_case import Reach, Trades, worst_fills
-from riskcore.live.limit_states import exposure_figures
+from riskcore.limits.proposal import Proposal
+from riskcore.limits.weighing import Weighing, weigh
+from riskcore.limits.worst_case import Reach, Trades
 from riskcore.live.view import LiveView
+from riskcore.results import Estimate
 
 _ROUNDING = 1e-9
 _FRACTION_STEPS = 10_000  # in which a basket or a fractional quantity is searched
 
 
-class _DeniedError(Exception):
-    def __init__(self, reason: Reason, message: str) -> None:
-        self.decision = denial(reason, message)
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Outcome:
-    effects: list[LimitEffect]
-    excess: float  # the most by which a limit is passed and worsened, as a share of it
-    passes: bool
+    effects: list[LimitEffect] = field(default_factory=list)
+    excess: float = -math.inf  # the most by which a limit is passed and worsened, as a share of it
+    lowers: bool = False  # a figure that is over its limit
+    unknown: tuple[Reason, str] | None = None  # why the figures cannot be relied on
+    coverages: list[float | None] = field(default_factory=list)
+    estimated: dict[Estimate, None] = field(default_factory=dict)
+
+    @property
+    def holds(self) -> bool:
+        return all(effect.passes for effect in self.effects)
 
 
 def check_trades(
-    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]
+    view: LiveView,
+    book: str,
+    trades: Trades,
+    reserved: Mapping[str, Reach],
+    legs_apart: bool = False,
+    impediment: tuple[Reason, str] | None = None,
 ) -> Decision:
-    """Test trades against the limits of the book and its parents.
+    """Test trades against the limits of the book and its parents. `Proposal` has the arguments.
 
-    `reserved` gives, for each of those books, the orders that it or a book below it has reserved.
+    An `impediment` is the caller's own reason to deny new risk.
     """
-    try:
-        _require_tradable(view, book, trades, reserved)
-        outcome = _weigh(view, book, trades, reserved)
-        if outcome.passes:
-            return _allowance(outcome.effects)
-        fraction, quantity = _largest(view, book, trades, reserved, outcome.excess)
-    except _DeniedError as error:
-        return error.decision
+    if book not in view.holdings.books:
+        return denial("unknown_book", f"there is no book named {book!r}")
+    proposal = Proposal(view.holdings, book, trades, reserved, legs_apart)
+    if impediment and not proposal.closes:
+        return denial(*impediment)
+    if refusal := _untradable(view, proposal):
+        return denial(*refusal)
+    outcome = _weigh(view, proposal)
+    outcome.unknown = impediment or outcome.unknown
+    if outcome.unknown and not proposal.closes:
+        decision = denial(*outcome.unknown)
+    elif outcome.holds:
+        decision = _allowance(outcome)
+    else:
+        decision = _excess(view, proposal, outcome)
+    known = [share for share in outcome.coverages if share is not None]
+    decision.coverage = min(known) if len(known) == len(outcome.coverages) else None
+    decision.estimated = list(outcome.estimated)
+    return decision
+
+
+def _untradable(view: LiveView, proposal: Proposal) -> tuple[Reason, str] | None:
+    """New risk needs a current price of the symbol itself, whatever the state of the book."""
+    contracts, book = view.holdings.contracts, view.holdings.books[proposal.book]
+    for symbol in proposal.trades:
+        terms = contracts.terms(symbol)
+        if terms.option and terms.expires_at <= view.time:
+            return "expired", f"the option {symbol} has expired"
+        if symbol not in view.numbers and symbol not in view.settings.instruments:
+            return "unknown_symbol", f"{symbol} is not configured and has never ticked"
+    opening = {each for symbol in proposal.opening for each in contracts.needs(book, symbol)}
+    for symbol in sorted({each for s in proposal.trades for each in contracts.needs(book, s)}):
+        number = view.numbers.get(symbol)
+        if number is None or (symbol in opening and view.quality.unticked[number]):
+            return "warming", f"no price yet for {symbol}"
+    needed = np.array([view.numbers[symbol] for symbol in sorted(opening)], np.int64)
+    reason = view.quality.why_stale(needed)
+    if view.old_strikes and not reason:  # nor can it hedge such an option, whose delta is wrong
+        held = view.holdings[proposal.book].legs
+        traded = contracts.legs(book, dict.fromkeys(proposal.opening, 1.0))
+        hedged = held[np.isin(held["instrument"], traded["instrument"])]
+        reason = view.why_old_strike(traded) or view.why_old_strike(hedged)
+    return ("stale_price", reason) if reason else None
+
+
+def _allowance(outcome: _Outcome) -> Decision:
+    reason: Reason = "within_limits"
+    message = "every limit holds" if outcome.effects else "the book has no limits"
+    if outcome.unknown:
+        reason = "closes_position"
+        message = f"it only closes positions, so it passes although {outcome.unknown[1]}"
+    elif any(effect.after_reserved > effect.max for effect in outcome.effects):
+        reason, message = (
+            "reduces_violation",
+            "a limit stays exceeded, and the trade reduces the risk",
+        )
+        if not outcome.lowers:
+            reason, message = (
+                "closes_position",
+                "a limit stays exceeded, and the trade only closes positions",
+            )
+    return Decision(decision="allow", reason=reason, message=message, limits=outcome.effects)
+
+
+def _excess(view: LiveView, proposal: Proposal, outcome: _Outcome) -> Decision:
+    fraction, quantity = _largest(view, proposal, outcome.excess)
     worst = max(
         (e for e in outcome.effects if not e.passes), key=lambda e: e.after_reserved / e.max
     )
-    counting = ", counting reserved orders" if worst.after_reserved > worst.after else ""
+    counting = ""
+    if worst.after_reserved > worst.after:
+        apart = proposal.legs_apart and len(proposal.trades) > 1
+        counting = ", counting reserved orders" + ", if only some legs fill" * apart
     return Decision(
         decision="deny",
         reason="limit_exceeded",
@@ -61,124 +133,54 @@ def check_trades(
     )
 
 
-def _allowance(effects: list[LimitEffect]) -> Decision:
-    if any(effect.after_reserved > effect.max for effect in effects):
-        message = "a limit stays exceeded, and the trade reduces the risk"
-        return Decision(
-            decision="allow", reason="reduces_violation", message=message, limits=effects
-        )
-    message = "every limit holds" if effects else "the book has no limits"
-    return Decision(decision="allow", reason="within_limits", message=message, limits=effects)
-
-
-def _require_tradable(
-    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]
-) -> None:
-    holdings = view.holdings
-    if book not in holdings.books:
-        raise _DeniedError("unknown_book", f"there is no book named {book!r}")
-    settings, contracts = holdings.books[book], holdings.contracts
-    for symbol in trades:
-        terms = contracts.terms(symbol)
-        if terms.option and terms.expires_at <= view.time:
-            raise _DeniedError("expired", f"the option {symbol} has expired")
-        if symbol not in view.numbers and symbol not in view.settings.instruments:
-            raise _DeniedError("unknown_symbol", f"{symbol} is not configured and has never ticked")
-    line = [name for name in holdings.lineages[book] if name == book or holdings.books[name].limits]
-    symbols = {*trades, *(symbol for name in line for symbol in reserved.get(name, ()))}
-    needed = sorted({each for symbol in symbols for each in contracts.needs(settings, symbol)})
-    for symbol in needed:
-        if symbol not in view.numbers:
-            raise _DeniedError("warming", f"no price yet for {symbol}")
-    held = view.portfolio(line)
-    traded = np.array([view.numbers[symbol] for symbol in needed], np.int64)
-    moving = np.concatenate([traded, *(held.moved_by(row) for row in range(len(line)))])
-    if reason := view.unpriced(moving):
-        raise _DeniedError("warming", reason)
-    if reason := view.staleness(moving):
-        raise _DeniedError("stale_price", reason)
-
-
-def _weigh(view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach]) -> _Outcome:
-    effects, excess, lowers = [], -math.inf, False
-    for name in view.holdings.lineages[book]:
+def _weigh(view: LiveView, proposal: Proposal) -> _Outcome:
+    outcome = _Outcome()
+    for name in view.holdings.lineages[proposal.book]:
         limits = view.holdings.books[name].limits
-        if not limits:
+        if not limits and name != proposal.book:
             continue
-        figures, gross = _figures(view, name, trades, reserved.get(name, {}))
-        for (label, limit), values in zip(limits.items(), figures, strict=True):
-            # Row 0 is the book as published; then come pairs, without and with the trades.
-            without, with_ = values[1::2], values[2::2]
-            allowed = np.maximum(limit.max, without * (1 + _ROUNDING))
-            excess = max(excess, float((with_ - allowed).max()) / limit.max)
-            # No trade changes today's loss, so closing positions counts as lowering it.
-            was, now = (gross[1::2], gross[2::2]) if limit.measure == "loss" else (without, with_)
-            violated = without > limit.max
-            lowered = bool(violated.any() and (now < was * (1 - _ROUNDING))[violated].all())
-            lowers |= lowered
-            passes = bool((with_ <= allowed).all() and (lowered or (with_ <= limit.max).all()))
-            amounts = (float(values[0]), float(with_[0]), float(with_.max()), limit.max)
-            effects.append(LimitEffect(label, name, limit.measure, *amounts, passes))
-    if excess <= 0 and lowers:  # it lowers one violated limit, and worsens no other that is
-        for effect in effects:
-            effect.passes = True
-    return _Outcome(effects, excess, all(effect.passes for effect in effects))
-
-
-def _figures(
-    view: LiveView, book: str, trades: Trades, reach: Reach
-) -> tuple[list[Floats], Floats]:
-    """Each limit's figure, and the gross exposure, for every case to be weighed."""
-    holdings, settings = view.holdings, view.settings
-    limits = holdings.books[book].limits.values()
-    cells = {
-        limit: settings.cell(limit.horizon, limit.method, limit.confidence)
-        for limit in limits
-        if limit.measure in RISK_MEASURES
-    }
-    horizons = sorted({horizon for horizon, _, _ in cells.values()})
-    touched = holdings.contracts.legs(holdings.books[book], dict.fromkeys([*trades, *reach], 1.0))
-    involved = Portfolio([holdings[book].legs, touched])
-    for horizon in horizons:
-        if involved.any(view.market(horizon).unusable).any():
-            moving = np.concatenate([involved.moved_by(0), involved.moved_by(1)])
-            raise _DeniedError("warming", view.why_warming(horizon, moving))
-    cases = [holdings[book].legs]
-    for fills in worst_fills(view, book, trades, reach, horizons):
-        both = {s: net((fills.get(s, 0.0), trades.get(s, 0.0))) for s in {**fills, **trades}}
-        cases += [holdings.with_trades(book, each).legs for each in (fills, both)]
-    portfolio = Portfolio(cases)
-    # Each pair is fitted afresh, so that a newer tail alone never looks like a change of risk.
-    origins = [book, None, book] + [None] * (len(cases) - 3)
-    forecasts = {
-        horizon: view.forecasts(
-            horizon,
-            portfolio,
-            origins,
-            {settings.methods[method] for at, method, _ in cells.values() if at == horizon},
+        weighing = weigh(
+            view, name, proposal if limits else replace(proposal, reserved={}, legs_apart=False)
         )
-        for horizon in horizons
-    }
-    profit = math.nan
-    if any(limit.measure == "loss" for limit in limits):
-        profit = view.profits_today([book], view.portfolio([book]))[0]
-    plain = exposure_figures(portfolio, view.prices, view.time, [profit] * len(cases))
-    figures = []
-    for limit in limits:
-        if limit in cells:
-            horizon, method, level = cells[limit]
-            figures.append(forecasts[horizon][limit.measure][:, method, level])
-        else:
-            figures.append(plain[limit.measure])
-        if not np.isfinite(figures[-1]).all():
-            raise _DeniedError("warming", f"the {limit.measure} of {book} is not available")
-    return figures, plain["gross"]
+        outcome.coverages.append(weighing.coverage)
+        outcome.estimated |= dict.fromkeys(weighing.estimated)
+        if limits and weighing.shortfall and not outcome.unknown:
+            status, message = weighing.shortfall
+            outcome.unknown = "stale_price" if status == "stale" else "warming", message
+        for (label, limit), values in zip(limits.items(), weighing.figures, strict=True):
+            if np.isfinite(values).all():
+                _judge(outcome, name, label, limit, values, weighing)
+            elif not outcome.unknown:
+                outcome.unknown = "warming", f"the {limit.measure} of {name} is not available"
+    # It worsens no limit that is violated, and lowers one or only closes positions.
+    if outcome.excess <= 0 and (outcome.lowers or proposal.closes):
+        for effect in outcome.effects:
+            effect.passes = True
+    return outcome
 
 
-def _largest(
-    view: LiveView, book: str, trades: Trades, reserved: Mapping[str, Reach], excess: float
-) -> tuple[float, float | None]:
+def _judge(
+    into: _Outcome, book: str, name: str, limit: LimitSettings, values: Floats, weighing: Weighing
+) -> None:
+    without, with_, whole = values[1::2], values[2::2], slice(weighing.whole)
+    allowed = np.maximum(limit.max, without * (1 + _ROUNDING))
+    into.excess = max(into.excess, float((with_ - allowed).max()) / limit.max)
+    # No trade changes today's loss, so closing positions counts as lowering it.
+    lowerable = weighing.gross if limit.measure == "loss" else values
+    was, now = lowerable[1::2][whole], lowerable[2::2][whole]
+    violated = without[whole] > limit.max
+    lowered = bool(violated.any() and (now < was * (1 - _ROUNDING))[violated].all())
+    if limit.measure == "loss" and lowered:  # and so no part of the order may open any
+        lowered = bool((lowerable[2::2] <= lowerable[1::2] * (1 + _ROUNDING)).all())
+    into.lowers |= lowered
+    passes = bool((with_ <= allowed).all() and (lowered or (with_ <= limit.max).all()))
+    amounts = (float(values[0]), float(with_[0]), float(with_.max()), limit.max)
+    into.effects.append(LimitEffect(name, book, limit.measure, *amounts, passes))
+
+
+def _largest(view: LiveView, proposal: Proposal, excess: float) -> tuple[float, float | None]:
     """The largest share of the trades that passes, and for a single trade that quantity."""
+    trades = proposal.trades
     quantity = next(iter(trades.values())) if len(trades) == 1 else None
     whole = quantity is not None and abs(quantity) > 1 and float(quantity).is_integer()
     steps = int(abs(quantity)) if quantity and whole else _FRACTION_STEPS
@@ -197,10 +199,11 @@ def _largest(
             (first, first_excess), (second, second_excess) = points[-2:]
             guess = second - second_excess * (second - first) / (second_excess - first_excess)
         step = int(min(max(guess, low + 1), high - 1))
-        outcome = _weigh(view, book, part(step), reserved)
-        if not outcome.passes and step == 1:
+        outcome = _weigh(view, smaller := replace(proposal, trades=part(step)))
+        passes = outcome.holds and (smaller.closes or not outcome.unknown)
+        if not passes and step == 1:
             break
-        low, high = (step, high) if outcome.passes else (low, step)
-        points.append((step, outcome.excess))
+        low, high = (step, high) if passes else (low, step)
+        points += [(step, outcome.excess)] if math.isfinite(outcome.excess) else []
         tries += 1
     return low / steps, None if quantity is None else next(iter(part(low).values())) + 0.0

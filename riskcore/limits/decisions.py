@@ -4,9 +4,12 @@ from typing import Literal
 
 from msgspec import Struct
 
+from riskcore.results import Estimate
+
 Reason = Literal[
     "within_limits",
     "reduces_violation",
+    "closes_position",
     "limit_exceeded",
     "unknown_book",
     "unknown_symbol",
@@ -42,6 +45,8 @@ class Decision(Struct, kw_only=True):
     max_fraction: float | None = None  # the same for any denied request, as a share of it
     reservation: str | None = None
     expires_at: str | None = None
+    coverage: float | None = None  # the lowest among the books weighed, once the trades fill
+    estimated: list[Estimate] = []
 
 
 def denial(reason: Reason, message: str) -> Decision:

@@ -6,7 +6,7 @@ import msgspec
 
 from riskcore.books.changes import Fill
 from riskcore.books.ledger import net
-from riskcore.limits.worst_case import Reach
+from riskcore.limits.worst_case import Reach, Side
 
 
 class Reservation(msgspec.Struct):
@@ -16,12 +16,20 @@ class Reservation(msgspec.Struct):
     made: int  # on the wall clock
     expires: int
     filled: dict[str, float] = {}
+    all_or_none: bool = False
 
     def remaining(self, symbol: str) -> float:
         """An overfilled order holds nothing, rather than the opposite trade."""
         ordered = self.trades[symbol]
         left = net((ordered, -self.filled.get(symbol, 0.0)))
         return left if left * ordered > 0 else 0.0
+
+    def open_sides(self) -> dict[Side, float]:
+        """What may still fill, each part on its own."""
+        left = {symbol: rest for symbol in self.trades if (rest := self.remaining(symbol))}
+        if self.all_or_none and len(left) > 1:
+            return {tuple(sorted(left.items())): 1.0}
+        return dict[Side, float](left.items())
 
 
 class Reservations:
@@ -55,11 +63,10 @@ class Reservations:
         self, lineages: Mapping[str, Sequence[str]], except_for: tuple[str, str | None]
     ) -> dict[str, Reach]:
         """Each book's reserved sells and buys, its descendants' included."""
-        reach: dict[str, dict[str, tuple[float, float]]] = {}
+        reach: dict[str, dict[Side, tuple[float, float]]] = {}
         for key, held in self.held.items():
-            for symbol in held.trades if key != except_for else ():
-                left = held.remaining(symbol)
-                for book in lineages.get(held.book, ()) if left else ():
-                    sells, buys = reach.setdefault(book, {}).get(symbol, (0.0, 0.0))
-                    reach[book][symbol] = sells + min(left, 0.0), buys + max(left, 0.0)
+            for side, left in held.open_sides().items() if key != except_for else ():
+                for book in lineages.get(held.book, ()):
+                    sells, buys = reach.setdefault(book, {}).get(side, (0.0, 0.0))
+                    reach[book][side] = sells + min(left, 0.0), buys + max(left, 0.0)
         return dict(reach)

@@ -2,7 +2,8 @@
 
 Any part of any order may fill, so each symbol ends between all its sells and all its buys. Risk
 is convex in the positions, or nearly, so its worst lies at a corner of that box. That is also why
-a reserved hedge frees no headroom: the corner without it is one of those tried.
+a reserved hedge frees no headroom: the corner without it is one of those tried. A basket that
+fills all or none is one side of the box, as a symbol is.
 """
 
 from collections.abc import Collection, Mapping
@@ -11,48 +12,91 @@ from itertools import product
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.books.ledger import net
 from riskcore.books.portfolio import Portfolio
 from riskcore.live.view import LiveView
 
 Trades = Mapping[str, float]
-Reach = Mapping[str, tuple[float, float]]  # each symbol's reserved sells (0 or less) and buys
+Basket = tuple[tuple[str, float], ...]  # symbols and quantities that fill together
+Side = str | Basket
+Reach = Mapping[Side, tuple[float, float]]  # how many of each may be sold (0 or less), and bought
 
-_ALL_CORNERS_UP_TO = 3  # symbols
+_ALL_CORNERS_UP_TO = 3  # sides
 _CLIMBS = 4
 _WORST_SHARE = 0.05
 
 
-def worst_fills(
+def legs_of(side: Side) -> Basket:
+    return ((side, 1.0),) if isinstance(side, str) else side
+
+
+def added(*parts: Mapping[Side, float] | Trades) -> dict[str, float]:
+    """The quantity of each symbol in some corners and trades together."""
+    quantities: dict[str, list[float]] = {}
+    for side, count in (item for part in parts for item in part.items()):
+        for symbol, quantity in legs_of(side):
+            quantities.setdefault(symbol, []).append(count * quantity)
+    return {symbol: net(each) for symbol, each in quantities.items()}
+
+
+def worst_corners(
     view: LiveView, book: str, trades: Trades, reach: Reach, horizons: Collection[int]
-) -> list[dict[str, float]]:
-    """Corners of the box, after first the case that nothing fills."""
-    symbols = sorted(reach)
-    if not symbols:
-        return [{}]
-    sells: Floats = np.array([reach[symbol][0] for symbol in symbols])
-    buys: Floats = np.array([reach[symbol][1] for symbol in symbols])
-    if len(symbols) <= _ALL_CORNERS_UP_TO:
+) -> list[dict[Side, float]]:
+    """Corners of the box, other than that where nothing fills."""
+    sides = sorted(reach, key=legs_of)
+    if not sides:
+        return []
+    sells: Floats = np.array([reach[side][0] for side in sides])
+    buys: Floats = np.array([reach[side][1] for side in sides])
+    if len(sides) <= _ALL_CORNERS_UP_TO:
         corners = [np.array(each) for each in product(*zip(sells, buys, strict=True))]
     else:
-        holdings = view.holdings
-        after = holdings.with_trades(book, trades)
-        held = np.array([after.quantity(symbol) for symbol in symbols])
-        units = holdings.contracts.legs(holdings.books[book], dict.fromkeys(symbols, 1.0))
-        longer = Portfolio([units]).exposures(view.prices, view.time) > 0  # not so a put
-        corners = [
-            np.where(longer, buys, sells),
-            np.where(longer, sells, buys),
-            np.where(np.abs(held + buys) > np.abs(held + sells), buys, sells),
-        ]
-        both = Portfolio([Portfolio([after.legs, units]).legs])
-        for horizon in horizons:
-            factors = view.market(horizon).factors(both, 0)
-            losses = factors.leg_losses(factors.filtered_shocks).T
-            base, columns = losses[:, : len(after.legs)].sum(axis=1), losses[:, len(after.legs) :]
-            starts = (np.zeros(len(symbols)), *corners[:3])
-            corners += [_climb(base, columns, sells, buys, start) for start in starts]
+        corners = _search(view, book, trades, sides, (sells, buys), horizons)
     distinct = dict.fromkeys(tuple(corner.tolist()) for corner in corners if corner.any())
-    return [{}, *(dict(zip(symbols, corner, strict=True)) for corner in distinct)]
+    return [dict(zip(sides, corner, strict=True)) for corner in distinct]
+
+
+def _search(
+    view: LiveView,
+    book: str,
+    trades: Trades,
+    sides: list[Side],
+    box: tuple[Floats, Floats],
+    horizons: Collection[int],
+) -> list[Floats]:
+    holdings, (sells, buys) = view.holdings, box
+    symbols, quantities = zip(*(leg for side in sides for leg in legs_of(side)), strict=True)
+    starts = np.cumsum([0, *(len(legs_of(side)) for side in sides[:-1])])
+    owners, sizes = starts.searchsorted(np.arange(len(symbols)), "right") - 1, np.array(quantities)
+    after, distinct = holdings.with_trades(book, trades), list(dict.fromkeys(symbols))
+    units = holdings.contracts.legs(holdings.books[book], dict.fromkeys(distinct, 1.0))
+    places = np.array(list(map({s: at for at, s in enumerate(distinct)}.__getitem__, symbols)))
+    exposures = np.nan_to_num(Portfolio([units]).exposures(view.prices, view.time))[places]
+    held = np.array([after.quantity(symbol) for symbol in symbols])
+
+    def gross(counts: Floats) -> Floats:
+        totals: Floats = np.add.reduceat(
+            np.abs((held + counts[owners] * sizes) * exposures), starts
+        )
+        return totals
+
+    longer = np.add.reduceat(exposures * sizes, starts) > 0  # not so a put
+    corners = [
+        np.where(longer, buys, sells),
+        np.where(longer, sells, buys),
+        np.where(gross(buys) > gross(sells), buys, sells),
+    ]
+    both = view.portfolio_of([Portfolio([after.legs, units]).legs])
+    for horizon in horizons:
+        if both.any(view.market(horizon).unusable)[0]:
+            continue
+        factors = view.market(horizon).factors(both, 0)
+        losses = factors.leg_losses(factors.filtered_shocks)
+        base, own = losses[: len(after.legs)].sum(axis=0), losses[len(after.legs) :]
+        columns = np.add.reduceat(own[places] * sizes[:, None], starts).T
+        origins = (np.zeros(len(sides)), *corners[:3])
+        corners += [_climb(base, columns, sells, buys, origin) for origin in origins]
+    return corners
 
 
 def _climb(base: Floats, columns: Floats, sells: Floats, buys: Floats, corner: Floats) -> Floats:

@@ -15,19 +15,19 @@ from riskcore.results import (
     finite,
     known_instant,
 )
-from riskcore.times import format_duration
+from riskcore.times import NEVER, format_duration
 
 
 def instrument_snapshots(view: LiveView, symbols: Sequence[str]) -> list[InstrumentSnapshot]:
     numbers = np.array([view.numbers[symbol] for symbol in symbols], np.int64)
     by_bar = [_volatilities(view, models, numbers) for models in view.models]
     snapshots = []
-    for symbol, time, price, age, patience, *volatility in zip(
+    for symbol, time, price, age, is_old, *volatility in zip(
         symbols,
         view.marks["time"][numbers].tolist(),
         view.prices[numbers].tolist(),
-        view.ages[numbers].tolist(),
-        view.stale_after[numbers].tolist(),
+        view.quality.ages[numbers].tolist(),
+        view.quality.old[numbers].tolist(),
         *by_bar,
         strict=True,
     ):
@@ -36,7 +36,7 @@ def instrument_snapshots(view: LiveView, symbols: Sequence[str]) -> list[Instrum
             InstrumentSnapshot(
                 symbol=symbol,
                 as_of=known_instant(time),
-                status="stale" if age > patience else "ok" if warm else "warming",
+                status="stale" if is_old else "ok" if warm and time > NEVER else "warming",
                 price=finite(price),
                 price_age_seconds=finite(age),
                 volatility=volatility,

@@ -53,9 +53,9 @@ def exposure_figures(
     portfolio: Portfolio, prices: Floats, time: int, profits: Floats | Sequence[float]
 ) -> dict[str, Floats]:
     """Each book's figure for the measures that need no model."""
-    exposures = portfolio.exposures(prices, time)
+    exposures, assumed = portfolio.exposures(prices, time), portfolio.total(portfolio.assumed)
     return {
-        "gross": portfolio.total(np.abs(exposures)),
-        "net": np.abs(portfolio.total(exposures)),
+        "gross": portfolio.total(np.abs(exposures)) + assumed,
+        "net": np.abs(portfolio.total(exposures)) + assumed,
         "loss": np.maximum(0.0 - np.asarray(profits), 0.0),
     }

@@ -2,9 +2,10 @@
 
 from msgspec import Struct
 
+from riskcore.books.portfolio import Portfolio
 from riskcore.live.snapshots import book_snapshots
 from riskcore.live.view import LiveView
-from riskcore.results import Status, finite
+from riskcore.results import Estimate, Status, finite
 
 
 class HeldPosition(Struct):
@@ -23,10 +24,11 @@ class BookPositions(Struct):
     reason: str | None
     own: dict[str, float]
     positions: list[HeldPosition]
+    estimated: list[Estimate] = []
 
 
 def list_positions(view: LiveView, book: str) -> BookPositions:
-    portfolio, market = view.portfolio([book]), (view.prices, view.time)
+    portfolio, market = Portfolio([view.holdings[book].legs]), (view.prices, view.time)
     columns = (portfolio.quantities, portfolio.values(*market), portfolio.exposures(*market))
     rows = zip(view.holdings[book].symbols, *(each.tolist() for each in columns), strict=True)
     snapshot = book_snapshots(view, [book], {})[0]
@@ -40,4 +42,5 @@ def list_positions(view: LiveView, book: str) -> BookPositions:
             HeldPosition(name, held, finite(value), finite(delta))
             for name, held, value, delta in rows
         ],
+        snapshot.estimated,
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.live.coverage import Coverage
 from riskcore.live.limit_states import exposure_figures, next_state
 from riskcore.live.view import LiveView
 from riskcore.records import Records
@@ -20,7 +21,7 @@ from riskcore.results import (
     finite,
     known_instant,
 )
-from riskcore.times import DAY, NEVER, format_instant
+from riskcore.times import NEVER, format_day
 
 LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
 
@@ -47,13 +48,15 @@ def book_snapshots(
     for horizon in range(len(view.periods)):
         give_way()
         forecasts.append(view.forecasts(horizon, portfolio, books))
-    day = format_instant(view.day * DAY)[:10] if view.day > NEVER else None
+    coverage, quality = Coverage(view, portfolio), view.quality
     snapshots = []
     for name in names:
         give_way()
         row, below = rows[name], [rows[each] for each in children[name]]
         moving, figures = portfolio.moved_by(row), [each[row] for each in forecasts]
-        status, reason = _status(view, moving, figures)
+        status, reason = _status(view, coverage, row, moving, figures)
+        if status == "ok" and math.isnan(profits[row]):
+            status, reason = "warming", "a position that was closed today lacks its exchange rate"
         # With positions of its own, a parent is more than the sum of its children.
         pooled = below and not holdings.ledger.accounts[name].positions
         saved = [each["var"][below].sum(axis=0) - each["var"][row] for each in forecasts if pooled]
@@ -68,44 +71,60 @@ def book_snapshots(
                 currency=holdings.books[name].currency,
                 value=finite(values[row]),
                 gross=finite(measures["gross"]),
-                day=day,
+                day=_day(view, portfolio.instruments[portfolio.part(row)]),
                 pnl_today=finite(profits[row]),
-                price_age_seconds=finite(view.ages[moving].max()) if len(moving) else None,
-                market_open=bool(view.trading[moving].any()) or not len(moving),
+                price_age_seconds=finite(np.fmax.reduce(quality.ages[moving], initial=np.nan)),
+                market_open=bool(quality.trading[moving].any()) or not len(moving),
                 proxied=_proxied(view, moving),
-                risk=_risk(view, name, figures, saved),
+                coverage=coverage.share(row),
+                estimated=coverage.estimated(row, holdings[name].symbols),
+                risk=_risk(view, name, portfolio[row], figures, saved, coverage.is_doubtful(row)),
                 tails=_tails(view, figures),
-                limits=_limits(view, name, moving, figures, measures, states),
+                limits=_limits(view, name, coverage, row, figures, measures, states),
             )
         )
     return snapshots
 
 
-def _status(view: LiveView, moving: Ints, figures: Sequence[Records]) -> tuple[Status, str | None]:
-    if reason := view.unpriced(moving):
-        return "warming", reason
+def _status(
+    view: LiveView, coverage: Coverage, row: int, moving: Ints, figures: Sequence[Records]
+) -> tuple[Status, str | None]:
     missing = [at for at, each in enumerate(figures) if np.isnan(each["var"][0]).any()]
+    shortfall = coverage.shortfall(row)
     # Old figures are the greater danger, so stale outranks warming once there is any figure.
-    if len(missing) < len(figures) and (reason := view.staleness(moving)):
-        return "stale", reason
+    if shortfall and (len(missing) < len(figures) or view.unpriced(moving)):
+        return shortfall
     return ("warming", view.why_warming(missing[0], moving)) if missing else ("ok", None)
+
+
+def _day(view: LiveView, instruments: Ints) -> str | None:
+    """The monitor's, unless none of the book's markets is on that day."""
+    day, own = view.days.default, view.days.by_instrument[instruments]
+    if len(own) and day not in own:
+        day = int(own.max())
+    return format_day(day) if day > NEVER else None
 
 
 def _proxied(view: LiveView, moving: Ints) -> dict[str, str]:
     return {
-        view.symbols[instrument]: view.symbols[proxy]
+        view.symbols[instrument]: view.symbols[models.proxies[instrument]]
         for models in view.models
-        for instrument, proxy in models.proxies.items()
-        if instrument in moving and not models.ready[instrument]
+        for instrument in moving[models.proxies[moving] >= 0].tolist()
+        if not models.ready[instrument]
     }
 
 
 def _risk(
-    view: LiveView, name: str, figures: Sequence[Records], saved: Sequence[Floats]
+    view: LiveView,
+    name: str,
+    legs: Records,
+    figures: Sequence[Records],
+    saved: Sequence[Floats],
+    suspect: bool,
 ) -> list[RiskFigure]:
     settings, book, risk = view.settings, view.holdings.numbers[name], []
     methods = [method for method in settings.methods for _ in settings.confidence]
-    levels, legs = settings.confidence * len(settings.methods), view.holdings[name].legs
+    levels = settings.confidence * len(settings.methods)
     for at, (periods, live) in enumerate(zip(view.periods, figures, strict=True)):
         scores = periods.scores[book]
         columns = (
@@ -119,11 +138,12 @@ def _risk(
         )
         rows = list(map(RiskFigure, *columns))
         for figure, doubtful in zip(rows, live["doubtful"].ravel().tolist(), strict=True):
-            figure.doubtful = doubtful == 1
+            figure.doubtful = doubtful == 1 or suspect
         for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
             figure.diversification = finite(amount)
         if rows[0].var:
-            ratios = periods.rolling.interval(book, periods.opened(book), view.market(at), legs)
+            stamp, market = periods.models.stamp, view.closing_market(at)
+            ratios = periods.rolling.interval(book, stamp, market, legs)
             for figure, (low, high) in zip(rows, ratios, strict=False):
                 if figure.var and figure.var > 0 and math.isfinite(high - low):
                     figure.var_interval = low * figure.var, high * figure.var
@@ -148,22 +168,25 @@ def _tails(view: LiveView, figures: Sequence[Records]) -> list[TailShape]:
 def _limits(
     view: LiveView,
     book: str,
-    moving: Ints,
+    coverage: Coverage,
+    row: int,
     figures: Sequence[Records],
     measures: Mapping[str, float],
     states: LimitStates,
 ) -> list[LimitFigure]:
-    limits, results = view.holdings.books[book].limits, []
-    stale = bool(limits) and view.staleness(moving) is not None
-    for name, limit in limits.items():
+    results = []
+    for name, limit in view.holdings.books[book].limits.items():
+        unknown = coverage.is_stale(row)
         if limit.measure in RISK_MEASURES:
             horizon, method, level = view.settings.cell(
                 limit.horizon, limit.method, limit.confidence
             )
             value = float(figures[horizon][limit.measure][method, level])
+            unknown |= coverage.lacks_models(row, horizon)
         else:
             value = measures[limit.measure]
-        state = next_state(limit, math.nan if stale else value, states.get((book, name), "unknown"))
+        previous = states.get((book, name), "unknown")
+        state = next_state(limit, math.nan if unknown else value, previous)
         used = finite(value / limit.max)
         results.append(LimitFigure(name, limit.measure, finite(value), limit.max, used, state))
     return results

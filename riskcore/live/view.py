@@ -9,15 +9,18 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
+from riskcore.factors.days import TradingDays
 from riskcore.factors.instruments import Instruments
-from riskcore.factors.marks import current_day, day_opening_prices
+from riskcore.factors.marks import day_adjustments, day_opening_prices
 from riskcore.factors.models import InstrumentModels
+from riskcore.live.price_quality import PriceQuality
 from riskcore.records import Records
 from riskcore.scoring.periods import Periods
 from riskcore.settings import EngineSettings
-from riskcore.times import DAY, NEVER, SECOND, format_duration
+from riskcore.times import SECOND, format_duration, parse_duration
+from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
-from riskcore.valuation.scenarios import Market
+from riskcore.valuation.scenarios import Live, Market
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,10 @@ class LiveView:
     periods: Sequence[Periods]
     time: int  # event time
     now: int | None  # the wall clock, without which no price is stale
-    doubts: Mapping[int, str]  # instruments that count as stale whatever their age, and why
-    _markets: dict[int, Market] = field(default_factory=dict)
+    unadjusted: Mapping[int, str]  # instruments that count as stale whatever their age, and why
+    old_strikes: Mapping[tuple[int, float], str]  # the same for options, by underlying and strike
+    suspected_splits: Flags
+    _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
 
     @cached_property
     def symbols(self) -> list[str]:
@@ -52,41 +57,52 @@ class LiveView:
         return prices
 
     @cached_property
-    def ages(self) -> Floats:
-        """Each price's age in seconds, counting only the time that its market has been open."""
-        if self.now is None:
-            return np.full(len(self.marks), np.nan)
-        return np.where(self.marks["time"] > NEVER, self._open_ages[0] / SECOND, np.nan)
-
-    @property
-    def trading(self) -> Flags:
-        """Whose market is open."""
-        return self._open_ages[1]
-
-    @property
-    def stale_after(self) -> Floats:
-        return self.instruments.stale_after
+    def days(self) -> TradingDays:
+        schedule, booked = self.instruments.schedule, self.holdings.ledger.time
+        return TradingDays(self.marks, schedule, self.now, booked)
 
     @cached_property
-    def _open_ages(self) -> tuple[Ints, Flags]:
-        return self.instruments.schedule.open_ages(self.marks, self.now or self.time)
-
-    @cached_property
-    def day(self) -> int:
-        """The current trading day, or NEVER."""
-        return max(
-            current_day(self.marks, self.instruments.schedule, self.now), self.holdings.ledger.day
+    def quality(self) -> PriceQuality:
+        patience = parse_duration(self.settings.feed.stale_after) / SECOND
+        return PriceQuality(
+            self.instruments, self.marks, self.days, self.time, self.now, patience, self.unadjusted
         )
 
+    @property
+    def after_gap(self) -> Flags:
+        """Whose day began with a gap that no history has filled."""
+        flags: Flags = self.marks["gap_day"] >= np.maximum(self.days.by_instrument, 0)
+        return flags
+
     def market(self, horizon: int) -> Market:
-        if horizon not in self._markets:
+        if (horizon, True) not in self._markets:
             periods = self.periods[horizon]
-            bars = periods.horizon.bars
-            self._markets[horizon] = Market(periods.models, bars, self.prices, self.time, live=True)
-        return self._markets[horizon]
+            firsts = np.where(np.isnan(self.marks["first"]), self.prices, self.marks["first"])
+            live = Live(firsts, self.quality.unseen_bars(periods.horizon.bar))
+            self._markets[horizon, True] = Market(
+                periods.estimates, periods.horizon.bars, self.prices, self.time, live
+            )
+        return self._markets[horizon, True]
+
+    def closing_market(self, horizon: int) -> Market:
+        if (horizon, False) not in self._markets:
+            periods = self.periods[horizon]
+            market = closing_market(periods.estimates, periods.horizon.bars, self.prices)
+            self._markets[horizon, False] = market
+        return self._markets[horizon, False]
 
     def portfolio(self, books: Sequence[str]) -> Portfolio:
-        return Portfolio([self.holdings[book].legs for book in books])
+        return self.portfolio_of([self.holdings[book].legs for book in books])
+
+    def portfolio_of(self, books: Sequence[Records]) -> Portfolio:
+        """A little that has no price is set aside, so that it does not take all figures away."""
+        portfolio, most = Portfolio(books), 1 - self.settings.feed.min_coverage
+        if not (missing := np.isnan(self.prices)).any():
+            return portfolio
+        return portfolio.setting_aside(missing, self.prices, most)
+
+    def keeps_tails(self, horizon: int, book: str, legs: Records) -> bool:
+        return self.periods[horizon].keeps_tails(self.holdings.numbers[book], legs, self.prices)
 
     def forecasts(
         self,
@@ -94,54 +110,72 @@ class LiveView:
         portfolio: Portfolio,
         origins: Sequence[str | None],
         methods: Collection[str] | None = None,
+        refitted: Collection[int] = (),
     ) -> Records:
         """[book, method, confidence] for real or imagined positions.
 
-        Each has the figures that its origin would show if it held them. With no origin, or other
-        positions than the origin's tail was fitted on, the tail is fitted afresh.
+        Each has the figures that its origin would show if it held them; in the `refitted` rows, as
+        if they were far from what its tails were fitted on. With no origin, all is fitted now.
         """
         periods, rows = self.periods[horizon], np.arange(len(portfolio))
         books = [None if name is None else self.holdings.numbers[name] for name in origins]
-        fits = periods.fits(books, portfolio)
-        forecasts = forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
-        for row, (name, book) in enumerate(zip(origins, books, strict=True)):
-            if name and book is not None and portfolio[row] is self.holdings[name].legs:
-                periods.keep_live_fit(book, portfolio[row], forecasts[row])
-        return forecasts
+        fits = periods.fits(books, portfolio, self.prices, methods, refitted)
+        return forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
-        ledger_day, day = self.holdings.ledger.day, self.day
-        opening, opened = day_opening_prices(self.marks, day), min(day * DAY, self.time)
-        profits = portfolio.profits(portfolio.unit_values(opening, opened), self.prices, self.time)
-        if ledger_day in (day, NEVER):
-            profits += [
-                self.holdings.trading_profit(b, opening, opened, self.prices) for b in books
-            ]
+        days, opening = self.days.by_instrument, self._opening_values
+        profits = portfolio.profits(opening(portfolio), self.prices, self.time)
+        profits += [
+            self.holdings.trading_profit(each, days, opening, self.prices) for each in books
+        ]
         return profits
+
+    @cached_property
+    def _opening_prices(self) -> Floats:
+        opening = day_opening_prices(self.marks, self.days.by_instrument)
+        if (outside := self.marks["outside"] != 0).any():  # and perhaps halted ever since
+            passed = outside & (self.marks["time"] < self.days.beginnings)
+            return np.where(passed, self.prices, opening)
+        return opening
+
+    def on_old_strikes(self, legs: Records) -> Flags:
+        """Which are options with the terms that they had before a split."""
+        flags = np.zeros(len(legs), np.bool_)
+        for instrument, strike in self.old_strikes:
+            flags |= (legs["instrument"] == instrument) & (legs["strike"] == strike)
+        return flags
+
+    def why_old_strike(self, legs: Records) -> str | None:
+        terms = legs[["instrument", "strike"]][self.on_old_strikes(legs)].tolist()
+        return self.old_strikes[terms[0]] if terms else None
+
+    def _opening_values(self, portfolio: Portfolio) -> Floats:
+        """Of one unit of each leg. An option's holder gets no dividend to make up for the fall."""
+        values = portfolio.unit_values(self._opening_prices, self.time)
+        if not portfolio.has_options.any():
+            return values
+        dividends, splits = day_adjustments(self.marks, self.days.by_instrument)
+        closes, times = (
+            self._opening_prices + dividends,
+            np.minimum(self.days.beginnings, self.time),
+        )
+        options = portfolio.unit_values(closes, times)
+        if (old := self.on_old_strikes(portfolio.legs)).any():
+            options[old] = portfolio.unit_values(closes * splits, times)[old]
+        return np.where(portfolio.legs["right"] != 0, options, values)
 
     def unpriced(self, instruments: Ints) -> str | None:
         """In words, if one of the instruments has no price."""
         missing = instruments[np.isnan(self.prices[instruments])]
         return f"no price yet for {self.symbols[missing[0]]}" if len(missing) else None
 
-    def staleness(self, instruments: Ints) -> str | None:
-        """In words, if the price of one of the instruments is too old, or in doubt."""
-        for instrument, reason in self.doubts.items():
-            if instrument in instruments:
-                return reason
-        ages = self.ages[instruments]
-        if not (stale := ages > self.stale_after[instruments]).any():
-            return None
-        oldest = np.where(stale, ages, 0).argmax()
-        return f"the price of {self.symbols[instruments[oldest]]} is {ages[oldest]:,.0f} s old"
-
     def why_warming(self, horizon: int, instruments: Ints) -> str:
-        """Why a horizon has no figure for a book that these instruments move."""
-        models, needed = self.periods[horizon].models, self.settings.model.first_fit
-        bar = format_duration(models.bar)
-        for instrument in instruments[self.market(horizon).unusable[instruments]]:
-            symbol, bars = self.symbols[instrument], models.windows.lengths[instrument]
+        """Why a horizon has no sound figure for a book that these instruments move."""
+        periods, needed = self.periods[horizon], self.settings.model.first_fit
+        bar = format_duration(periods.models.bar)
+        for instrument in instruments[~periods.estimates.modelled[instruments]]:
+            symbol, bars = self.symbols[instrument], periods.models.windows.lengths[instrument]
             if bars < needed:
                 return f"{symbol} has {bars} of the {needed} {bar} bars that a first fit needs"
             return f"no model fits the {bar} returns of {symbol}; its price may not have moved"

@@ -1,8 +1,7 @@
-"""Splits and dividends."""
+"""Splits, dividends, and corrections of past closes."""
 
 import math
 from collections.abc import Mapping
-from datetime import date
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -10,9 +9,9 @@ from msgspec import Struct
 
 from riskcore.arrays import Floats
 from riskcore.errors import SettingsError
+from riskcore.times import format_day, parse_day
 
 _Prices = TypeVar("_Prices", float, Floats)
-_EPOCH = date(1970, 1, 1).toordinal()
 _USUAL_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
 
@@ -26,7 +25,7 @@ class CorporateAction(Struct, frozen=True, tag="action"):
 
     @property
     def id(self) -> str:
-        return f"{self.kind}:{self.symbol}:{date.fromordinal(self.day + _EPOCH)}"
+        return f"{self.kind}:{self.symbol}:{format_day(self.day)}"
 
     @property
     def ratio(self) -> float:
@@ -49,15 +48,19 @@ class CorporateAction(Struct, frozen=True, tag="action"):
         )
 
 
+class Correction(Struct, frozen=True, tag="correction"):
+    """The symbol's close on the trading day `day` was `price`. With None, it had no close."""
+
+    symbol: str
+    day: int
+    price: float | None
+
+
 def corporate_action(
     symbol: str, kind: Literal["split", "dividend"], ex_date: str, amount: float
 ) -> CorporateAction:
     """Raise SettingsError for a date or an amount that cannot be one."""
-    try:
-        day = date.fromisoformat(ex_date).toordinal() - _EPOCH
-    except ValueError:
-        day = -(10**6)
-    if not -25_000 < day < 80_000:
+    if (day := parse_day(ex_date)) is None:
         raise SettingsError(f"{kind}s has {ex_date[:20]!r}; write the ex-date, as 2020-08-31")
     if kind == "split" and not (1e-4 <= amount <= 1e4 and amount != 1):
         raise SettingsError(
@@ -77,11 +80,11 @@ def configured_actions(
     ]
 
 
-def split_ratio(before: float, after: float) -> float | None:
+def split_ratio(before: float, after: float, tolerance: float = 0.12) -> float | None:
     """The split that a jump looks like, allowing for that day's own move."""
     jump = math.log(before / after)
     if abs(abs(jump) - math.log(1.5)) < 0.03:
         return 1.5 if jump > 0 else 1 / 1.5
     misses = np.abs(abs(jump) - np.log(_USUAL_RATIOS))
     nearest = float(_USUAL_RATIOS[misses.argmin()])
-    return (nearest if jump > 0 else 1 / nearest) if misses.min() < 0.12 else None
+    return (nearest if jump > 0 else 1 / nearest) if misses.min() < tolerance else None

@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
-from riskcore.times import DAY
+from riskcore.times import DAY, HOUR
+
+_BEFORE_THE_OPEN = 8 * HOUR
 
 
 class Calendar:
@@ -20,6 +22,27 @@ class Calendar:
         """Whether the market is open at each time, and the day that it last opened for."""
         at = self._latest(times)
         return (self._opens[at] <= times) & (times < self._closes[at]), self._days[at]
+
+    def day_at(self, times: Ints) -> Ints:
+        """The day that each time is part of. A day begins some hours before its open."""
+        last, coming = self._latest(times), self._coming(times)
+        begun = self._opens[coming] - times <= _BEFORE_THE_OPEN
+        return np.where(begun, self._days[coming], self._days[last])
+
+    def next_session(self, time: int) -> int:
+        """The day of the first trading from `time` on."""
+        return int(self._days[self._coming(np.array([time]))[0]])
+
+    def last_open(self, times: Ints) -> Ints:
+        return self._opens[self._latest(times)]
+
+    def session_before(self, days: Ints) -> Ints:
+        return self._days[np.maximum(self._days.searchsorted(days) - 1, 0)]
+
+    @cached_property
+    def day_length(self) -> int:
+        """For how long it trades on a usual day."""
+        return int((self._closes - self._opens).sum()) // len(self._sessions)
 
     def open_time(self, times: Ints) -> Ints:
         """A clock that runs only while the market is open."""
@@ -52,6 +75,9 @@ class Calendar:
 
     def _latest(self, times: Ints) -> Ints:
         return np.maximum(self._opens.searchsorted(times, "right") - 1, 0)
+
+    def _coming(self, times: Ints) -> Ints:
+        return np.minimum(self._closes.searchsorted(times, "right"), len(self._days) - 1)
 
 
 _ALL_DAYS = np.arange(-26_000, 84_000)

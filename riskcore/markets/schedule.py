@@ -12,8 +12,6 @@ from riskcore.markets.settings import CalendarChoice
 from riskcore.records import Records
 from riskcore.times import DAY, HOUR, NEVER
 
-_BEFORE_THE_OPEN = 8 * HOUR
-
 
 class Schedule:
     """A day's bar closes when the last of the calendars has closed for that day."""
@@ -21,48 +19,65 @@ class Schedule:
     def __init__(self, default: CalendarChoice, own: Mapping[str, CalendarChoice]) -> None:
         self.default = load_calendar(default)
         self._own = {symbol: load_calendar(choice) for symbol, choice in own.items() if choice}
-        self._calendars = list(dict.fromkeys([self.default, *self._own.values()]))
-        self.round_the_clock = self._calendars == [ROUND_THE_CLOCK]
-        self._members: Ints = np.zeros(0, np.int64)
+        self.calendars = list(dict.fromkeys([self.default, *self._own.values()]))
+        self.round_the_clock = self.calendars == [ROUND_THE_CLOCK]
+        self.members: Ints = np.zeros(0, np.int64)  # each instrument's calendar
         self.day_end = lru_cache(maxsize=64)(self._day_end)
 
     @property
     def grain(self) -> int:
         """Every open and close is a multiple of this."""
-        return int(np.gcd.reduce([calendar.grain for calendar in self._calendars]))
+        return int(np.gcd.reduce([calendar.grain for calendar in self.calendars]))
 
     def add(self, symbols: Iterable[str]) -> None:
-        numbers = [self._calendars.index(self._own.get(each, self.default)) for each in symbols]
-        self._members = np.concatenate([self._members, np.array(numbers, np.int64)])
+        numbers = [self.calendars.index(self._own.get(each, self.default)) for each in symbols]
+        self.members = np.concatenate([self.members, np.array(numbers, np.int64)])
 
     def of(self, instrument: int) -> Calendar:
-        return self._calendars[int(self._members[instrument])]
+        return self.calendars[int(self.members[instrument])]
 
     def groups(self, instruments: Ints | None = None) -> Iterator[tuple[Calendar, Flags | slice]]:
         """Each calendar, and which of the instruments, or of all, keep to it."""
-        if len(self._calendars) == 1:
+        if len(self.calendars) == 1:
             yield self.default, slice(None)
             return
-        members = self._members if instruments is None else self._members[instruments]
-        for number, calendar in enumerate(self._calendars):
+        members = self.members if instruments is None else self.members[instruments]
+        for number, calendar in enumerate(self.calendars):
             yield calendar, members == number
 
-    def place(self, rows: Records) -> Records:
-        """Give each row its trading day, and leave out those from closed hours."""
-        rows["day"] = rows["time"] // DAY
-        if self.round_the_clock:
-            return rows
-        kept = np.empty(len(rows), np.bool_)
-        for calendar, mine in self.groups(rows["instrument"]):
+    def place(self, rows: Records) -> None:
+        """Give each row its trading day, and say whether it is from closed hours."""
+        rows["day"], rows["outside"] = rows["time"] // DAY, 0
+        is_feed = "arrival" in (rows.dtype.names or ())
+        for calendar, mine in () if self.round_the_clock else self.groups(rows["instrument"]):
             times = rows["time"][mine]
             trading, days = calendar.locate(times)
-            # A date alone reads as midnight, and stands for that day's close.
-            dated = (times % DAY == 0) & ((rows["span"][mine] >= DAY) | ~trading)
+            # A date alone reads as midnight, and stands for that day's close. A tick that is
+            # really of midnight arrives before that close is known, or is among shorter bars.
+            spans = rows["span"][mine]
+            later = (spans == 0) & (rows["arrival"][mine] > times + HOUR) if is_feed else spans == 0
+            dated = (times % DAY == 0) & ((spans >= DAY) | (later & ~trading))
             daily = dated | (rows["span"][mine] >= DAY)
+            if (outside := ~trading & ~daily).any():
+                days = np.where(outside, calendar.day_at(times), days)
             rows["day"][mine] = np.where(dated, times // DAY, days)
             rows["span"][mine] = np.where(daily, DAY, rows["span"][mine])
-            kept[mine] = trading | daily
-        return rows if kept.all() else rows[kept]
+            rows["outside"][mine] = outside
+            if outside.any():
+                rows["outside"][mine] = outside * (1 + (times >= calendar.closes_of(days)[1]))
+
+    def find_sessions(self, rows: Records) -> None:
+        """Tell placed rows when their market opened, and on which day it traded before."""
+        rows["opened"] = rows["preceding"] = NEVER
+        for calendar, mine in () if self.round_the_clock else self.groups(rows["instrument"]):
+            if calendar is not ROUND_THE_CLOCK:
+                rows["opened"][mine] = calendar.last_open(rows["time"][mine])
+                rows["preceding"][mine] = calendar.session_before(rows["day"][mine])
+
+    def has_hours(self) -> Flags:
+        """Which instruments have a calendar other than round the clock."""
+        flags: Flags = np.array([each is not ROUND_THE_CLOCK for each in self.calendars])
+        return flags[self.members]
 
     def day_of(self, time: int) -> int:
         return (
@@ -70,11 +85,6 @@ class Schedule:
             if self.round_the_clock
             else int(self.default.locate(np.array([time]))[1][0])
         )
-
-    def session_today(self, time: int) -> int:
-        """The day of the session that opens within a few hours, or else NEVER."""
-        opening, _ = self.default.next_open(time)
-        return self.day_of(opening) if opening - time <= _BEFORE_THE_OPEN else NEVER
 
     def open_ages(self, marks: Records, now: int) -> tuple[Ints, Flags]:
         """For how long each price's market has traded since, and whether it is open now."""
@@ -93,5 +103,5 @@ class Schedule:
     def _day_end(self, day: int) -> int:
         if self.round_the_clock:
             return (day + 1) * DAY
-        found = (calendar.closes_of(np.array([day])) for calendar in self._calendars)
+        found = (calendar.closes_of(np.array([day])) for calendar in self.calendars)
         return max((int(close[0]) for held, close in found if held[0]), default=(day + 1) * DAY)

@@ -1,6 +1,6 @@
 """The open period of each book over one horizon: frozen when it opens, judged when it closes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
 from riskcore.books.legs import LEG, conversions
 from riskcore.books.portfolio import Portfolio
-from riskcore.factors.models import InstrumentModels
+from riskcore.factors.estimates import Estimates
+from riskcore.factors.instruments import Instruments
 from riskcore.markets.actions import CorporateAction
 from riskcore.methods import METHODS
 from riskcore.records import Records, State, blank, restore, store
@@ -17,7 +18,8 @@ from riskcore.scoring.rolling_tests import RollingResults
 from riskcore.scoring.scores import SCORE, record
 from riskcore.settings import EngineSettings, Horizon
 from riskcore.times import NEVER, format_instant
-from riskcore.valuation.forecasts import FORECAST, blank_forecasts, forecast
+from riskcore.valuation.closing_fits import ClosingFits
+from riskcore.valuation.forecasts import FORECAST, SLIGHT_CHANGE, blank_forecasts, forecast
 from riskcore.valuation.scenarios import Market
 
 _PERIOD = np.dtype(
@@ -28,6 +30,7 @@ _PERIOD = np.dtype(
         ("elapsed", "i8"),  # bars of the book
         ("fit_age", "i8"),  # bars of the book since its tails were fitted
         ("costly_age", "i8"),  # the same for the costly methods
+        ("drift", "f8"),  # the share of the book that has changed since its tails were fitted
         ("scale", "f8"),  # the sum of the scales that its forecast was made with
     ]
 )
@@ -40,11 +43,14 @@ class Periods:
         self,
         settings: EngineSettings,
         horizon: Horizon,
-        models: InstrumentModels,
+        instruments: Instruments,
         on_judgement: Callable[[Judgement], None] | None,
     ) -> None:
         self.horizon = horizon
-        self.models = models
+        self.models = instruments.models[horizon.bar]
+        self._estimates = instruments.estimates[horizon.bar]
+        self._instruments = instruments
+        self._closing_fits = ClosingFits(settings, horizon.bars)
         self._settings = settings
         self._names = list(settings.books)
         self._levels = np.array(settings.confidence)
@@ -63,10 +69,10 @@ class Periods:
         self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
         self._held = Portfolio([np.zeros(0, LEG)] * count)
         self._opening: Floats = np.zeros(0)  # the unit value of each held leg
-        self._live_fits: dict[int, tuple[bytes, Records]] = {}  # for positions changed since then
 
-    def opened(self, book: int) -> int:
-        return int(self._table["opened"][book])
+    @property
+    def estimates(self) -> Estimates:
+        return self._estimates.current()
 
     def note_positions(self, book: int, legs: Records) -> None:
         self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
@@ -79,7 +85,9 @@ class Periods:
         table, models = self._table, self.models
         if self.horizon.bars > 1 and (resumed := models.outlook.long & active).any():
             # No forecast allowed for this closure, so the period is given up, not judged.
-            broken = self._held.any(resumed) & (table["elapsed"] > 0)
+            broken = self._held.any_material(resumed, models.table["close"]) & (
+                table["elapsed"] > 0
+            )
             self._freeze(models.current_bar - models.bar, broken, live)
         scales = self._held.total_over_instruments(models.scales(self.horizon.bars, True)[0])
         changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
@@ -88,7 +96,7 @@ class Periods:
             times = np.where(self._held.has_options[books], table["opened"][books], 0)
             for time in set(times.tolist()):
                 some, closes = books[times == time], models.table["close"]
-                market = Market(models, self.horizon.bars, closes, time, live=False, judged=True)
+                market = Market(self.estimates, self.horizon.bars, closes, time, judged=True)
                 fits = self.forecasts.take(some, axis=0)
                 self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
             table["scale"][books] = scales[books]
@@ -112,15 +120,23 @@ class Periods:
             self._table["frozen"][spoiled], self._table["elapsed"][spoiled] = False, 0
             self.forecasts[spoiled] = blank_forecasts(1, self._settings)
 
-    def close_bar(self, end: int, time: int, traded: Flags, live: Holdings) -> list[Event]:
-        """Judge the periods that this bar ends, once the models have closed it, and open more."""
-        table = self._table
-        had_bar = self._held.any(traded) & table["frozen"]
+    def close_bar(
+        self, end: int, time: int, traded: Flags, unopened: Flags | None, live: Holdings
+    ) -> list[Event]:
+        """Judge the periods that this bar ends, once the models have closed it, and open more.
+
+        A bar in which some of a book's legs were `unopened` shows half of a move, and is given up.
+        """
+        table, closes = self._table, self.models.table["close"]
+        had_bar = self._held.any_material(traded, closes) & table["frozen"]
         table["elapsed"] += had_bar
         table["fit_age"] += had_bar
         table["costly_age"] += had_bar
-        ended = table["elapsed"] >= self.horizon.bars
-        events = self._judge(end, time, np.flatnonzero(ended)) if ended.any() else []
+        judged = ended = table["elapsed"] >= self.horizon.bars
+        if unopened is not None:
+            partial = had_bar & self._held.any_material(unopened, closes)
+            judged, ended = ended & ~partial, ended | partial
+        events = self._judge(end, time, np.flatnonzero(judged)) if judged.any() else []
         self._freeze(time, ended | self._unopened, live)
         return events
 
@@ -128,32 +144,58 @@ class Periods:
         """Between bars, freeze anew the periods that have not begun."""
         self._freeze(time, self._unopened, live)
 
-    def running_breaches(self, time: int, prices: Floats) -> list[Event]:
+    def renew(self, instruments: Flags, live: Holdings, in_bar: bool) -> None:
+        """Start afresh the periods that rest on these instruments, whose past has been rewritten.
+
+        `in_bar`, a book keeps the positions that it held when the bar opened.
+        """
+        table, last = self._table, int(self.models.table["closed_at"].max(initial=NEVER))
+        books = self._held.any(instruments)
+        if last > NEVER and books.any():
+            self.forecasts["var_ratio"][books] = np.nan
+            table["fit_age"][books] = table["costly_age"][books] = table["drift"][books] = 0
+            waiting = books & table["moved"] & table["frozen"] & in_bar
+            table["moved"][waiting] = False
+            self._freeze(self.models.closing_time(last), books, live)
+            table["moved"][waiting] = True
+
+    def running_breaches(self, time: int, prices: Floats, active: Flags) -> list[Event]:
         """Raise, once a period, each headline VaR that the loss so far has passed."""
-        losses = -self._held.profits(self._opening, prices, time)
-        passed = (losses[:, None] > self.forecasts["var"][:, 0]) & ~self._alerted
+        losses, var = -self._held.profits(self._opening, prices, time), self.forecasts["var"][:, 0]
+        passed = (losses[:, None] > var) & ~self._alerted
+        if passed.any():
+            passed &= (losses - self._gains_to_come(time, prices, active))[:, None] > var
         self._alerted |= passed
         return [
             self._breach("intraday_breach", time, book, level, losses[book])
             for book, level in zip(*passed.nonzero(), strict=True)
         ]
 
-    def fits(self, books: Sequence[int | None], portfolio: Portfolio) -> Records:
-        """The tails that each book has fitted on exactly these positions, or else none."""
+    def keeps_tails(self, book: int, legs: Records, prices: Floats) -> bool:
+        """Whether the book's tails, as they were last fitted, serve for these positions."""
+        change = _change(self._held[book], legs, prices)
+        return bool(
+            self._table["frozen"][book] and self._table["drift"][book] + change < SLIGHT_CHANGE
+        )
+
+    def fits(
+        self,
+        books: Sequence[int | None],
+        portfolio: Portfolio,
+        prices: Floats,
+        methods: Collection[str] | None,
+        refitted: Collection[int],
+    ) -> Records:
+        """The tails to rescale for each row. Those that are blank are to be fitted now."""
         fits = blank_forecasts(len(books), self._settings)
         for row, book in enumerate(books):
-            if book is not None:
-                legs = portfolio[row].tobytes()
-                if legs == self._held[book].tobytes():
-                    fits[row] = self.forecasts[book]
-                elif book in self._live_fits and legs == self._live_fits[book][0]:
-                    fits[row] = self._live_fits[book][1]
+            if book is None:
+                continue
+            if row not in refitted and self.keeps_tails(book, portfolio[row], prices):
+                fits[row] = self.forecasts[book]
+            elif self._closing_fits.methods:
+                fits[row] = self._closing_fits.fits(self.estimates, portfolio[row], prices, methods)
         return fits
-
-    def keep_live_fit(self, book: int, legs: Records, forecasts: Records) -> None:
-        """Keep the tails of a book's live positions until its next period opens."""
-        if self._table["moved"][book]:
-            self._live_fits[book] = legs.tobytes(), forecasts.copy()
 
     def state(self) -> State:
         return {
@@ -205,33 +247,66 @@ class Periods:
             for row, level in zip(*(losses[:, None] > var[:, 0]).nonzero(), strict=True)
         ]
 
+    def _gains_to_come(self, time: int, prices: Floats, active: Flags) -> Floats:
+        """What each book's unopened legs would gain, if they opened as its others have moved."""
+        held, table = self._held, self.models.table
+        waiting = self.models.unopened(active)[held.instruments]
+        opened = (active & ~table["additive"])[held.instruments]
+        closes = np.where(opened, table["close"][held.instruments], np.nan)
+        moves = np.nan_to_num(prices[held.instruments] / closes - 1)
+        rise, fall = held.largest(moves)[held.owners], held.largest(-moves)[held.owners]
+        exposures = held.exposures(prices, time)
+        return held.total(waiting * np.maximum(exposures * rise, -exposures * fall))
+
     def _freeze(self, time: int, chosen: Flags, live: Holdings) -> None:
         books = np.flatnonzero(chosen)
         if not len(books):
             return
-        table, closes = self._table, self.models.table["close"]
-        moved = table["moved"][books]
-        if moved.any():
-            self._hold({int(book): live.portfolio[book] for book in books[moved]})
+        table, closes, estimates = self._table, self.models.table["close"], self.estimates
+        if (moved := books[table["moved"][books]]).size:
+            self._hold(moved, live)
         fits = self.forecasts.take(books, axis=0)
+        changed = table["drift"][books] >= SLIGHT_CHANGE
         for age, every, methods in self._schedules:
-            refit = moved | (table[age][books] >= every)
+            refit = changed | (table[age][books] >= every)
             if refit.any():
                 fits["var_ratio"][refit[:, None] & methods] = np.nan
                 table[age][books[refit]] = 0
-        market = Market(self.models, self.horizon.bars, closes, time, live=False)
-        forecasts = forecast(self._settings, market, self._held, books, fits)
-        self.forecasts[books] = forecasts
+                if age == "fit_age":
+                    table["drift"][books[refit]] = 0
+        market = Market(estimates, self.horizon.bars, closes, time)
+        covered = self._covered(books, estimates)
+        self.forecasts[books[~covered]] = blank_forecasts(1, self._settings)
+        some, fits = books[covered], fits[covered]
+        self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
         table["scale"][books] = self._held.total_over_instruments(market.bar_scales)[books]
         np.copyto(
             self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
         )
-        table["frozen"][books] = ~np.isnan(forecasts["var"]).all(axis=(1, 2))
-        table["opened"][books], table["moved"][books], table["elapsed"][books] = time, False, 0
+        table["frozen"][books] = ~np.isnan(self.forecasts["var"][books]).all(axis=(1, 2))
+        table["opened"][books], table["elapsed"][books] = time, 0
         self._alerted[books] = False
 
-    def _hold(self, books: dict[int, Records]) -> None:
-        self._live_fits = {b: fit for b, fit in self._live_fits.items() if b not in books}
+    def _covered(self, books: Ints, estimates: Estimates) -> Flags:
+        """A forecast that is mostly a cautious guess says nothing of the method: none is made."""
+        guessed = self._held.legs_on(~estimates.modelled)
+        if not guessed.any():
+            return np.ones(len(books), np.bool_)
+        sizes = self._held.notionals(self.models.table["close"])
+        most = (1 - self._settings.feed.min_coverage) * self._held.total(sizes)
+        return (self._held.total(sizes * guessed) <= most)[books]
+
+    def _hold(self, moved: Ints, live: Holdings) -> None:
+        """Take these books' live positions. A few with no close yet wait for a later period."""
+        table, closes, books = self._table, self.models.table["close"], {}
+        wanted = Portfolio([live.portfolio[book] for book in moved])
+        if wanted.legs_on(unclosed := np.isnan(closes)).any():
+            guesses = np.where(unclosed, self._instruments.marks["price"], closes)
+            wanted = wanted.setting_aside(unclosed, guesses, 1 - self._settings.feed.min_coverage)
+        for row, book in enumerate(moved.tolist()):
+            books[book] = wanted[row][wanted[row]["assumed"] == 0]
+            table["moved"][book] = len(books[book]) < len(wanted[row])
+            table["drift"][book] += _change(self._held[book], books[book], closes)
         opening = [
             np.zeros(len(books[book])) if book in books else self._opening[self._held.part(book)]
             for book in range(len(self._held))
@@ -252,6 +327,18 @@ class Periods:
             var=float(self.forecasts["var"][book, 0, level]),
             loss=float(loss),
         )
+
+
+def _change(old: Records, new: Records, prices: Floats) -> float:
+    """The size of the trades between two sets of positions, as a share of the first."""
+    if old.tobytes() == new.tobytes():
+        return 0.0
+    both = Portfolio([old, new])
+    sizes, legs = both.notionals(prices), both.legs
+    directions = np.sign(legs["quantity"]) * np.where(legs["right"], legs["right"], 1.0)
+    traded = np.bincount(both.instruments, sizes * directions * (2 * both.owners - 1))
+    change, held = float(np.abs(traded).sum()), float(sizes[: len(old)].sum())
+    return change / held if change < held else 1.0
 
 
 def _common(current: Sequence[object], stored: Sequence[object]) -> tuple[Ints, Ints]:

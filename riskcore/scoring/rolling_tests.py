@@ -40,9 +40,12 @@ class RollingResults:
             self._tests[book] = observed, _rolling_tests(scores, self._settings.confidence)
         return self._tests[book][1]
 
-    def interval(self, book: int, opened: int, market: Market, legs: Records) -> list[_Ends]:
-        """For each confidence, the ends of the headline's 95% interval over its VaR."""
-        key = opened, legs.tobytes()
+    def interval(self, book: int, stamp: object, market: Market, legs: Records) -> list[_Ends]:
+        """For each confidence, the ends of the headline's 95% interval over its VaR.
+
+        `market` is at the last closes, and changes only with the models' `stamp`.
+        """
+        key = stamp, legs.tobytes(), market.prices[legs["instrument"]].tobytes()
         if book not in self._intervals or self._intervals[book][0] != key:
             scenarios = market.scenarios(Portfolio([legs]), np.zeros(1, np.int64))
             levels, fraction = (

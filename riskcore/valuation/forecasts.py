@@ -1,15 +1,16 @@
 """Every method's VaR and CVaR for books over one horizon."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from riskcore.arrays import Flags, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.portfolio import Portfolio
 from riskcore.methods import METHODS
 from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.records import Records
 from riskcore.settings import EngineSettings
+from riskcore.tails.normal import normal_rows
 from riskcore.valuation.scenarios import Market
 
 # One figure of one book, method and confidence. NaN is "not available".
@@ -27,6 +28,9 @@ FORECAST = np.dtype(
 
 # Scenarios are built for this many books at a time, which bounds their memory.
 _BOOKS_AT_ONCE = 64
+# A change to less than this share of a book leaves its tail as it was fitted. A new fit moves the
+# figures by up to a few percent, which a tiny trade must not.
+SLIGHT_CHANGE = 0.005
 
 
 def blank_forecasts(books: int, settings: EngineSettings) -> Records:
@@ -51,16 +55,38 @@ def forecast(
     if empty.any():
         forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
     ready = np.flatnonzero(~empty & ~portfolio.any(market.unusable)[books])
+    reshaped = portfolio.holds_options(market.prices, SLIGHT_CHANGE)
     for start in range(0, len(ready), _BOOKS_AT_ONCE):
         rows = ready[start : start + _BOOKS_AT_ONCE]
         scenarios, measured = market.scenarios(portfolio, books[rows]), fits.take(rows, axis=0)
         measured["var"] = measured["cvar"] = np.nan
         for column, name in enumerate(settings.methods):
             if methods is None or name in methods:
-                reshaped = portfolio.has_options[books[rows]]
-                _measure(settings, name, scenarios, reshaped, measured[:, column])
+                _measure(settings, name, scenarios, reshaped[books[rows]], measured[:, column])
+        if scenarios.unseen is not None:
+            for measure, normal in zip(
+                ("var", "cvar"), normal_multiples(settings.confidence), strict=True
+            ):
+                measured[measure] = widened(measured[measure], scenarios, normal)
         forecasts[rows] = measured
     return forecasts
+
+
+def normal_multiples(levels: Sequence[float]) -> tuple[Floats, Floats]:
+    """VaR and CVaR over the deviation, at each confidence."""
+    var, cvar = normal_rows(np.ones(1), np.array(levels))
+    return var[0], cvar[0]
+
+
+def widened(amounts: Floats, scenarios: Scenarios, least_multiples: Floats) -> Floats:
+    """Figures [book, ..., confidence] with the unseen losses, as a risk that nothing hedges."""
+    if scenarios.unseen is None:
+        return amounts
+    shape = (-1, *[1] * (amounts.ndim - 1))
+    seen, unseen = scenarios.garch_volatility.reshape(shape), scenarios.unseen.reshape(shape)
+    multiples = np.maximum(amounts / np.where(seen > 0, seen, np.inf), least_multiples)
+    wider: Floats = amounts + multiples * (np.hypot(seen, unseen) - seen)
+    return wider
 
 
 def _measure(

@@ -4,11 +4,27 @@ import math
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
-from riskcore.factors.seasons import LONG_GAP
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.factors.estimates import Series
 from riskcore.factors.windows import Layout
 from riskcore.kernel import kernel
-from riskcore.times import DAY
+from riskcore.records import Records
+from riskcore.times import DAY, LONG_GAP, LONGEST_CLOSURE
+
+# The windows' layout, returns and residuals; each instrument's filler; and the average factor.
+Past = tuple[Layout, Floats, Floats, Records, Series]
+
+
+def _heavy_tailed(count: int) -> Floats:
+    """Evenly spaced quantiles of Student's t with four degrees of freedom, with variance 1."""
+    levels = (np.arange(count) + 0.5) / count
+    root = np.sqrt(4 * levels * (1 - levels))
+    draws = np.sign(levels - 0.5) * np.sqrt(np.cos(np.arccos(root) / 3) / root - 1)
+    standard: Floats = draws / np.sqrt(np.mean(draws**2))
+    return standard
+
+
+_DRAWS = _heavy_tailed(1024)
 
 
 @kernel
@@ -37,28 +53,40 @@ def _newest_of_both(first: Ints, second: Ints, size: int) -> Ints:
 
 
 @kernel
-def _book_bars(instruments: Ints, layout: Layout, size: int) -> tuple[Ints, bool]:
-    """The newest bars in which any of the instruments traded, and whether all traded in all."""
-    ends, stops, lengths, digests = layout
-    first = instruments[0]
-    axis = ends[first, stops[first] - lengths[first] : stops[first]]
-    alike, born = True, axis[0]
-    for instrument in instruments[1:]:
-        if digests[instrument] == digests[first]:
-            continue
-        own = ends[instrument, stops[instrument] - lengths[instrument] : stops[instrument]]
-        born = max(born, own[0])
-        if not _same(axis, own):
-            axis, alike = _newest_of_both(axis, own, size), False
-    # Bars from before an instrument's first would count it as riskless.
-    start = 0
-    while axis[start] < born:
-        start += 1
-    return axis[start:], alike
+def _common_factor(filler: np.void, past: Past) -> Series:
+    (ends, stops, lengths, _), returns, residuals, _, average = past
+    proxy = filler["proxy"]
+    if proxy < 0:
+        return average
+    start, stop = stops[proxy] - lengths[proxy], stops[proxy]
+    return ends[proxy, start:stop], returns[proxy, start:stop], residuals[proxy, start:stop]
 
 
 @kernel
-def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> Floats:
+def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tuple[Ints, int]:
+    """The newest bars in which any material instrument traded, and one that has just those, or -1.
+
+    A young instrument has a say only where none has a model, and then gives its common factor's.
+    """
+    (ends, stops, lengths, digests), _, _, fillers, _ = past
+    first = model = -1
+    axis = ends[0, :0]
+    for at, held in enumerate(instruments):
+        if not (material[at] and fillers[held]["ready"]):
+            continue
+        own = ends[held, stops[held] - lengths[held] : stops[held]]
+        if first < 0:
+            first, model, axis = held, held, own
+        elif digests[held] != digests[first] and not _same(axis, own):
+            model, axis = -1, _newest_of_both(axis, own, size)
+    for at, held in enumerate(instruments):
+        if first < 0 and material[at]:
+            axis = _newest_of_both(axis, _common_factor(fillers[held], past)[0], size)
+    return axis, model
+
+
+@kernel
+def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> None:
     """The values on the book's bars, with zero where the instrument happened not to trade.
 
     Where its market was shut, others of its own values stand in: else a weekend of another
@@ -66,18 +94,53 @@ def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> 
     """
     source, spare = len(own) - 1, 0
     for index in range(len(axis) - 1, -1, -1):
+        while source >= 0 and own[source] > axis[index]:
+            source -= 1
         if source >= 0 and own[source] == axis[index]:
             aligned[index] = values[source]
-            source -= 1
             continue
-        if bar == DAY:
-            shut = (axis[index] // DAY + 2) % 7 >= 5  # the bar ends a Saturday or a Sunday
+        resumed = own[source + 1] if source + 1 < len(own) else axis[-1] + bar
+        silence = resumed - own[max(source, 0)]
+        if bar == DAY:  # the bar ends a Saturday or a Sunday, or trading was suspended
+            shut = (axis[index] // DAY + 2) % 7 >= 5 or silence > LONGEST_CLOSURE + DAY
         else:
-            resumed = own[source + 1] if source + 1 < len(own) else axis[-1] + bar
-            shut = bar > 0 and resumed - own[max(source, 0)] > LONG_GAP + bar
+            shut = bar > 0 and silence > LONG_GAP + bar
         aligned[index] = values[len(own) - 1 - spare % len(own)] if shut else 0.0
         spare += shut
-    return aligned[: len(axis)]
+
+
+@kernel
+def _draw(seed: int, end: int) -> float:
+    mixed = end + seed * 0x632BE59BD9B4E019
+    for _ in range(2):
+        mixed = (mixed ^ ((mixed >> 31) & 0x1FFFFFFFF)) * 0x2545F4914F6CDD1D
+    return float(_DRAWS[(mixed >> 40) & (len(_DRAWS) - 1)])
+
+
+@kernel
+def _root_mean_square(values: Floats) -> float:
+    squares = 0.0
+    for value in values:
+        squares += value**2
+    return math.sqrt(squares / len(values))
+
+
+@kernel
+def _fill(axis: Ints, filler: np.void, past: Past, volatility: float, into: Floats) -> None:
+    """Returns and residuals for bars that the instrument lacks. `estimates` has the method."""
+    ends, returns, residuals = _common_factor(filler, past)
+    loading, at = filler["loading"], len(ends) - 1
+    own_share = math.sqrt(1 - loading**2)
+    usual = _root_mean_square(returns) if len(ends) else 1.0
+    for index in range(len(axis) - 1, -1, -1):
+        while at >= 0 and ends[at] > axis[index]:
+            at -= 1
+        own = _draw(filler["seed"], axis[index])
+        if loading and at >= 0 and ends[at] == axis[index]:
+            into[0, index] = volatility * (loading * returns[at] / usual + own_share * own)
+            into[1, index] = loading * residuals[at] + own_share * own
+        else:
+            into[0, index], into[1, index] = volatility * own, own
 
 
 @kernel
@@ -100,43 +163,41 @@ def _add_legs(
 
 @kernel
 def _on_axis(
-    axis: Ints,
-    alike: bool,
-    held: int,
-    layout: Layout,
-    values: tuple[Floats, Floats],
-    bar: int,
-    spare: Floats,
+    axis: Ints, model: int, held: int, past: Past, bar: int, spare: Floats
 ) -> tuple[Floats, Floats]:
     """An instrument's returns and residuals on a book's bars, in `spare` if they had to move."""
-    ends, stops, lengths, _ = layout
-    start, stop = stops[held] - lengths[held], stops[held]
-    returns, residuals = values[0][held, start:stop], values[1][held, start:stop]
-    if alike or _same(axis, ends[held, start:stop]):
+    (ends, stops, lengths, digests), all_returns, all_residuals, fillers, _ = past
+    start, stop, filler = stops[held] - lengths[held], stops[held], fillers[held]
+    own, returns = ends[held, start:stop], all_returns[held, start:stop]
+    residuals = all_residuals[held, start:stop]
+    if filler["ready"] and ((model >= 0 and digests[held] == digests[model]) or _same(axis, own)):
         return returns, residuals
-    return (
-        _align(axis, ends[held, start:stop], returns, bar, spare[0]),
-        _align(axis, ends[held, start:stop], residuals, bar, spare[1]),
-    )
+    born = 0
+    while born < len(axis) and (not len(own) or axis[born] < own[0]):
+        born += 1
+    if not filler["ready"]:
+        _fill(axis, filler, past, filler["volatility"], spare)
+    elif born:
+        _fill(axis[:born], filler, past, _root_mean_square(returns), spare)
+    if born < len(axis):
+        _align(axis[born:], own, returns, bar, spare[0, born:])
+        if filler["ready"]:
+            _align(axis[born:], own, residuals, bar, spare[1, born:])
+    return spare[0, : len(axis)], spare[1, : len(axis)]
 
 
 @kernel
 def aligned_history(
-    instruments: Ints,
-    layout: Layout,
-    values: tuple[Floats, Floats],
-    size: int,
-    bar: int,
+    instruments: Ints, material: Flags, past: Past, size: int, bar: int
 ) -> tuple[Ints, Floats, Floats]:
     """The ends of a book's bars, and its instruments' returns and residuals on them."""
-    ends, stops, lengths, _ = layout
-    axis, _ = _book_bars(instruments, layout, size)
-    shape = (len(instruments), len(axis))
+    axis, model = _book_bars(instruments, material, past, size)
+    shape, spare = (len(instruments), len(axis)), np.empty((2, size))
     returns, residuals = np.empty(shape), np.empty(shape)
     for row, held in enumerate(instruments):
-        start, stop = stops[held] - lengths[held], stops[held]
-        _align(axis, ends[held, start:stop], values[0][held, start:stop], bar, returns[row])
-        _align(axis, ends[held, start:stop], values[1][held, start:stop], bar, residuals[row])
+        own_returns, own_residuals = _on_axis(axis, model, held, past, bar, spare)
+        for index in range(len(axis)):
+            returns[row, index], residuals[row, index] = own_returns[index], own_residuals[index]
     return axis.copy(), returns, residuals
 
 
@@ -146,11 +207,11 @@ def fill_scenarios(
     books: Ints,
     offsets: Ints,
     instruments: Ints,
+    material: Flags,
     exposures: Floats,
     volatilities: Floats,
     residual_scales: Floats,
-    layout: Layout,
-    values: tuple[Floats, Floats],
+    past: Past,
     bar: int,
     past_scales: Floats,
     decays: Floats,
@@ -160,7 +221,7 @@ def fill_scenarios(
 ) -> None:
     """Fill the chosen rows, for books whose loss is linear in their instruments' returns.
 
-    `instruments`, `exposures`, `volatilities` and `past_scales` are by leg.
+    `instruments`, `material`, `exposures`, `volatilities` and `past_scales` are by leg.
     """
     filtered, historical, counts = results
     garch, ewma = book_volatilities
@@ -178,7 +239,7 @@ def fill_scenarios(
             counts[row], garch[row], ewma[row] = counts[previous], garch[previous], ewma[previous]
             continue
         previous, previous_legs = row, legs
-        axis, alike = _book_bars(instruments[legs], layout, size)
+        axis, model = _book_bars(instruments[legs], material[legs], past, size)
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
         totals = historical[row], filtered[row], unit
         for leg in range(first_leg, last_leg):
@@ -188,14 +249,14 @@ def fill_scenarios(
             shares[leg, 2] = risk / residual_scales[instruments[leg]]
         leg = first_leg
         while leg < last_leg:
-            a = _on_axis(axis, alike, instruments[leg], layout, values, bar, spare[0])
+            a = _on_axis(axis, model, instruments[leg], past, bar, spare[0])
             if last_leg - leg < 4:
                 _add_legs(totals, shares[leg:], (a[0],), (a[1],))
                 leg += 1
                 continue
-            b = _on_axis(axis, alike, instruments[leg + 1], layout, values, bar, spare[1])
-            c = _on_axis(axis, alike, instruments[leg + 2], layout, values, bar, spare[2])
-            d = _on_axis(axis, alike, instruments[leg + 3], layout, values, bar, spare[3])
+            b = _on_axis(axis, model, instruments[leg + 1], past, bar, spare[1])
+            c = _on_axis(axis, model, instruments[leg + 2], past, bar, spare[2])
+            d = _on_axis(axis, model, instruments[leg + 3], past, bar, spare[3])
             _add_legs(totals, shares[leg:], (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]))
             leg += 4
         decay = decays[books[row]]

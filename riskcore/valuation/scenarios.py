@@ -1,6 +1,7 @@
 """Books' loss scenarios, from their instruments' windows aligned in time."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,31 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.revaluation import Factors
-from riskcore.factors.models import InstrumentModels
+from riskcore.factors.estimates import Estimates
 from riskcore.methods.base.method import Scenarios
 from riskcore.model import VOLATILITY_FLOOR
-from riskcore.valuation.scenario_kernel import aligned_history, fill_scenarios
+from riskcore.records import Records
+from riskcore.valuation.scenario_kernel import Past, aligned_history, fill_scenarios
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import autocorrelation_factor
+
+
+@dataclass(frozen=True, slots=True)
+class Live:
+    """What is known of each instrument since its last close."""
+
+    openings: Floats  # the price to measure its move from, if it has no close
+    unseen: Floats | None  # for how many bars an old price has gone unseen, if any has
+
+
+@dataclass(frozen=True, slots=True)
+class _Parameters:
+    """Of every instrument, over the horizon."""
+
+    table: Records
+    volatilities: Floats
+    means: Floats
+    residual_scales: Floats
 
 
 class Market:
@@ -25,26 +45,27 @@ class Market:
 
     def __init__(
         self,
-        models: InstrumentModels,
+        estimates: Estimates,
         bars: int,
         prices: Floats,
         time: int,
-        live: bool,
+        live: Live | None = None,
         judged: bool = False,
     ) -> None:
-        self._models = models
+        self.prices = prices
+        self._estimates = estimates
+        self._models = models = estimates.models
         self._bars = bars
-        self._prices = prices
         self._time = time
-        ready = models.ready
-        self._sources = models.sources(ready)
-        self.unusable: Flags = ~ready[self._sources] | np.isnan(prices)
-        self._running = models.running_returns(prices) if live else None
+        self.unusable: Flags = ~estimates.usable | np.isnan(prices)
+        self.running = models.running_returns(prices, live.openings) if live else None
+        self._unseen = live.unseen if live else None
         self.bar_scales, self._past_scales = models.scales(bars, judged)
 
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something, and nothing unusable."""
         windows, count, linear = self._models.windows, len(books), portfolio.linear[books]
+        unseen = self.unseen_risk(portfolio)
         built: dict[int, Factors] = {}  # functools.cache takes longer to set up than a small book
 
         def factors(row: int) -> Factors:
@@ -62,6 +83,7 @@ class Market:
             garch_mean=np.zeros(count),
             linear=linear,
             factors=factors,
+            unseen=None if unseen is None else portfolio.total(unseen)[books],
         )
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
@@ -78,92 +100,123 @@ class Market:
 
         With `as_traded`, a market that was shut in one of the book's bars did not move in it.
         """
-        models, windows = self._models, self._models.windows
-        instruments = np.array(list(dict.fromkeys(portfolio.moved_by(book).tolist())), np.int64)
-        sources, index = self._sources[instruments], np.zeros(len(self._prices), np.int64)
+        models, alone = self._models, Portfolio([portfolio[book]])
+        instruments = np.array(list(dict.fromkeys(alone.moved_by(0).tolist())), np.int64)
+        index = np.zeros(len(self.prices), np.int64)
         index[instruments] = np.arange(len(instruments))
-        legs = portfolio[book].copy()
+        legs, material = portfolio[book].copy(), np.zeros(len(instruments), np.bool_)
         legs["instrument"], legs["fx"] = index[legs["instrument"]], index[legs["fx"]]
-        ends, returns, residuals = aligned_history(
-            sources,
-            windows.layout,
-            (windows.returns, windows.residuals),
-            windows.size,
-            0 if as_traded else models.bar,
-        )
-        table = models.table.take(sources)
-        table["garch"] = models.garch_variances(1, self._running)[sources]
-        alone = Portfolio([portfolio[book]])
+        large = alone.material(self.prices)
+        material[legs["instrument"][large]] = material[legs["fx"][large]] = True
+        size, bar = models.windows.size, 0 if as_traded else models.bar
+        history = aligned_history(instruments, material, self._past(alone), size, bar)
+        parameters = self._parameters(instruments)
+        table = parameters.table.take(instruments)
+        table["garch"] = models.garch_variances(1, self.running, parameters.table)[instruments]
         return Factors(
             instruments=instruments,
-            prices=self._prices[instruments],
-            ends=ends,
-            returns=returns,
-            residuals=residuals,
-            residual_scales=self._residual_scales[sources],
+            prices=self.prices[instruments],
+            ends=history[0],
+            returns=history[1],
+            residuals=history[2],
+            residual_scales=parameters.residual_scales[instruments],
             models=table,
-            means=self._means[sources],
-            volatilities=self._volatilities[sources],
-            bar_scales=self.bar_scales[sources],
-            past_scales=self._past_scales[sources],
+            means=parameters.means[instruments],
+            volatilities=parameters.volatilities[instruments],
+            bar_scales=self.bar_scales[instruments],
+            past_scales=self._past_scales[instruments],
             bars=self._bars,
             decay=float(self._decays(alone)[0]),
             legs=legs,
-            units=alone.units(alone.unit_values(self._prices, self._time)),
+            units=alone.units(alone.unit_values(self.prices, self._time)),
             time=self._time,
             horizon_end=self._time + self._bars * models.bar,
         )
 
-    @cached_property
-    def _volatilities(self) -> Floats:
-        return np.sqrt(self._models.garch_variances(self._bars, self._running)) * self.bar_scales
+    def unseen_risk(self, portfolio: Portfolio) -> Floats | None:
+        """[leg]: the deviation of what it may have lost behind an old or a missing price."""
+        if self._unseen is None and not portfolio.assumed.any():
+            return None
+        risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self._bars)
+        if self._unseen is not None:
+            table, legs = self._parameters(np.flatnonzero(self._unseen)).table, portfolio.legs
+            moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
+            moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
+            shares = moves[legs["instrument"]] + moves[legs["fx"]] * (legs["fx_power"] != 0)
+            risks += portfolio.notionals(self.prices) * shares
+        return risks
+
+    def _past(self, portfolio: Portfolio) -> Past:
+        estimates, windows = self._estimates, self._models.windows
+        # A lone instrument with a model gives its book its own bars, however few they are.
+        alone = portfolio.sizes.max() <= 1 and portfolio.linear.all()
+        lacking = portfolio.legs_on(~estimates.ready if alone else estimates.short).any()
+        fillers = estimates.fitted if lacking else estimates.plain
+        return windows.layout, windows.returns, windows.residuals, *fillers
+
+    def _parameters(self, instruments: Ints) -> _Parameters:
+        return self._modelled if self._estimates.ready[instruments].all() else self._estimated
 
     @cached_property
-    def _means(self) -> Floats:
-        return self._models.expected_returns(self._bars) * self.bar_scales
+    def _modelled(self) -> _Parameters:
+        return self._parameters_from(self._models.table)
 
     @cached_property
-    def _residual_scales(self) -> Floats:
-        lengths = self._models.windows.lengths[: len(self._prices)]
-        squares: Floats = np.maximum(self._models.table["squares"], 0) / np.maximum(lengths, 1)
-        return np.sqrt(squares)
+    def _estimated(self) -> _Parameters:
+        table = self._estimates.table
+        # With no close and no proxy, the size of a price difference can only follow the price.
+        if (new := table["additive"] & np.isnan(table["close"]) & ~self._estimates.proxied).any():
+            table = table.copy()
+            table["garch"][new] *= np.fmax(np.abs(self.prices[new]), 1.0) ** 2
+        return self._parameters_from(table)
+
+    def _parameters_from(self, table: Records) -> _Parameters:
+        models = self._models
+        lengths = np.maximum(models.windows.lengths[: len(table)], 1)
+        squares = np.where(self._estimates.ready, table["squares"] / lengths, 1.0)
+        return _Parameters(
+            table,
+            np.sqrt(models.garch_variances(self._bars, self.running, table)) * self.bar_scales,
+            models.expected_returns(self._bars, table) * self.bar_scales,
+            np.sqrt(squares),
+        )
 
     def _decays(self, portfolio: Portfolio) -> Floats:
         """Each book's λ. Fitted ones are averaged over its instruments, by exposure."""
         settings = self._models.settings
         if settings.ewma_lambda != "fit":
             return np.full(len(portfolio), settings.starting_decay)
-        weights = np.abs(portfolio.exposures(self._prices, self._time)) + 1e-100
-        own = self._models.table["decay"][self._sources[portfolio.instruments]]
+        weights = np.abs(portfolio.exposures(self.prices, self._time)) + 1e-100
+        own = self._models.table["decay"][portfolio.instruments]
         return portfolio.total(weights * own) / np.maximum(portfolio.total(weights), 1e-100)
 
     def _add_up(self, into: Scenarios, portfolio: Portfolio, books: Ints, rows: Ints) -> None:
         decays = self._decays(portfolio)
-        windows, values = self._models.windows, portfolio.slopes(self._prices, self._time)
-        sources = self._sources[portfolio.instruments]
+        values, held = portfolio.slopes(self.prices, self._time), portfolio.instruments
+        parameters = self._parameters(held)
         fill_scenarios(
             rows,
             books,
             portfolio.offsets,
-            sources,
+            held,
+            portfolio.material(self.prices),
             values,
-            self._volatilities[sources],
-            self._residual_scales,
-            windows.layout,
-            (windows.returns, windows.residuals),
+            parameters.volatilities[held],
+            parameters.residual_scales,
+            self._past(portfolio),
             self._models.bar,
-            self._past_scales[sources],
+            self._past_scales[held],
             decays,
             VOLATILITY_FLOOR,
             (into.filtered, into.historical, into.counts),
             (into.garch_volatility, into.ewma_volatility),
         )
         if self._models.settings.mean != "zero":
-            means = self._means[sources]
+            means = parameters.means[held]
             into.expected_loss[rows] = -portfolio.total(values * means)[books[rows]]
             into.filtered[rows] += into.expected_loss[rows, None]
-        if self._running is not None:
-            moves = portfolio.total(values * self._running[portfolio.instruments])[books[rows]]
+        if self.running is not None:
+            moves = portfolio.total(values * self.running[held])[books[rows]]
             self._raise_ewma(into, rows, moves, decays[books[rows]])
 
     def _revalue(self, into: Scenarios, row: int) -> None:
@@ -178,12 +231,11 @@ class Market:
         into.ewma_volatility[row] = max(
             np.sqrt(np.average(past**2, weights=weights)), VOLATILITY_FLOOR * np.abs(past).mean()
         )
-        if self._running is not None:
-            move = factors.losses(self._running[factors.instruments, None], at_once=True)
+        if self.running is not None:
+            move = factors.losses(self.running[factors.instruments, None], at_once=True)
             self._raise_ewma(into, np.array([row]), move, np.array([factors.decay]))
 
     def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats, decay: Floats) -> None:
         frozen = into.ewma_volatility[rows]
         if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
-        # A symbol with a proxy may have no close, and so no move.
         into.ewma_volatility[rows] = np.fmax(frozen, if_closed)

@@ -35,6 +35,8 @@ class Scenarios:
     factors: Callable[[int], Factors] = _no_factors
     # Where the rows are parts of one book: all their losses [book, scenario] from one simulation.
     simulate_together: Callable[[Simulation], Floats] | None = None
+    # [book]: the deviation of losses behind old prices. The engine widens the figures by it.
+    unseen: Floats | None = None
 
     @property
     def expected_loss(self) -> Floats:

@@ -164,7 +164,7 @@ def test_an_option_is_settled_at_expiry_and_then_has_no_risk(batch):
     assert run.engine.check("book", {"call": 1}).reason == "expired"
 
 
-def test_a_new_instrument_borrows_its_proxys_returns_until_it_has_its_own():
+def test_a_new_instrument_is_estimated_cautiously_from_its_proxy_until_it_has_its_own():
     instruments = {"N": InstrumentSettings(proxy="A")}
     run = warmed({"book": {"N": 10}, "same": {"A": 200 / A}}, instruments=instruments)
     assert run.engine.snapshot("book").reason == "no price yet for N"
@@ -172,7 +172,7 @@ def test_a_new_instrument_borrows_its_proxys_returns_until_it_has_its_own():
     snapshot = run.engine.snapshot("book")
     assert (snapshot.status, snapshot.proxied) == ("ok", {"N": "A"})
     same = run.engine.snapshot("same")
-    assert [each.var for each in snapshot.risk] == pytest.approx([each.var for each in same.risk])
+    assert all(own.var > its.var for own, its in zip(snapshot.risk, same.risk, strict=True))
     run.feed(bar_ticks(closes(110, 1, seed=3) / 5, DAY, TODAY + DAY, symbols="N")).finish()
     assert run.engine.snapshot("book").proxied == {}
     assert len(run.of("book")) == 110

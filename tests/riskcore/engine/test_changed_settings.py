@@ -43,9 +43,9 @@ def test_a_changed_model_is_refitted_on_the_stored_window():
 def test_a_new_bar_size_is_warmed_from_history_and_the_old_one_is_left_alone():
     run = resumed(settings_for({"kept": {"A": 10}}, bars=("1m", "1d")))
     before = figure(run.engine.snapshot("kept"), horizon="1m")
-    assert not run.engine.warm
+    assert run.engine.snapshot("kept").status == "warming"
     run.engine.warm_up([bar_ticks(PRICES, DAY, OPEN - 400 * DAY, DAY)], OPEN + DAY)
-    assert run.engine.warm
+    assert run.engine.snapshot("kept").status == "ok"
     assert figure(run.engine.snapshot("kept"), horizon="1m") == before
 
 

@@ -154,7 +154,7 @@ def test_past_the_loss_limit_positions_can_be_closed_and_not_opened():
 )
 def test_what_cannot_be_worked_out_is_denied(book, symbol, now, reason):
     engine = engine_with({"A": 1}, limits(var=1e9))
-    decision = engine.check(book, {symbol: 1}, now)
+    decision = engine.check(book, {symbol: 100}, now)
     assert (decision.decision, decision.reason) == ("deny", reason)
     assert "TYPO" not in engine.view().symbols
 

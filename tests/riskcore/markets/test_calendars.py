@@ -94,7 +94,7 @@ def test_days_of_downtime_are_not_one_bar(bar, missed, factor):
     moved = history.prices[-1] * (1 - 0.005 * factor**0.5)  # half an ordinary move, for that long
     run.feed(ticks_of(("A", back, moved), ("A", back + SECOND, moved))).finish()
     assert run.judged[0][3][0][2] == pytest.approx(before.frozen_var * factor**0.5, rel=0.01)
-    assert run.events == [] or {each.type for each in run.events} == {"history_mismatch"}
+    assert {each.type for each in run.events} - {"history_mismatch"} == {"history_gap"}
     assert figure(run.engine.snapshot("book")).var < 1.2 * before.var
 
 

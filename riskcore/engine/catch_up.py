@@ -1,0 +1,172 @@
+"""Taking a history in: all of it at the first start, and later whatever in it is new or changed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskcore.arrays import Flags, Ints
+from riskcore.engine.adjustments import Adjustments
+from riskcore.engine.bars import Bars
+from riskcore.engine.corrections import Corrections
+from riskcore.engine.history_events import fault_event, jump_event
+from riskcore.engine.parts import Parts
+from riskcore.engine.suspects import Suspect
+from riskcore.factors import history
+from riskcore.factors.closes import merge_closes, same_closes
+from riskcore.factors.marks import blank_marks, update_marks
+from riskcore.factors.screening import Screening, screen_history
+from riskcore.records import Records, State
+from riskcore.results import Event
+from riskcore.times import DAY, FOREVER, NEVER
+
+
+class CatchUp:
+    """A history that is as it was last time changes nothing, so a restart repeats the run."""
+
+    def __init__(
+        self,
+        parts: Parts,
+        adjustments: Adjustments,
+        corrections: Corrections,
+        bars: Bars,
+        state: State | None,
+    ) -> None:
+        self._parts, self._instruments = parts, parts.instruments
+        self._adjustments = adjustments
+        self._corrections = corrections
+        self._bars = bars
+        stored = (state or {}).get("history", {"digests": (), "last_days": ()})
+        self._digests = np.array(stored["digests"], np.int64)
+        self._last_days = np.array(stored["last_days"], np.int64)  # of each instrument's rows
+
+    def state(self) -> State:
+        return {"history": {"digests": self._digests.copy(), "last_days": self._last_days.copy()}}
+
+    def take(self, files: list[Records], now: int) -> tuple[int, list[Event]]:
+        """Return how many models took bars from the files' rows, and what happened."""
+        instruments, watermarks = self._instruments, self._parts.intake.watermarks
+        first_start = not watermarks.sources and self._adjustments.opening_day == NEVER
+        self._adjustments.adjust_history(files, first_start)
+        screenings = [screen_history(rows, instruments.additive) for rows in files]
+        files[:] = [each.rows for each in screenings]
+        digests = history.digests(files, len(instruments.marks), now)
+        known = np.pad(self._digests, (0, len(digests) - len(self._digests)))
+        changed = (digests != known) & (digests != 0)
+        self._digests = np.where(changed, digests, known)
+        last_days = np.where(changed, history.last_days(files, len(changed)), NEVER)
+        reached = np.full(len(changed), NEVER)
+        reached[: len(self._last_days)] = self._last_days
+        self._last_days = np.where(changed, last_days, reached)
+        self._advance(files, changed, now, first_start)
+        events = (
+            [] if first_start else self._bars.settle() + self._adjustments.apply_through(last_days)
+        )
+        before, closed = self._parts.live_marks(), watermarks.closed
+        touched = {bar: np.zeros(len(changed), np.bool_) for bar in instruments.models}
+        for bar, models in instruments.models.items():
+            if models.daily:
+                touched[bar] |= self._mend(
+                    history.daily_closes(files, changed & ~np.isnan(models.table["close"])), reached
+                )
+            touched[bar] |= history.warm_models(models, files, closed, changed)
+        closes = self._mark(files, changed, reached)
+        if first_start:
+            self._adjustments.opening_day = max(int(rows["day"].max()) for rows in files)
+        self._corrections.amend_marks(closes, before)
+        self._parts.renew_periods(touched)
+        events += self._bars.settle()
+        if warmed := sum(int(flags.sum()) for flags in touched.values()):
+            for periods in self._parts.periods:
+                periods.freeze_unopened(closed, self._parts.holdings)
+        return warmed, events + self._report(screenings, changed)
+
+    def _advance(
+        self, files: Sequence[Records], changed: Flags, now: int, first_start: bool
+    ) -> None:
+        """Move event time on to the end of the history."""
+        watermarks, schedule = self._parts.intake.watermarks, self._instruments.schedule
+        for rows in files:
+            rows = rows.compress(changed[rows["instrument"]])
+            daily = rows["span"] >= DAY
+            if not first_start and daily.any():  # a running monitor has today's ticks to come
+                today = int(rows["day"][daily].max())
+                rows = rows.compress(
+                    ~daily | (rows["day"] < today + (schedule.day_end(today) <= now))
+                )
+            if len(rows):
+                newest = rows[rows["time"].argmax()]
+                watermarks.close_input(int(newest["time"]), bool(newest["span"] >= DAY), now)
+
+    def _mend(self, given: dict[int, Records], reached: Ints) -> Flags:
+        """Build again the daily models whose closed bars the history has other closes for.
+
+        `reached` is the day on which each instrument's history used to end.
+        """
+        models, series = self._instruments.models[DAY], {}
+        assert models.daily is not None
+        for instrument, closes in given.items():
+            row, held = models.table[instrument], models.daily.of(instrument)
+            if len(closes := closes[closes["day"] <= held["day"][-1]]):
+                deleted = (held["day"] > self._last_days[instrument]) & (
+                    held["day"] <= reached[instrument]
+                )
+                merged = merge_closes(
+                    held[~(deleted & held["filed"])], closes, bool(row["additive"])
+                )
+                merged = self._corrections.overrule(instrument, merged)
+                if not same_closes(held, merged, whole=len(held) > row["bars"]):
+                    series[instrument] = merged
+        if series:
+            models.replay(series)
+        return np.isin(np.arange(len(models.table)), list(series))
+
+    def _mark(self, files: Sequence[Records], changed: Flags, reached: Ints) -> dict[int, Records]:
+        """Take the history's prices where they are newer. Return the others' closes to amend by."""
+        instruments, daily = self._instruments, self._instruments.models.get(DAY)
+        marks, filed = instruments.marks, blank_marks(len(changed))
+        unbroken = np.array([FOREVER, NEVER], np.int64)  # a hole in a file is no outage
+        for rows in history.daily_rows(files, instruments.schedule) if changed.any() else ():
+            update_marks(filed, rows.compress(changed[rows["instrument"]]), unbroken)
+        later = (filed["close_day"] > marks["close_day"]) | (filed["time"] > marks["time"])
+        shortened = changed & (self._last_days < reached)
+        withdrawn = shortened & marks["daily"] & (marks["close_day"] <= reached)
+        newer = changed & ((marks["time"] == NEVER) | later | withdrawn)
+        rests_on_it = shortened & (marks["previous_day"] <= reached)
+        marks["previous_day"][rests_on_it] = np.minimum(marks["previous_day"], self._last_days)[
+            rests_on_it
+        ]
+        for name in ("silences", "watched", "ticks"):
+            filed[name][marks["watched"] > filed["watched"]] = marks[name][
+                marks["watched"] > filed["watched"]
+            ]
+        marks[newer] = filed[newer]
+        if daily and daily.daily:
+            return {each: daily.daily.of(each) for each in np.flatnonzero(changed).tolist()}
+        closed, day_end = self._parts.intake.watermarks.closed, instruments.schedule.day_end
+        older = history.daily_closes(files, changed & ~newer)
+        return {
+            n: each[: None if day_end(int(each["day"][-1])) <= closed else -1]
+            for n, each in older.items()
+        }
+
+    def _report(self, screenings: Sequence[Screening], changed: Flags) -> list[Event]:
+        """What was found wrong. It is said at every start, until the file is mended."""
+        symbols, suspects = self._instruments.symbols, self._parts.suspects
+        corrected, events = self._corrections.days_corrected(), list[Event]()
+        for symbol in suspects.symbols:
+            instrument = self._instruments.numbers[symbol]
+            for rows in (each.rows for each in screenings) if changed[instrument] else ():
+                if len(days := rows["day"][rows["instrument"] == instrument]):
+                    suspects.clear(symbol, int(days[0]) + 1, int(days[-1]) - 1)
+        for screening in screenings:
+            events += [fault_event(symbols[f.rows["instrument"][0]], f) for f in screening.faults]
+            for jump in screening.jumps:
+                symbol, since, day = (
+                    symbols[jump.after["instrument"]],
+                    int(jump.before["day"]),
+                    int(jump.after["day"]),
+                )
+                if not any(name == symbol and since <= at <= day for name, at in corrected):
+                    suspects.add([Suspect(symbol, since, day)])
+                    events.append(jump_event(symbol, jump))
+        return events

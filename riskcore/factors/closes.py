@@ -1,0 +1,113 @@
+"""Each instrument's past daily closes: enough of them to build its model again, exactly."""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.model import ModelSettings
+from riskcore.records import Records, State, restore, store
+
+CLOSE = np.dtype([("day", "i4"), ("price", "f8"), ("filed", "?")])  # filed: it was a daily row
+
+_COMPARED = 5  # days that show whether two series are on one basis
+_OTHER_BASIS = 0.02
+
+
+class DailyCloses:
+    """The oldest residual in a window came from a fit on the window before, so two are kept."""
+
+    def __init__(self, model: ModelSettings) -> None:
+        self._capacity = 2 * (model.window + min(model.refit_every, model.window) + 1)
+        self._rings: Records = np.zeros((0, self._capacity), CLOSE)
+        self._counts: Ints = np.zeros(0, np.int64)  # written to each ring
+
+    def grow(self, count: int) -> None:
+        if (held := len(self._counts)) < count:
+            rings = np.zeros((max(count, held * 3 // 2), self._capacity), CLOSE)
+            used = min(int(self._counts.max(initial=0)), self._capacity)
+            rings[:held, :used] = self._rings[:, :used]  # what is never written takes no memory
+            self._rings, self._counts = rings, np.pad(self._counts, (0, len(rings) - held))
+
+    def forget(self, instruments: Ints) -> None:
+        self._counts[instruments] = 0
+
+    def append(self, instruments: Ints, day: int, prices: Floats, filed: bool) -> None:
+        closes = np.empty(len(instruments), CLOSE)
+        closes["day"], closes["price"], closes["filed"] = day, prices, filed
+        counts = self._counts[instruments]
+        self._rings[instruments, counts % self._capacity] = closes
+        self._counts[instruments] = counts + 1
+
+    def of(self, instrument: int) -> Records:
+        """A copy, oldest first."""
+        count, ring = int(self._counts[instrument]), self._rings[instrument]
+        closes: Records = ring[:count].copy() if count <= self._capacity else np.roll(ring, -count)
+        return closes
+
+    def replace(self, instrument: int, closes: Records) -> None:
+        kept = closes[-self._capacity :]
+        self._rings[instrument, : len(kept)], self._counts[instrument] = kept, len(kept)
+
+    def state(self, count: int) -> State:
+        held = [self.of(instrument) for instrument in range(count)]
+        joined = np.frombuffer(b"".join(each.tobytes() for each in held), CLOSE)
+        return {"lengths": np.array([len(each) for each in held], np.int64), **store(joined)}
+
+    def restore(self, state: State) -> None:
+        closes = restore({name: state[name] for name in CLOSE.names or ()}, CLOSE)
+        stops = np.cumsum(state["lengths"]).tolist()
+        for instrument, (length, stop) in enumerate(zip(state["lengths"], stops, strict=True)):
+            self.replace(instrument, closes[stop - length : stop])
+
+
+def closes_from_returns(
+    days: Ints, returns: Floats, last: tuple[int, float], additive: bool
+) -> Records:
+    """For state that kept only returns. The date of the close before the first is a guess."""
+    closes = np.zeros(len(days) + 1, CLOSE)
+    closes["filed"], closes["price"] = True, last[1]
+    closes["day"] = [days[0] - 1, *days] if len(days) else last[0]
+    if additive:
+        closes["price"][:-1] -= np.cumsum(returns[::-1])[::-1]
+    else:
+        closes["price"][:-1] /= np.cumprod(1 + returns[::-1])[::-1]
+    return closes
+
+
+def merge_closes(held: Records, given: Records, additive: bool) -> Records:
+    """The closes that a history gives, and those held for other days.
+
+    A row that a file once had and has no longer is dropped. Where the two are on different bases,
+    as after a vendor's adjustment, the older part is put on that of the newer.
+    """
+    first, last = given["day"][[0, -1]]
+    within = (held["day"] >= first) & (held["day"] <= last)
+    older, newer, given = held[held["day"] < first], held[held["day"] > last], given.copy()
+    _, ours, theirs = np.intersect1d(held["day"], given["day"], return_indices=True)
+    if len(ours) and not additive:
+        ratios = given["price"][theirs] / held["price"][ours]
+        _join(given, newer, 1 / float(np.median(ratios[-_COMPARED:])))
+        ratios = given["price"][theirs] / held["price"][ours]
+        _join(older, given, float(np.median(ratios[:_COMPARED])))
+    ticked = held[within & ~held["filed"] & ~np.isin(held["day"], given["day"])]
+    merged = np.concatenate([older, given, ticked, newer])
+    return merged[merged["day"].argsort(kind="stable")]
+
+
+def same_closes(held: Records, merged: Records, whole: bool) -> bool:
+    """Unless `held` is `whole`, closes from before its first have left the model anyway."""
+    if not whole and len(merged):
+        merged = merged[merged["day"] > held["day"][0]]
+        held = held[1:]
+    return np.array_equal(held["day"], merged["day"]) and np.allclose(
+        held["price"], merged["price"], rtol=1e-9, atol=1e-12
+    )
+
+
+def _join(earlier: Records, later: Records, factor: float) -> None:
+    """Scale the earlier closes, if that takes a jump out from between the two."""
+    if len(earlier) and len(later) and abs(math.log(factor)) > _OTHER_BASIS:
+        jump = math.log(later["price"][0] / earlier["price"][-1])
+        if abs(jump - math.log(factor)) < abs(jump):
+            earlier["price"] *= factor

@@ -1,0 +1,51 @@
+"""An order to be checked, and whether it only closes positions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from riskcore.books.holdings import Holdings
+from riskcore.books.ledger import net
+from riskcore.limits.worst_case import Reach, Trades, legs_of
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """`reserved` gives, for each book, the orders that it or a book below it has reserved."""
+
+    holdings: Holdings
+    book: str
+    trades: Trades
+    reserved: Mapping[str, Reach]
+    legs_apart: bool = False  # each trade may fill without the others
+
+    @cached_property
+    def opening(self) -> list[str]:
+        """The symbols in which it may add to a position, or go through zero, after what is
+        reserved has filled."""
+        return [
+            s for s, quantity in self.trades.items() if quantity and not self._closes(s, quantity)
+        ]
+
+    @property
+    def closes(self) -> bool:
+        return any(self.trades.values()) and not self.opening
+
+    @property
+    def closes_book(self) -> bool:
+        own = self.holdings.ledger.accounts[self.book].positions
+        return self.closes and all(
+            not net((held, self.trades.get(s, 0.0))) for s, held in own.items()
+        )
+
+    def _closes(self, symbol: str, quantity: float) -> bool:
+        own = self.holdings.ledger.accounts[self.book].positions
+        held = own.get(symbol) or self.holdings[self.book].quantity(symbol)
+        alongside = [
+            count * size
+            for side, counts in self.reserved.get(self.book, {}).items()
+            for name, size in legs_of(side)
+            for count in counts
+            if name == symbol and count * size * quantity > 0
+        ]
+        return held * quantity < 0 and net((held, quantity, *alongside)) * held >= 0

@@ -1,0 +1,165 @@
+"""How much of each book rests on estimates, and so whether its figures can be acted on."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.portfolio import Portfolio
+from riskcore.live.view import LiveView
+from riskcore.results import Estimate, EstimateReason, Status, finite
+
+_REASONS: tuple[EstimateReason, ...] = get_args(EstimateReason)
+_ROUNDING = 1e-9
+_MOSTLY = 0.9  # of a book's scenarios, which a history must reach back over
+
+
+class Coverage:
+    """For a portfolio of `view`, with the models of the given horizons, or of all."""
+
+    def __init__(
+        self, view: LiveView, portfolio: Portfolio, horizons: Collection[int] | None = None
+    ) -> None:
+        self._view, self._portfolio = view, portfolio
+        self._horizons = range(len(view.periods)) if horizons is None else horizons
+        self._estimates = {at: view.periods[at].estimates for at in self._horizons}
+
+    def share(self, row: int) -> float | None:
+        """Of the book's gross exposure, with a current price and a model or a proxy."""
+        return finite(1 - self._uncovered[row])
+
+    def is_stale(self, row: int) -> bool:
+        """Whether too much of it has old prices, or any that matters has lost its feed."""
+        return bool(self._stale[row])
+
+    def shortfall(self, row: int) -> tuple[Status, str] | None:
+        """The status that it has for want of prices or models, and why."""
+        view, moving = self._view, self._portfolio.moved_by(row)
+        if reason := view.unpriced(moving):
+            return "warming", reason
+        if self._stale[row]:
+            reason = view.why_old_strike(self._portfolio[row]) or view.quality.why_stale(moving)
+            return "stale", reason or ""
+        if not self._too_much(self._uncovered[row]):
+            return None
+        part = self._portfolio.part(row)
+        leg = part.start + int(np.where(self._lacking[part], self._sizes[part], -1).argmax())
+        legs = self._portfolio.legs
+        worst = np.array([legs[name][leg] for name in ("instrument", "fx")])
+        if self._portfolio.assumed[leg]:
+            return "warming", "a position has no price yet"
+        if reason := view.why_old_strike(legs[leg : leg + 1]) or view.quality.why_stale(worst):
+            return "stale", reason
+        for instrument in worst[view.quality.unticked[worst]]:
+            return "warming", f"no price yet for {view.symbols[instrument]}, but that of a fill"
+        at = next(at for at, each in self._estimates.items() if not each.modelled[worst].all())
+        return "warming", view.why_warming(at, worst)
+
+    def lacks_models(self, row: int, horizon: int) -> bool:
+        legs = self._portfolio.legs_on(~self._estimates[horizon].modelled)
+        return self._too_much(self._share_of(legs)[row])
+
+    def is_doubtful(self, row: int) -> bool:
+        return bool(self._doubtful[row])
+
+    def estimated(self, row: int, symbols: Sequence[str]) -> list[Estimate]:
+        """`symbols` are those of the book's legs."""
+        ranks = self._ranks[self._portfolio.part(row)]
+        return [
+            Estimate(symbols[leg], _REASONS[ranks[leg]])
+            for leg in np.flatnonzero(ranks < len(_REASONS)).tolist()
+        ]
+
+    def _too_much(self, share: float) -> bool:
+        return bool(share > (1 - self._view.settings.feed.min_coverage) * (1 + _ROUNDING))
+
+    def _share_of(self, legs: Flags) -> Floats:
+        """An option in doubt counts with all its underlying, since its delta is in doubt too."""
+        portfolio, view = self._portfolio, self._view
+        if not legs.any():
+            return np.zeros(len(portfolio))
+        sizes = self._sizes
+        if portfolio.has_options.any():
+            sound = (portfolio.legs["right"] != 0) & ~self._lacking
+            sizes = np.where(sound, np.abs(portfolio.exposures(view.prices, view.time)), sizes)
+        total = portfolio.total(sizes)
+        return portfolio.total(sizes * legs) / np.where(total == 0, 1.0, total)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self._portfolio.notionals(self._view.prices) + self._portfolio.assumed
+
+    @cached_property
+    def _old_strikes(self) -> Flags:
+        return self._view.on_old_strikes(self._portfolio.legs)
+
+    @cached_property
+    def _lacking(self) -> Flags:
+        quality = self._view.quality
+        flags = quality.stale | quality.unticked
+        for each in self._estimates.values():
+            flags = flags | ~each.modelled
+        return self._portfolio.legs_on(flags) | (self._portfolio.assumed > 0) | self._old_strikes
+
+    @cached_property
+    def _uncovered(self) -> Floats:
+        return self._share_of(self._lacking)
+
+    @cached_property
+    def _stale(self) -> Flags:
+        portfolio, quality = self._portfolio, self._view.quality
+        if not (legs := portfolio.legs_on(quality.stale) | self._old_strikes).any():
+            return np.zeros(len(portfolio), np.bool_)
+        shares = np.where(np.isnan(shares := self._share_of(legs)), portfolio.total(legs), shares)
+        cut_off = portfolio.any_material(quality.cut_off, self._view.prices)
+        too_much: Flags = np.array([self._too_much(share) for share in shares.tolist()])
+        return too_much | cut_off
+
+    @cached_property
+    def _doubtful(self) -> Flags:
+        return self._portfolio.any_material(self._view.suspected_splits, self._view.prices)
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """Each leg's first reason, as an index, or one past the last."""
+        portfolio, view, quality = self._portfolio, self._view, self._view.quality
+        unpriced, estimates = np.isnan(view.prices), self._estimates.values()
+        causes: list[tuple[EstimateReason, Flags]] = [
+            ("no_price", unpriced),
+            ("fill_price", quality.unticked & ~unpriced),
+            ("unadjusted", quality.stale & ~quality.old),
+            ("old_price", quality.old),
+            ("suspected_split", view.suspected_splits),
+            ("history_gap", view.after_gap),
+            ("not_open", quality.not_open),
+        ]
+        causes += [("young", each.usable & ~each.modelled) for each in estimates]
+        causes += [("proxied", each.proxied & ~each.ready) for each in estimates]
+        ranks = np.where(self._short_histories(), _REASONS.index("short_history"), len(_REASONS))
+        for reason, flags in reversed(causes):
+            if flags.any():
+                ranks[portfolio.legs_on(flags)] = _REASONS.index(reason)
+        ranks[self._old_strikes] = _REASONS.index("unadjusted")
+        ranks[portfolio.assumed > 0] = _REASONS.index("no_price")
+        return ranks
+
+    def _short_histories(self) -> Flags:
+        """The legs with a model whose windows begin well after their book's longest."""
+        portfolio = self._portfolio
+        short = np.zeros(len(portfolio.legs), np.bool_)
+        for each in self._estimates.values():
+            if not portfolio.legs_on(lacking := each.short & each.ready).any():
+                continue
+            windows, material = each.models.windows, portfolio.material(self._view.prices)
+            lengths = (windows.lengths[: len(each.ready)] * each.ready)[portfolio.instruments]
+            for row in np.flatnonzero(portfolio.any(lacking)).tolist():
+                part = portfolio.part(row)
+                longest = portfolio.instruments[part][(lengths[part] * material[part]).argmax()]
+                if len(ends := windows.ends[windows.of(longest)]):
+                    late = lacking & (each.first_bars > ends[int((1 - _MOSTLY) * len(ends))])
+                    short[part] |= (
+                        late[portfolio.instruments[part]] | late[portfolio.legs["fx"][part]]
+                    )
+        return short

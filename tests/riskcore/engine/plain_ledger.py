@@ -1,0 +1,161 @@
+"""A desk's value and daily P&L, worked out from the rules. It shares no code with the engine.
+
+It keeps every price and trade and derives each figure afresh, so it has no day to roll.
+Times are whole seconds since 1970.
+"""
+
+from collections import defaultdict
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import exchange_calendars
+import pandas as pd
+
+HOUR = 3600
+ONE_DAY = timedelta(days=1)
+
+
+class Session(NamedTuple):
+    day: date
+    begins: int  # when its day is first displayed
+    opens: int
+    closes: int
+    lunch: range = range(0)
+
+
+class Trade(NamedTuple):
+    book: str
+    symbol: str
+    quantity: float
+    price: float
+    day: date
+
+
+class Market:
+    def __init__(self, sessions):
+        self.sessions = sessions
+
+    @classmethod
+    def exchange(cls, code, first, last):
+        def seconds(stamp):
+            return 0 if pd.isna(stamp) else int(stamp.timestamp())
+
+        sessions = []
+        for row in exchange_calendars.get_calendar(code, first, last).schedule.itertuples():
+            opens, closes = seconds(row.open), seconds(row.close)
+            lunch = range(seconds(row.break_start), seconds(row.break_end))
+            sessions.append(Session(row.Index.date(), opens - 8 * HOUR, opens, closes, lunch))
+        return cls(sessions)
+
+    @classmethod
+    def currencies(cls, first, last):
+        def five_pm(day):
+            return int(datetime.combine(day, time(17), ZoneInfo("America/New_York")).timestamp())
+
+        sessions = []
+        for day in pd.bdate_range(first, last).date:
+            opens = five_pm(day - ONE_DAY)
+            begins = opens - 8 * HOUR if day.weekday() == 0 else opens
+            sessions.append(Session(day, begins, opens, five_pm(day)))
+        return cls(sessions)
+
+    def session(self, now):
+        """The one that is open, or else the next to open."""
+        return next(each for each in self.sessions if now < each.closes)
+
+    def is_open(self, now):
+        session = self.session(now)
+        return session.opens <= now and now not in session.lunch
+
+    def day(self, now):
+        return next(each.day for each in reversed(self.sessions) if each.begins <= now)
+
+
+class PlainLedger:
+    """`markets` and `closes` are by symbol, and `rates` names each foreign symbol's rate."""
+
+    def __init__(self, home, markets, rates, positions, closes):
+        self.home, self.markets, self.rates = home, markets, rates
+        self.closes = {symbol: dict(by_day) for symbol, by_day in closes.items()}
+        self.marks = {symbol: self.close(symbol) for symbol in closes}
+        self.trades = [
+            Trade(book, symbol, quantity, 0.0, date.min)
+            for book, held in positions.items()
+            for symbol, quantity in held.items()
+        ]
+        self.ids, self.cancelled, self.standing = set(), set(), {}
+        self.restated = defaultdict(float)  # by book: gains booked to a day after its close
+
+    def day(self, symbol, now):
+        market = self.markets[symbol]
+        if market.is_open(now):
+            return market.day(now)
+        return max(market.day(now), min(self.home.day(now), market.session(now).day - ONE_DAY))
+
+    def tick(self, symbol, price, now):
+        self.marks[symbol] = price
+        self.closes[symbol][self.markets[symbol].session(now).day] = price
+
+    def book(self, fill, now):
+        """Return the reason for rejecting it, if there is one."""
+        if fill.id in self.ids:
+            return None
+        if fill.cancels in self.cancelled:
+            return "already_cancelled"  # it was not applied, so a repeat is rejected again
+        self.ids.add(fill.id)
+        day = None
+        if fill.cancels:
+            self.cancelled.add(fill.cancels)
+            if old := self.standing.pop(fill.cancels, None):
+                day = old.day if old.day >= self.day(old.symbol, now) else None
+                self._trade(old.book, old.symbol, -old.quantity, old.price, day, now)
+        if fill.symbol and fill.id not in self.cancelled:
+            trade = self._trade(fill.book, fill.symbol, fill.quantity, fill.price, day, now)
+            self.standing[fill.id] = trade
+        return None
+
+    def _trade(self, book, symbol, quantity, price, day, now):
+        current = self.markets[symbol].session(now).day
+        trade = Trade(book, symbol, quantity, price, day or current)
+        self.trades.append(trade)
+        if trade.day < current:
+            self.restated[book] += quantity * (self.close(symbol, before=current) - price)
+        return trade
+
+    def close(self, symbol, before=date.max):
+        """The last price of a session. One from closed hours is part of the next."""
+        return self.closes[symbol][max(day for day in self.closes[symbol] if day < before)]
+
+    def opening_price(self, symbol, now):
+        return self.close(symbol, before=self.day(symbol, now))
+
+    def in_dollars(self, symbol, amount):
+        return amount / self.marks[self.rates[symbol]] if symbol in self.rates else amount
+
+    def positions(self, books):
+        held = defaultdict(float)
+        for trade in self.trades:
+            if trade.book in books:
+                held[trade.symbol] += trade.quantity
+        return held
+
+    def values(self, books):
+        held = self.positions(books)
+        return [self.in_dollars(s, quantity * self.marks[s]) for s, quantity in held.items()]
+
+    def pnl_today(self, books, now):
+        pnl = sum(self.values(books))
+        for book, symbol, quantity, price, day in self.trades:
+            if book not in books:
+                continue
+            if day >= self.day(symbol, now):
+                pnl -= self.in_dollars(symbol, quantity * price)
+            else:
+                rate = self.opening_price(self.rates[symbol], now) if symbol in self.rates else 1
+                pnl -= quantity * self.opening_price(symbol, now) / rate
+        return pnl
+
+    def cash(self, book):
+        """Of a book in one currency."""
+        return -sum(each.quantity * each.price for each in self.trades if each.book == book)
