@@ -10,14 +10,27 @@ from riskcore.results import (
     ActionEvent,
     BookSnapshot,
     BreachEvent,
+    CorrectionEvent,
     Event,
     ExpiryEvent,
+    HistoryEvent,
     LimitEvent,
     PriceJumpEvent,
     RejectedFillEvent,
+    WaitingCancellationEvent,
 )
 
-EVENT_TYPES = (BreachEvent, LimitEvent, ExpiryEvent, RejectedFillEvent, ActionEvent, PriceJumpEvent)
+EVENT_TYPES = (
+    BreachEvent,
+    LimitEvent,
+    ExpiryEvent,
+    RejectedFillEvent,
+    ActionEvent,
+    PriceJumpEvent,
+    HistoryEvent,
+    CorrectionEvent,
+    WaitingCancellationEvent,
+)
 SCHEMA_REFERENCE = "#/components/schemas/{name}"
 _ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
 
@@ -97,6 +110,13 @@ class Declaration(Struct, forbid_unknown_fields=True):
     type: Literal["split", "dividend"]
     date: str
     amount: float
+
+
+class CorrectedClose(Struct, forbid_unknown_fields=True):
+    """The true close of a past trading day. A null price drops that day's close."""
+
+    date: str
+    price: float | None
 
 
 class LoggedEvent(Event, kw_only=True):

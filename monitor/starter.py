@@ -28,7 +28,7 @@ history = [
 ]
 
 [feed]
-stale_after = {stale_after}  # a book with an older price is stale, and its checks are denied
+stale_after = {stale_after}  # a feed that is silent for longer is dead, and new risk is denied
 
 # Replace these with your own quantities; a negative one is short.
 [books.desk.positions]

@@ -6,7 +6,7 @@ from typing import Protocol
 import msgspec
 
 from riskcore.books.changes import Positions
-from riskcore.markets.actions import CorporateAction
+from riskcore.markets.actions import CorporateAction, Correction
 
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
 
@@ -23,7 +23,7 @@ class Finish(msgspec.Struct, frozen=True, tag="finish"):
     id: str
 
 
-Control = Advance | Finish | Positions | CorporateAction
+Control = Advance | Finish | Positions | CorporateAction | Correction
 
 _DECODER = msgspec.msgpack.Decoder(Control)
 

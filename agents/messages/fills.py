@@ -16,19 +16,24 @@ MAGIC = b"\x89TWO\x01"
 LONGEST_ID = 128
 MOST_FILLS = 10_000  # in a message
 
+_TERMS = ("symbol", "quantity", "price")
 _DECODE_ERRORS = (msgspec.MsgspecError, UnicodeError, RecursionError)
 
 
 class FillMessage(msgspec.Struct):
-    """A number may arrive as a string, and an id as a whole number. Other fields are ignored."""
+    """A number may arrive as a string, and an id as a whole number. Other fields are ignored.
+
+    Only a bust, which `cancels` a fill, has no symbol, quantity and price.
+    """
 
     id: str | int
     book: str
-    symbol: str
-    quantity: float
-    price: float
+    symbol: str | msgspec.UnsetType = msgspec.UNSET
+    quantity: float | msgspec.UnsetType = msgspec.UNSET
+    price: float | msgspec.UnsetType = msgspec.UNSET
     reservation: str | None = None
     side: str | None = None
+    cancels: str | int | None = None
 
 
 class BadFill(msgspec.Struct, frozen=True):
@@ -47,7 +52,12 @@ class Fills(msgspec.Struct):
 class _Marks(msgspec.Struct):
     id: msgspec.Raw
     book: msgspec.Raw
-    quantity: msgspec.Raw
+    quantity: msgspec.Raw = msgspec.Raw()
+    cancels: msgspec.Raw = msgspec.Raw()
+
+    def __post_init__(self) -> None:
+        if not (self.quantity or self.cancels):
+            raise ValueError("it is no fill")
 
 
 _FILL = msgspec.json.Decoder(FillMessage, strict=False)
@@ -55,7 +65,7 @@ _MARKS = msgspec.json.Decoder(_Marks | list[_Marks])
 
 
 def holds_fills(message: bytes) -> bool:
-    """Whether a message of the ticks' log is fills: marked so, or with an id, book and quantity."""
+    """Whether a message of the ticks' log is fills: marked so, or by its fields."""
     if message.startswith(MAGIC):
         return True
     if b'"book"' not in message or len(message) > LARGEST_MESSAGE or nests_too_deeply(message):
@@ -103,6 +113,18 @@ def _fill(item: bytes, signed: Collection[str]) -> Fill:
     sent = _FILL.decode(item)
     if not is_id(str(sent.id)):
         raise ValueError(f"id is not 1 to {LONGEST_ID} printable characters")
+    cancels = None if sent.cancels is None else str(sent.cancels)
+    if cancels is not None and not is_id(cancels):
+        raise ValueError(f"cancels is not 1 to {LONGEST_ID} printable characters")
+    missing = [name for name in _TERMS if getattr(sent, name) is msgspec.UNSET]
+    if cancels and len(missing) == len(_TERMS) and is_name(sent.book):
+        return Fill(str(sent.id), sent.book, cancels=cancels)
+    if (
+        sent.symbol is msgspec.UNSET
+        or sent.quantity is msgspec.UNSET
+        or sent.price is msgspec.UNSET
+    ):
+        raise ValueError(f"Object missing required field `{missing[0]}`")
     if not (is_name(sent.book) and is_name(sent.symbol)):
         raise ValueError("book or symbol is not a valid name")
     if not 0 < abs(sent.quantity) <= LARGEST_QUANTITY:
@@ -110,4 +132,6 @@ def _fill(item: bytes, signed: Collection[str]) -> Fill:
     require_side(sent.side, sent.quantity)
     if not (sent.price > 0 or sent.symbol in signed) or not abs(sent.price) <= HIGHEST_PRICE:
         raise ValueError(f'price is {sent.price:g}; it is positive, unless returns = "difference"')
-    return Fill(str(sent.id), sent.book, sent.symbol, sent.quantity, sent.price, sent.reservation)
+    return Fill(
+        str(sent.id), sent.book, sent.symbol, sent.quantity, sent.price, sent.reservation, cancels
+    )

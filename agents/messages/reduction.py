@@ -9,7 +9,7 @@ from agents.messages.packed import MAGIC as PACKED
 from agents.messages.ticks import decode_ticks
 from riskcore.books.changes import Positions
 from riskcore.feed.frames import Frame, reduce_ticks
-from riskcore.markets.actions import CorporateAction
+from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.settings import EngineSettings
 from riskcore.times import parse_duration
 
@@ -39,7 +39,7 @@ class Reducer:
                 case Finish(token):
                     reduced.inputs.append(_of(batch, Frame(finished_at=arrival)))
                     reduced.finishes.append(token)
-                case Positions() | CorporateAction():
+                case Positions() | CorporateAction() | Correction():
                     reduced.inputs.append(Booking([control], arrival))
                 case None:
                     _add_fills(reduced, batch, index, self._signed)

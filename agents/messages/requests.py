@@ -30,10 +30,17 @@ class Order(Struct, frozen=True, forbid_unknown_fields=True):
     reserve: bool = False
     id: str | None = None
     ttl_seconds: Annotated[float, Meta(gt=0, le=86_400)] = 60.0
+    all_or_none: bool = False  # its legs fill together or not at all
 
     def __post_init__(self) -> None:
         if self.id is not None and not is_id(self.id):
             raise ValueError(f"id is not 1 to {LONGEST_ID} printable characters")
+
+    @property
+    def two_sided(self) -> list[str]:
+        """The symbols that it both buys and sells."""
+        bought = {trade.symbol for trade in self.trades if trade.quantity > 0}
+        return sorted({each.symbol for each in self.trades if each.quantity < 0} & bought)
 
     @property
     def netted(self) -> dict[str, float]:

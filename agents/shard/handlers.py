@@ -13,18 +13,26 @@ from agents.shard.queries import QUERIES
 from agents.shard.runner import ShardRunner
 from agents.shard.state import Shard
 from riskcore.errors import UnanswerableError
-from riskcore.limits.decisions import Decision, denial
+from riskcore.limits.decisions import Decision, Reason, denial
 
 SETTLE_SECONDS = 2.0
 
 
-async def answer(request: Request, runner: ShardRunner, thread: EngineThread) -> bytes:
-    """The answer as JSON. May raise UnavailableError or UnanswerableError."""
+async def answer(
+    request: Request,
+    runner: ShardRunner,
+    thread: EngineThread,
+    impediment: tuple[Reason, str] | None = None,
+) -> bytes:
+    """The answer as JSON. May raise UnavailableError or UnanswerableError.
+
+    With an `impediment`, a check allows only trades that close positions.
+    """
     shard, result = runner.shard, object()
     try:
         match request:
             case Check():
-                result = await _check(request, runner, thread)
+                result = await _check(request, runner, thread, impediment)
             case Cancel(book, reservation):
                 result = await thread.run(shard.limits.cancel, book, reservation, time.time_ns())
                 await runner.announce()
@@ -37,10 +45,12 @@ async def answer(request: Request, runner: ShardRunner, thread: EngineThread) ->
     return msgspec.json.encode(result)
 
 
-async def _check(request: Check, runner: ShardRunner, thread: EngineThread) -> Decision:
+async def _check(
+    request: Check, runner: ShardRunner, thread: EngineThread, impediment: tuple[Reason, str] | None
+) -> Decision:
     shard, book, order = runner.shard, request.book, request.order
     decision = await thread.ask(
-        lambda: shard.limits.check(shard.engine, book, order, time.time_ns())
+        lambda: shard.limits.check(shard.engine, book, order, time.time_ns(), impediment)
     )
     try:
         # Only the shard's owner can write this, so a former one cannot allow a trade.

@@ -17,7 +17,7 @@ from agents.storage.store import OutboxEntry, StateEntry
 from riskcore.books.changes import Fill
 from riskcore.engine.engine import RiskEngine
 from riskcore.limits.check import check_trades
-from riskcore.limits.decisions import Decision, denial
+from riskcore.limits.decisions import Decision, Reason, denial
 from riskcore.limits.reservations import Reservation, Reservations
 from riskcore.results import LimitEvent, LimitState
 from riskcore.times import MILLISECOND, SECOND, format_instant
@@ -66,12 +66,24 @@ class LimitKeeper:
             msgspec.structs.replace(each, filled=dict(each.filled)) for each in held if each.filled
         ]
 
-    def check(self, engine: RiskEngine, book: str, order: Order, now: int) -> Decision:
+    def check(
+        self,
+        engine: RiskEngine,
+        book: str,
+        order: Order,
+        now: int,
+        impediment: tuple[Reason, str] | None = None,
+    ) -> Decision:
         self.expire(now)
         reach = self._reservations.reach(engine.holdings.lineages, except_for=(book, order.id))
-        decision, state = check_trades(engine.view(now), book, order.netted, reach), None
+        legs_apart, state = order.reserve and not order.all_or_none, None
+        decision = check_trades(engine.view(now), book, order.netted, reach, legs_apart, impediment)
+        if legs_apart and (both := order.two_sided):  # a reservation holds one side of a symbol
+            advice = "reserve each side on its own, or send all_or_none"
+            decision = denial("bad_request", f"it both buys and sells {both[0][:80]}; {advice}")
         if order.reserve and decision.decision == "allow":
-            if len(self._reservations.held) < MOST_RESERVATIONS:
+            held = self._reservations.held
+            if len(held) < MOST_RESERVATIONS or (book, order.id) in held:
                 state = self._reserve(book, order, decision, now)
             else:
                 decision = denial(
@@ -124,7 +136,9 @@ class LimitKeeper:
     def _reserve(self, book: str, order: Order, decision: Decision, now: int) -> StateEntry:
         made = now // MILLISECOND * MILLISECOND  # as exact as a fill's time in the log
         expires = now + int(order.ttl_seconds * SECOND)
-        held = Reservation(book, order.id or uuid.uuid4().hex, order.netted, made, expires)
+        held = Reservation(
+            book, order.id or uuid.uuid4().hex, order.netted, made, expires, {}, order.all_or_none
+        )
         self._reservations.add(held)
         decision.reservation, decision.expires_at = held.id, format_instant(expires)
         return _reservation_entry(held)

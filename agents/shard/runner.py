@@ -1,6 +1,7 @@
 """Running a shard: publishing its events and snapshots, and saving its state, to Redis."""
 
 import asyncio
+import math
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import aclosing, suppress
@@ -212,6 +213,12 @@ class ShardRunner:
             self._answered = await self._thread.run(time.monotonic)
             await self.announce()
             return
+        if self.shard.history_unread:
+            self._answered = math.inf  # building every model again can take minutes
+            warmed = await self._thread.run(self.shard.read_history)
+            self._answered = time.monotonic()
+            if warmed:
+                await until_available(self.save)
         progress = await self._thread.run(self.shard.progress)
         self._unpublished_finishes += progress.finishes
         async with aclosing(self._thread.each(self._review, progress.portions)) as reviewed:

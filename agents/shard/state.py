@@ -6,7 +6,8 @@ Nothing here waits for I/O, and all of it runs on the engine's own thread.
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import msgspec
@@ -20,8 +21,9 @@ from agents.storage.layout import Layout
 from agents.storage.store import OutboxEntry
 from riskcore.books.changes import Fill, Positions
 from riskcore.engine.engine import RiskEngine
+from riskcore.engine.history_events import warning_of
 from riskcore.engine.settings_changes import describe_changes
-from riskcore.factors.models import RefitRunner
+from riskcore.factors.refits import RefitRunner
 from riskcore.feed.ticks import Ticks
 from riskcore.live.instrument_snapshots import instrument_snapshots
 from riskcore.records import State
@@ -87,12 +89,19 @@ class Shard:
     def reconfigure(self, settings: EngineSettings) -> None:
         self._build(settings, self.engine.state())
 
+    def read_history(self, first_start: bool = False) -> int:
+        """Catch up with the history files. Return how many models took bars from them."""
+        self.history_unread = False
+        with self._failing_for_good():
+            warmed = self.engine.warm_up(self._history(first_start), time.time_ns())
+        if warmed and self.layout.leads:
+            _log.info("the history warmed up %d models", warmed)
+        self._announce(self.engine.unreported_events())
+        return warmed
+
     def apply(self, shard_input: ShardInput) -> None:
-        try:
+        with self._failing_for_good():
             self._apply(shard_input)
-        except Exception as error:
-            self._failure = error
-            raise
 
     def progress(self) -> Progress:
         """Asked only once the shard has caught up."""
@@ -136,6 +145,14 @@ class Shard:
             reservations=self.limits.partly_filled(),
         )
 
+    @contextmanager
+    def _failing_for_good(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._failure = error
+            raise
+
     def _build(self, settings: EngineSettings, state: State | None) -> None:
         share = self.layout.share(settings)
         engine = RiskEngine(settings, state, share=share, run_refits=self._run_refits)
@@ -145,13 +162,13 @@ class Shard:
             self._logged_changes = describe_changes(before, engine.settings, engine.holdings.ledger)
             for note in self._logged_changes:
                 _log.info(note)
-        if not state or not engine.warm:
-            warmed = engine.warm_up(self._history(state is None), time.time_ns())
-            if warmed and self.layout.leads:
-                _log.info("the history warmed up %d models", warmed)
         self.limits.keep_only({name: book.limits for name, book in engine.settings.books.items()})
         engine.limit_states = self.limits.limit_states
         self._engine, self._configured = engine, settings.books
+        # Stored state reads the history after the log, whose ticks may be of the same days.
+        self.history_unread = True
+        if not state:
+            self.read_history(first_start=True)
 
     def _log_replayed_positions(self) -> None:
         """Fills since the checkpoint may have made more books' positions live."""
@@ -179,11 +196,7 @@ class Shard:
                 continue
             for each in reduced.inputs:
                 events = self._book(each) if isinstance(each, Booking) else self.engine.apply(each)
-                self.outbox.extend(
-                    OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event))
-                    for event in events
-                    if self._announces(event)
-                )
+                self._announce(events)
             self.outbox.extend(
                 OutboxEntry(keys.REJECTED, f"rejected:{each.id}", msgspec.json.encode(each))
                 for each in (reduced.rejected if self.layout.leads else ())
@@ -202,6 +215,12 @@ class Shard:
         later = reduced.newest_arrival > self._arrivals.get(reduced.source, FOREVER)
         return reduced.last <= reached and not later
 
+    def _announce(self, events: Iterable[Event]) -> None:
+        for event in filter(self._announces, events):
+            self.outbox.append(OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event)))
+            if warning := warning_of(event):
+                _log.warning("%s", warning)
+
     def _announces(self, event: Event) -> bool:
         """Every shard sees every input. The lead speaks for what belongs to no book."""
         ownerless = event.book not in self._configured
@@ -213,6 +232,7 @@ class Shard:
         for change in booking.changes:
             is_new = isinstance(change, Fill) and not engine.holdings.ledger.knows(change.id)
             events += engine.book(change, booking.arrival)
-            if is_new and isinstance(change, Fill) and engine.holdings.ledger.knows(change.id):
+            is_booked = isinstance(change, Fill) and engine.holdings.ledger.knows(change.id)
+            if is_new and is_booked and isinstance(change, Fill) and change.cancels is None:
                 self.limits.note_fill(change, booking.arrival)
         return events

@@ -14,7 +14,7 @@ from agents.messages import arrays
 from agents.messages.batches import Offset
 from riskcore.limits.reservations import Reservation
 
-FORMAT = 1
+FORMAT = 2
 
 _MAGIC = b"TAILWATCH"
 _HEADER = struct.Struct("<9sII")  # the magic, the format and the CRC-32 of the rest

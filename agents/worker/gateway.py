@@ -20,7 +20,7 @@ from agents.worker.assembly import Worker
 from riskcore.books.changes import Fill, Positions
 from riskcore.errors import UnanswerableError
 from riskcore.limits.decisions import Decision, denial
-from riskcore.markets.actions import CorporateAction
+from riskcore.markets.actions import CorporateAction, Correction
 
 _log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Gateway:
         await self._worker.transport.append(encode_control(change))
         return (await self.settle([change]))[0]
 
-    async def declare(self, action: CorporateAction) -> None:
+    async def declare(self, action: CorporateAction | Correction) -> None:
         await self._worker.transport.append(encode_control(action))
 
     async def settle(self, changes: Sequence[Fill | Positions]) -> list[Outcome]:

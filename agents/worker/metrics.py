@@ -4,6 +4,7 @@ Nothing is remembered between scrapes, so a series lasts exactly as long as its 
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import get_args
@@ -36,6 +37,9 @@ _FILL_REASONS = (
     "constant_value_book",
     "expired",
     "too_many_symbols",
+    "already_cancelled",
+    "wrong_book",
+    "not_cancellable",
 )
 _ZONE_LEVELS: dict[Zone | None, int] = {"green": 0, "amber": 1, "red": 2}
 
@@ -197,6 +201,20 @@ def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         "book_price_age_seconds",
         "Age of the book's oldest price.",
         (({"book": book.book}, book.price_age_seconds) for book in books),
+    )
+    yield _family(
+        "book_coverage_ratio",
+        "Share of the book's gross exposure with a current price, and a model or a proxy.",
+        (({"book": book.book}, book.coverage) for book in books),
+    )
+    yield _family(
+        "book_estimated_positions",
+        "Positions whose figures rest on an estimate; absent for a reason that none has.",
+        (
+            ({"book": book.book, "reason": reason}, count)
+            for book in books
+            for reason, count in Counter(each.reason for each in book.estimated).items()
+        ),
     )
 
 

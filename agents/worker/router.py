@@ -2,13 +2,16 @@
 
 from agents.errors import UnavailableError
 from agents.log.transport import Transport
-from agents.messages.requests import Request, Settle
+from agents.messages.requests import Check, Request, Settle
 from agents.shard.handlers import answer
 from agents.shard.ownership import OwnedShards
+from agents.shard.runner import ShardRunner
 from agents.storage.connection import Connection
 from agents.worker.health import Health
 from agents.worker.rpc import Rpc
 from riskcore.errors import UnanswerableError
+from riskcore.limits.decisions import Reason
+from riskcore.limits.proposal import Proposal
 
 
 class RequestRouter:
@@ -33,9 +36,24 @@ class RequestRouter:
         shards = self._shards
         known = request.book in shards.settings.books
         runner = shards.runners.get(shards.shard_of(request.book)) if known else None
-        if problems := self._health.outages():
-            raise UnavailableError(problems[0])
+        impediment: tuple[Reason, str] | None = None
         behind = self._transport.backlogged or not self._transport.settled
-        if not (runner and runner.report) or (behind and not isinstance(request, Settle)):
-            raise UnanswerableError("catching_up", f"the worker of {request.book} is catching up")
-        return await answer(request, runner, shards.thread)
+        if problems := self._health.outages():
+            impediment = "unavailable", problems[0]
+        elif not (runner and runner.report) or (behind and not isinstance(request, Settle)):
+            impediment = "catching_up", f"the worker of {request.book} is catching up"
+        if runner and (impediment is None or self._may_close(request, runner)):
+            return await answer(request, runner, shards.thread, impediment)
+        assert impediment is not None
+        if impediment[0] == "unavailable":
+            raise UnavailableError(impediment[1])
+        raise UnanswerableError(*impediment)
+
+    def _may_close(self, request: Request, runner: ShardRunner) -> bool:
+        """Whether it looks like an exit that can be recorded. Anything else is denied at once,
+        without a wait for an engine that is busy."""
+        unsound = self._health.liveness() or self._health.dependencies["redis"].problem
+        if not isinstance(request, Check) or unsound or not runner.report:
+            return False
+        holdings = runner.shard.engine.holdings
+        return Proposal(holdings, request.book, request.order.netted, {}).closes

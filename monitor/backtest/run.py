@@ -1,7 +1,7 @@
 """The live engine driven from files, with no services."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -12,6 +12,7 @@ from monitor.files.source import TickSource
 from riskcore.books.contracts import Contracts
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
+from riskcore.engine.history_events import warning_of
 from riskcore.errors import SettingsError
 from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.feed.ticks import Ticks
@@ -60,12 +61,15 @@ def run_backtest(
     history: Sequence[Ticks] = (),
     on_judgement: Callable[[Judgement], None] | None = None,
     advance: Callable[[int], None] | None = None,
+    warn: Callable[[Iterable[str]], None] | None = None,
 ) -> RiskEngine:
     """The engine after all the ticks, with its last bar closed."""
     now = time.time_ns()
     timing = config.timing
     engine = RiskEngine(config, on_judgement=on_judgement)
     engine.warm_up(history, now)
+    if warn:
+        warn(filter(None, map(warning_of, engine.unreported_events())))
     for batch in source.batches(_BATCH):
         engine.apply(reduce_ticks(batch, timing))
         if advance:

@@ -84,7 +84,7 @@ def backtest(
             progress_bar("Backtesting", source.rows) as advance,
         ):
             listeners = [each for each in (write_forecasts, journal and journal.add) if each]
-            engine = run_backtest(config, source, history, _all_of(listeners), advance)
+            engine = run_backtest(config, source, history, _all_of(listeners), advance, _warn)
         verdicts = engine.verdicts()
         results = {"results": verdicts}
         typer.echo(msgspec.json.encode(results) if as_json else format_verdicts(verdicts))

@@ -5,6 +5,7 @@ import pytest
 from riskcore import RiskEngine
 from tests.compatibility import files
 from tests.compatibility.process import lasting
+from tests.compatibility.states.corrected import with_corrections
 from tests.compatibility.states.embedded import EmbeddedSite
 from tests.compatibility.states.engine import engine_settings, from_plain, play_engine
 from tests.compatibility.states.figures import differences, figures
@@ -12,9 +13,14 @@ from tests.compatibility.states.kafka import KafkaSite
 from tests.compatibility.states.steps import play
 
 
+def reached_by(release, site):
+    bars = engine_settings(release / "desk.toml").bars
+    return with_corrections(files.read(release / site / "figures.json.xz"), release, bars)
+
+
 def test_an_engines_state(release):
     settings = engine_settings(release / "desk.toml")
-    reached = files.read(release / "engine" / "figures.json.xz")
+    reached = reached_by(release, "engine")
     engine = RiskEngine(settings, from_plain(files.read(release / "engine" / "state.msgpack.xz")))
     for stage, steps in (("opened", []), ("carried_on", files.read(release / "steps.json.xz"))):
         assert_none(differences(reached[stage], play_engine(engine, settings, steps), stage))
@@ -43,7 +49,7 @@ def test_a_stored_state_has_something_to_lose(release, site):
 
 
 def assert_carries_on(site, release):
-    reached = files.read(release / site.name / "figures.json.xz")
+    reached = reached_by(release, site.name)
     site.restore(release / site.name)
     # The monitor's clock resumes where it stopped, or the reservation would have timed out.
     with site.monitor(release / "desk.toml", reached["stopped_at"]) as monitor:

@@ -6,7 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from agents.messages.ticks import REASONS
 from agents.worker.metrics import Metrics, MetricsView
-from riskcore.results import BarVolatility, InstrumentSnapshot, Tally
+from riskcore.results import BarVolatility, Estimate, InstrumentSnapshot, Tally
 from tests.support.fake_service import book, figure
 
 AWKWARD = 'a "b" \\n {é}'
@@ -18,7 +18,9 @@ INSTRUMENT = InstrumentSnapshot(
     price_age_seconds=2.0,
     volatility=[BarVolatility("1m", 100, 0.01, None, None)],
 )
-FULL = MetricsView([book(AWKWARD)], [INSTRUMENT], Tally(5, {"late": 2}, 3, 1), 1.5, 7, {"redis": 0})
+ESTIMATED = [Estimate("A", "old_price"), Estimate("B", "young"), Estimate("C", "old_price")]
+BOOK = book(AWKWARD, coverage=0.93, estimated=ESTIMATED)
+FULL = MetricsView([BOOK], [INSTRUMENT], Tally(5, {"late": 2}, 3, 1), 1.5, 7, {"redis": 0})
 
 
 def series(metrics, name):
@@ -47,6 +49,8 @@ RISK = (AWKWARD, "0.99", "1m", "evt")
         ("pnl_today", {(AWKWARD, "USD"): -412.5}),
         ("book_status", {(AWKWARD, "ok"): 1, (AWKWARD, "warming"): 0, (AWKWARD, "stale"): 0}),
         ("book_price_age_seconds", {(AWKWARD,): 0.5}),
+        ("book_coverage_ratio", {(AWKWARD,): 0.93}),
+        ("book_estimated_positions", {(AWKWARD, "old_price"): 2, (AWKWARD, "young"): 1}),
         ("volatility", {("1m", "ewma", "EUR/USD"): 0.01}),
         ("price_age_seconds", {("EUR/USD",): 2}),
         ("ticks_total", {(): 5}),
@@ -71,6 +75,12 @@ def test_a_warming_book_has_counters_at_zero_and_no_var():
     assert series(metrics, "breaches_total") == {RISK: 0}
     for absent in ("var", "cvar", "traffic_light_zone", "feed_age_seconds", "ticks_total"):
         assert series(metrics, absent) == {}
+
+
+def test_unknown_coverage_and_no_estimates_give_no_series():
+    metrics = Metrics(lambda: MetricsView([book(coverage=None)]))
+    assert series(metrics, "book_coverage_ratio") == {}
+    assert series(metrics, "book_estimated_positions") == {}
 
 
 def test_only_a_doubtful_figure_is_marked():
