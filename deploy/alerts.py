@@ -60,6 +60,15 @@ def _zone(level: int) -> str:
 
 
 _STALE = 'max by (book) (tailwatch_book_status{status="stale"} == 1)'
+_OK = 'max by (book) (tailwatch_book_status{status="ok"} == 1)'
+# A median, so that a thin symbol's pauses neither raise the alert nor end it. Only the time spent
+# ok counts, or every recovery from a stale feed would raise it.
+_USUAL_COVERAGE = (
+    "quantile_over_time(0.5, (min by (book) (tailwatch_book_coverage_ratio)\n"
+    f"  and {_OK})[10m:15s])"
+)
+# The other reasons pass by themselves, as ticks and bars arrive.
+_NEEDS_A_PERSON = 'reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"'
 _EWMA = 'tailwatch_volatility{model="ewma"}'
 _TAIL = "book, horizon, method"
 
@@ -146,7 +155,22 @@ ALERTS: tuple[Alert, ...] = (
         ),
         hold="15s",
         severity="critical",
-        summary=_BOOK + " is stale: its oldest price is {value} s old",
+        summary=_BOOK
+        + " is stale: too much of it has no usable price. The oldest is {value} s old",
+    ),
+    Alert(
+        name="LowCoverage",
+        expr=f"round(100 * ({_USUAL_COVERAGE} < 0.95), 0.1)\nand {_OK}",
+        hold="5m",
+        severity="warning",
+        summary=_BOOK + " is ok, but only {value}% of it has a current price and a model",
+    ),
+    Alert(
+        name="PositionsNeedAttention",
+        expr=f"max by (book, reason) (tailwatch_book_estimated_positions{{{_NEEDS_A_PERSON}}})",
+        hold="10m",
+        severity="warning",
+        summary=_BOOK + " has positions estimated because of {{ $labels.reason }}: {value}",
     ),
     Alert(
         name="TicksRejected",

@@ -11,6 +11,14 @@ _PNL = live(f"tailwatch_pnl_today{BOOKS}", "book, currency")
 _LIMIT_USE = {
     "{{book}} {{limit}}": live(f"tailwatch_limit_utilization_ratio{BOOKS}", "book, limit")
 }
+# Shown for a stale book too, since it says how much of the book is affected.
+_COVERAGE = {"{{book}}": f"min by (book) (tailwatch_book_coverage_ratio{BOOKS})"}
+_COVERED = "The share of gross exposure with a current price, and a model or a proxy."
+# A book with no estimates has no series, which must not look like a book with no worker.
+_ESTIMATED = (
+    f"max by (book, reason) (tailwatch_book_estimated_positions{BOOKS}) or on (book) "
+    f'label_replace(0 * group by (book) (tailwatch_book_status{BOOKS}), "reason", "none", "", "")'
+)
 
 
 def desk() -> Dashboard:
@@ -41,6 +49,20 @@ def _now() -> list[Panel]:
             "The expected loss beyond VaR.",
             _MONEY,
             {_BOOK: _money(f"tailwatch_cvar{FIGURE}")},
+        ).decimals(0),
+        tiles(
+            "Coverage",
+            f"{_COVERED} The rest is estimated, even in a book that is OK.",
+            "percentunit",
+            _COVERAGE,
+            [(None, "orange"), (0.95, "green")],
+        ).decimals(1),
+        tiles(
+            "Estimated positions",
+            "How many rest on an estimate, by reason. The desk page names them.",
+            "none",
+            {"{{book}} {{reason}}": _ESTIMATED},
+            [(None, "green"), (1, "orange")],
         ).decimals(0),
         tiles(
             "Limit states",
@@ -90,6 +112,14 @@ def _over_time() -> list[Panel]:
             "The net market value of each book.",
             _MONEY,
             {_BOOK: live(f"tailwatch_book_value{BOOKS}", "book, currency")},
+        ),
+        chart(
+            "Coverage",
+            f"{_COVERED} The dashed line is that of the LowCoverage alert.",
+            "percentunit",
+            _COVERAGE,
+            [(None, "transparent"), (0.95, "orange")],
+            width=24,
         ),
     ]
 

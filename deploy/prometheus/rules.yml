@@ -104,8 +104,27 @@ groups:
     labels:
       severity: critical
     annotations:
-      summary: '{{ $labels.book }} is stale: its oldest price is {{ printf "%.12g" $value }} s old'
+      summary: '{{ $labels.book }} is stale: too much of it has no usable price. The oldest is {{ printf "%.12g" $value }} s old'
       runbook: docs/alerts.md#stalefeed
+  - alert: LowCoverage
+    expr: |-
+      round(100 * (quantile_over_time(0.5, (min by (book) (tailwatch_book_coverage_ratio)
+        and max by (book) (tailwatch_book_status{status="ok"} == 1))[10m:15s]) < 0.95), 0.1)
+      and max by (book) (tailwatch_book_status{status="ok"} == 1)
+    for: 5m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} is ok, but only {{ printf "%.12g" $value }}% of it has a current price and a model'
+      runbook: docs/alerts.md#lowcoverage
+  - alert: PositionsNeedAttention
+    expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"})
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} has positions estimated because of {{ $labels.reason }}: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#positionsneedattention
   - alert: TicksRejected
     expr: |-
       (max by (reason) (last_over_time(tailwatch_ticks_rejected_total[5m]))

@@ -4,6 +4,7 @@ import { Polled, bookPath } from "desk/api";
 import { distinct, headline, statusOf } from "desk/books";
 import { DayChart } from "desk/day_chart";
 import { byId, html, show } from "desk/dom";
+import { estimates } from "desk/estimates";
 import { EventLog } from "desk/events";
 import { moment } from "desk/format";
 import { contributors, limits, methods } from "desk/risk_tables";
@@ -47,17 +48,14 @@ export class BookView {
     }
     const button = (horizon) =>
       html("button", { "data-horizon": horizon, "aria-pressed": horizon === figure.horizon }, horizon);
-    const remarks = [
-      `prices to ${moment(book.as_of, now)} UTC`,
-      book.reason,
-      ...Object.entries(book.proxied).map(([symbol, proxy]) => `${symbol} borrows the returns of ${proxy}`),
-    ];
+    const remarks = [`prices to ${moment(book.as_of, now)} UTC`, book.reason];
     show(
       byId("book-heading"),
       title,
       badge(offline ? "offline" : statusOf(book)),
       html("span", { class: "quiet" }, remarks.filter(Boolean).join(" · ")),
       html("nav", {}, html("span", { class: "quiet" }, "Horizon"), distinct(book.risk, "horizon").map(button)),
+      estimates("Coverage", book),
     );
     byId("book-panels").classList.toggle("old", book.status === "stale");
     const answer = (panel) => {

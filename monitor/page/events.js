@@ -9,12 +9,28 @@ const SHOWN = 40;
 
 const { compare } = new Intl.Collator("en", { numeric: true });
 const breach = (e) => `loss ${money(e.loss)} beyond VaR ${money(e.var)} (${figureName(e)})`;
+const jump = (e) => `${e.symbol} went from ${quantity(e.before)} to ${quantity(e.after)}`;
+
+function correction({ symbol, date, old_close: before, new_close: price }) {
+  const was = Number.isFinite(before) ? `was ${quantity(before)}` : "was missing";
+  return `the close of ${symbol} on ${date} ${Number.isFinite(price) ? `is now ${quantity(price)}` : "is removed"}; it ${was}`;
+}
+
 const KINDS = {
   breach: ["▼ breach", breach],
   intraday_breach: ["▽ intraday breach", breach],
   limit: ["limit", (e) => [badge(e.state), ` ${e.limit} at ${money(e.value)} of ${money(e.max)}, was ${e.previous}`]],
   expiry: ["expiry", (e) => `${quantity(e.quantity)} ${e.symbol} settled at ${quantity(e.price)}`],
   fill_rejected: ["fill rejected", (e) => `${e.fill}: ${e.reason}`],
+  cancellation_waiting: ["cancellation waiting", (e) => `${e.fill} cancels ${e.cancels}, which has not arrived and will be void if it does`],
+  split: ["split", (e) => `${e.symbol}: each share became ${quantity(e.amount)}`],
+  dividend: ["dividend", (e) => `${e.symbol}: ${quantity(e.amount)} a share`],
+  suspected_split: ["suspected split", jump],
+  history_mismatch: ["history mismatch", (e) => `${jump(e)} between its history and its first live price`],
+  bad_history: ["bad history", (e) => e.message],
+  history_gap: ["gap in history", (e) => e.message],
+  correction: ["close corrected", correction],
+  correction_rejected: ["correction rejected", (e) => `${e.symbol} has no close on ${e.date} to correct`],
 };
 
 /** The events of one book, or with no name, of all. */
@@ -56,7 +72,7 @@ export class EventLog {
     const shown = this.#events.filter((event) => !event.horizon || event.horizon === horizon).slice(0, SHOWN);
     const columns = [
       ["UTC", (event) => moment(event.timestamp, now)],
-      ...(this.book ? [] : [["Book", (event) => bookLink(event.book)]]),
+      ...(this.book ? [] : [["Book", (event) => event.book && bookLink(event.book)]]),
       ["Event", (event) => KINDS[event.type]?.[0] ?? event.type],
       ["", (event) => KINDS[event.type]?.[1](event), "words"],
     ];

@@ -14,10 +14,15 @@ export const quantity = formatter({ maximumFractionDigits: 8 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 4 });
 export const percent = formatter({ style: "percent" });
 export const level = formatter({ style: "percent", maximumFractionDigits: 4 });
+/** Rounded down, so that nearly all does not read as all. */
+export const share = (value) => (Number.isFinite(value) ? level(Math.floor(value * 1000 + 1e-6) / 1000) : DASH);
 export const money = (value) => (Math.abs(value) < 100 ? small(value) : whole(value));
 export const signed = (value) => (value > 0 ? "+" : "") + money(value);
 export const clock = (instant) => (instant ? new Date(instant).toISOString().slice(11, 19) : DASH);
 export const figureName = (figure) => `${figure.horizon} ${level(figure.confidence)} ${figure.method}`;
+
+export const some = (names, most) =>
+  names.slice(0, most).join(", ") + (names.length > most ? ` and ${whole(names.length - most)} more` : "");
 
 /** The time of day, with the date unless it is that of `now`. */
 export const moment = (instant, now) =>

@@ -2,7 +2,8 @@
 
 import { headline, statusOf, worstLimit } from "desk/books";
 import { html } from "desk/dom";
-import { DASH, age, clock, figureName, money, percent, signed } from "desk/format";
+import { coverageOf } from "desk/estimates";
+import { DASH, age, clock, figureName, money, percent, signed, some } from "desk/format";
 import { badge, bar, bookLink, heading, table, tone, verdict } from "desk/widgets";
 
 const MOST_NAMED = 6;
@@ -13,6 +14,7 @@ export function overview(books, opened, offline) {
   const columns = [
     ["Book", ({ book }) => bookLink(book.book)],
     ["Status", ({ book }) => badge(offline ? "offline" : statusOf(book))],
+    ["Coverage", ({ book }) => coverageOf(book), offline ? "number" : "age"],
     ["Currency", ({ book }) => book.currency ?? DASH],
     ["Net value", ({ book }) => money(book.value), "number"],
     ["P&L today", ({ book }) => signed(book.pnl_today), "number"],
@@ -37,13 +39,12 @@ export function alarms(push, loss) {
     return alarm(`DISCONNECTED: ${loss}.${since} Reconnecting…`);
   }
   if (!push) return [];
-  const stale = push.books.filter((book) => statusOf(book) === "stale").map(({ book }) => book);
+  const stale = push.books.filter((book) => statusOf(book) === "stale");
+  const unadjusted = stale.some((book) => book.estimated.some(({ reason }) => reason === "unadjusted"));
+  const prices = unadjusted ? "old or unadjusted prices" : "old prices";
   return [
-    stale.length > 0 && alarm(`STALE FEED: old prices in ${some(stale)}.`),
-    push.missing.length > 0 && alarm(`NO FIGURES for ${some(push.missing)}.`),
-    push.problems.length > 0 && alarm(`NOT READY: ${some(push.problems)}.`),
+    stale.length > 0 && alarm(`STALE FEED: ${prices} in ${some(stale.map(({ book }) => book), MOST_NAMED)}.`),
+    push.missing.length > 0 && alarm(`NO FIGURES for ${some(push.missing, MOST_NAMED)}.`),
+    push.problems.length > 0 && alarm(`NOT READY: ${some(push.problems, MOST_NAMED)}.`),
   ];
 }
-
-const some = (names) =>
-  names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");

@@ -2,6 +2,7 @@
 
 import { ask, bookPath } from "desk/api";
 import { byId, html, show } from "desk/dom";
+import { estimates } from "desk/estimates";
 import { clock, money, quantity } from "desk/format";
 import { note, table, verdict } from "desk/widgets";
 
@@ -44,6 +45,7 @@ export class WhatIf {
       byId("decision"),
       html("p", {}, verdict(data.decision), ` ${words}: ${data.message}.`),
       data.limits.length > 0 && table(COLUMNS, data.limits),
+      estimates("Coverage after the trade", data),
       note(
         data.max_quantity !== null && `The largest quantity that passes is ${quantity(data.max_quantity)}. `,
         `Checked at ${clock(asked)} UTC${old ? "; check again before acting" : ""}.`,

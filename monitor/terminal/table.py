@@ -1,14 +1,16 @@
 """Books, decisions and positions, as tables for the terminal."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
-from riskcore.results import BookSnapshot, LimitFigure, RiskFigure
+from riskcore.results import BookSnapshot, Estimate, EstimateReason, LimitFigure, RiskFigure
 
 _SHOWN_CONFIDENCE = 0.99
 _STYLES = {"ok": "green", "warming": "yellow", "stale": "bold red"}
@@ -16,6 +18,19 @@ _ZONE_STYLES = {"amber": "yellow", "red": "bold red"}
 # From the best state to the worst.
 _LIMIT_STYLES = {"ok": "green", "warning": "yellow", "unknown": "yellow", "violated": "bold red"}
 _DASH = "-"
+_MOST_NAMED = 5  # symbols for each reason
+_ESTIMATES: dict[EstimateReason, str] = {
+    "no_price": "never priced, so left out of value and P&L",
+    "fill_price": "no tick yet, so marked at the last fill",
+    "unadjusted": "waiting for you to adjust for a split or dividend",
+    "old_price": "old price, so marked at the last tick",
+    "suspected_split": "a jump that looks like an undeclared split",
+    "history_gap": "sessions missing from the history",
+    "not_open": "not traded since the market opened",
+    "young": "too few bars, so risk is a cautious estimate",
+    "proxied": "too few bars, so returns are borrowed",
+    "short_history": "short history, so older scenarios are estimated",
+}
 
 
 def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
@@ -37,10 +52,12 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
     reasons = [
         _text(f"{book.book}: {book.reason}", _STYLES[book.status]) for book in books if book.reason
     ]
-    proxied = [
-        _text(f"{book.book}: {symbol} borrows the returns of {proxy}", "yellow")
+    estimates = [
+        line
         for book in books
-        for symbol, proxy in book.proxied.items()
+        for line in _estimates(
+            f"{book.book}: coverage", book.coverage, book.estimated, book.proxied
+        )
     ]
     doubts = [
         _text(f"{book.book}: the {each.horizon} figures of {each.method} are doubtful", "yellow")
@@ -48,7 +65,7 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
         for each in _headline(book)
         if each.doubtful
     ]
-    notes = (*proxied, *doubts, *reasons)
+    notes = (*estimates, *doubts, *reasons)
     return Group(table, _legend(books, currencies), *_worst_limits(books), *notes)
 
 
@@ -64,6 +81,7 @@ def decision_table(decision: Decision) -> RenderableType:
             row_style = None if each.passes else "bold red"
             table.add_row(_text(each.book), _text(each.name), *amounts, style=row_style)
         parts.append(table)
+    parts += _estimates("Coverage after the trade", decision.coverage, decision.estimated, {})
     if decision.max_quantity is not None:
         parts.append(Text(f"The largest quantity that passes is {decision.max_quantity:.15g}."))
     if decision.reservation:
@@ -106,6 +124,42 @@ def _worst_limits(books: Sequence[BookSnapshot]) -> list[RenderableType]:
                 _DASH if limit.utilization is None else f"{limit.utilization:.1%}",
             )
     return [Text(), table] if table.row_count else []
+
+
+def _estimates(
+    title: str, coverage: float | None, estimated: Sequence[Estimate], proxies: Mapping[str, str]
+) -> list[RenderableType]:
+    """The coverage and a line for each reason, or nothing if no figure rests on an estimate."""
+    groups: dict[EstimateReason, list[str]] = {reason: [] for reason in _ESTIMATES}
+    for each in estimated:
+        groups[each.reason].append(each.symbol)
+    # An underlying or an exchange rate can borrow returns without being a position.
+    groups["proxied"] += sorted(proxies.keys() - {each.symbol for each in estimated})
+    lines = [
+        Padding(
+            _text(f"{_ESTIMATES[reason]}: {_some(symbols, proxies)}"), (0, 0, 0, 2), expand=False
+        )
+        for reason, symbols in groups.items()
+        if symbols
+    ]
+    if not lines and coverage in (None, 1):
+        return []
+    lead = f"{title} {_share(coverage)}{'; these rest on estimates:' if lines else ''}"
+    return [_text(lead, "yellow"), *lines]
+
+
+def _some(symbols: Sequence[str], proxies: Mapping[str, str]) -> str:
+    names = ", ".join(
+        f"{each} (proxy {proxies[each]})" if each in proxies else each
+        for each in symbols[:_MOST_NAMED]
+    )
+    more = len(symbols) - _MOST_NAMED
+    return f"{names} and {more:,} more" if more > 0 else names
+
+
+def _share(coverage: float | None) -> str:
+    """Rounded down, so that nearly all does not read as all."""
+    return "unknown" if coverage is None else f"{math.floor(coverage * 1000 + 1e-6) / 10:g}%"
 
 
 def _severity(limit: LimitFigure) -> tuple[int, float]:

@@ -73,6 +73,20 @@ def feed(stale, age=90):
     return status + on_both("book_price_age_seconds", f"{age}x20", BOOK)
 
 
+def coverage(values, ok="1x20", **more):
+    status = series("book_status", ok, BOOK, status="ok", **more)
+    return status + series("book_coverage_ratio", values, BOOK, **more)
+
+
+def low_coverage(condition, inputs):
+    summary = "rates is ok, but only 92% of it has a current price and a model"
+    return fires("LowCoverage", condition, inputs, summary, BOOK)
+
+
+def estimated(reason, values="3x20"):
+    return on_both("book_estimated_positions", values, BOOK, reason=reason)
+
+
 def volatility(values):
     return on_both("volatility", values, SYMBOL, model="ewma")
 
@@ -145,10 +159,27 @@ CASES = [
           "rates has a heavier 1d evt tail: xi rose by 0.25", TAIL),
     quiet("TailShapeJump", "lighter", on_both("tail_shape", "0.4x12 0.1x7", TAIL)),
 
-    fires("StaleFeed", "stale", feed(1), "rates is stale: its oldest price is 90 s old", BOOK),
+    fires("StaleFeed", "stale", feed(1),
+          "rates is stale: too much of it has no usable price. The oldest is 90 s old", BOOK),
     fires("StaleFeed", "no age", on_both("book_status", "1x20", BOOK, status="stale"),
-          "rates is stale: its oldest price is NaN s old", BOOK),
+          "rates is stale: too much of it has no usable price. The oldest is NaN s old", BOOK),
     quiet("StaleFeed", "a closed market", feed(0, age=50000)),
+    low_coverage("lasting", coverage("1x2 0.92x17")),
+    low_coverage("with a brief recovery", coverage("0.92x13 1 1 0.92x4")),
+    low_coverage("through a move", coverage("0.92x12 stale", "1x12 stale")
+                 + coverage("_x13 0.92x7", "_x13 1x7", worker=2)),
+    quiet("LowCoverage", "small thin symbols", coverage("0.96x20")),
+    quiet("LowCoverage", "a large one's pauses", coverage("1 1 0.91 " * 6 + "1")),
+    quiet("LowCoverage", "a recent fall", coverage("1x8 0.92x11")),
+    quiet("LowCoverage", "now stale", coverage("0.92x13 0x6", "1x13 0x6")),
+    quiet("LowCoverage", "after an outage", coverage("0x8 1x11", "0x8 1x11")),
+    *(fires("PositionsNeedAttention", reason, estimated(reason),
+            f"rates has positions estimated because of {reason}: 3", {**BOOK, "reason": reason})
+      for reason in ("no_price", "fill_price", "unadjusted", "suspected_split", "history_gap")),
+    quiet("PositionsNeedAttention", "a first tick", estimated("fill_price", "_x8 1x12")),
+    quiet("PositionsNeedAttention", "reasons that pass", [
+        one for reason in ("old_price", "not_open", "young", "proxied", "short_history")
+        for one in estimated(reason)]),
     fires("TicksRejected", "many", series("ticks_rejected_total", "5x13 45x5", reason="late"),
           "Ticks rejected as late: 40", {"reason": "late"}),
     quiet("TicksRejected", "a few", series("ticks_rejected_total", "500+1x20", reason="late")),

@@ -1,15 +1,21 @@
 import io
+from typing import get_args
 
 from rich.console import Console
 
-from monitor.terminal.table import books_table
-from riskcore.results import LimitFigure
+from monitor.terminal.table import books_table, decision_table
+from riskcore.limits.decisions import Decision
+from riskcore.results import Estimate, EstimateReason, LimitFigure
 from tests.support.fake_service import book, figure
 
 
 def lines(*books):
+    return printed(books_table(books))
+
+
+def printed(table):
     console = Console(file=io.StringIO(), width=80)
-    console.print(books_table(books))
+    console.print(table)
     return [" ".join(line.split()) for line in console.file.getvalue().splitlines()]
 
 
@@ -46,17 +52,16 @@ def test_a_long_name_folds_and_no_number_is_cut():
     assert "".join(shown).count("q") == 64
 
 
-def test_the_worst_limit_and_proxied_symbols_are_shown():
+def test_the_worst_limit_is_shown():
     limits = [
         LimitFigure("size", "gross", 99.0, 100.0, 0.99, "warning"),
         LimitFigure("daily_var", "var", 24_000.0, 25_000.0, 0.96, "violated"),
         LimitFigure("stop", "loss", None, 100.0, None, "unknown"),
     ]
-    shown = lines(book(limits=limits, proxied={"NEW": "SPY"}), book("b", limits=limits[::2]))
-    assert shown[-3:] == [
+    shown = lines(book(limits=limits), book("b", limits=limits[::2]))
+    assert shown[-2:] == [
         "equities daily_var violated 24,000 25,000 96.0%",
         "b stop unknown - 100.00 -",
-        "equities: NEW borrows the returns of SPY",
     ]
 
 
@@ -74,3 +79,43 @@ def test_a_doubtful_figure_is_called_so_only_if_it_is_shown():
     ]
     doubts = [line for line in lines(book(risk=risk)) if "doubtful" in line]
     assert doubts == ["equities: the 1m figures of gev are doubtful"]
+
+
+def test_a_fully_covered_book_prints_nothing_extra():
+    assert len(lines(book(coverage=1.0))) == 3
+
+
+def test_estimates_are_grouped_by_reason_and_capped():
+    old = [Estimate(f"S{number}", "old_price") for number in range(500)]
+    assert lines(book(coverage=0.99996, estimated=[*old, Estimate("[b]\x1b", "no_price")]))[3:] == [
+        "equities: coverage 99.9%; these rest on estimates:",
+        "never priced, so left out of value and P&L: [b]?",
+        "old price, so marked at the last tick: S0, S1, S2, S3, S4 and 495 more",
+    ]
+
+
+def test_every_reason_has_a_line_of_its_own():
+    estimated = [Estimate("A", reason) for reason in get_args(EstimateReason)]
+    shown = lines(book(estimated=estimated))
+    assert shown[3] == "equities: coverage unknown; these rest on estimates:"
+    assert len(set(shown[4:])) == len(estimated)
+
+
+def test_a_proxied_symbol_is_named_once_whatever_its_reason():
+    estimated = [Estimate("NEW", "proxied"), Estimate("THIN", "old_price")]
+    proxied = {"NEW": "SPY", "THIN": "IWM", "FX": "EUR"}
+    assert lines(book(coverage=0.93, estimated=estimated, proxied=proxied))[3:] == [
+        "equities: coverage 93%; these rest on estimates:",
+        "old price, so marked at the last tick: THIN (proxy IWM)",
+        "too few bars, so returns are borrowed: NEW (proxy SPY), FX (proxy EUR)",
+    ]
+
+
+def test_a_decision_shows_its_estimates_if_it_has_any():
+    decision = Decision(decision="allow", reason="closes_position", message="closes", coverage=1.0)
+    assert printed(decision_table(decision)) == ["allow (closes_position): closes"]
+    decision.coverage, decision.estimated = 0.925, [Estimate("A", "fill_price")]
+    assert printed(decision_table(decision))[1:] == [
+        "Coverage after the trade 92.5%; these rest on estimates:",
+        "no tick yet, so marked at the last fill: A",
+    ]

@@ -291,8 +291,8 @@ groups:
     uid: TailShapeJump
   - annotations:
       runbook: docs/alerts.md#stalefeed
-      summary: '{{ $labels.book }} is stale: its oldest price is {{ printf "%.12g" $values.A.Value }}
-        s old'
+      summary: '{{ $labels.book }} is stale: too much of it has no usable price. The oldest is {{ printf
+        "%.12g" $values.A.Value }} s old'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
@@ -321,6 +321,66 @@ groups:
     noDataState: OK
     title: StaleFeed
     uid: StaleFeed
+  - annotations:
+      runbook: docs/alerts.md#lowcoverage
+      summary: '{{ $labels.book }} is ok, but only {{ printf "%.12g" $values.A.Value }}% of it has a current
+        price and a model'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "round(100 * (quantile_over_time(0.5, (min by (book) (tailwatch_book_coverage_ratio)\n \
+          \ and max by (book) (tailwatch_book_status{status=\"ok\"} == 1))[10m:15s]) < 0.95), 0.1)\nand\
+          \ max by (book) (tailwatch_book_status{status=\"ok\"} == 1)"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 5m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: LowCoverage
+    uid: LowCoverage
+  - annotations:
+      runbook: docs/alerts.md#positionsneedattention
+      summary: '{{ $labels.book }} has positions estimated because of {{ $labels.reason }}: {{ printf
+        "%.12g" $values.A.Value }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"})
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 10m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: PositionsNeedAttention
+    uid: PositionsNeedAttention
   - annotations:
       runbook: docs/alerts.md#ticksrejected
       summary: 'Ticks rejected as {{ $labels.reason }}: {{ printf "%.12g" $values.A.Value }}'
