@@ -117,4 +117,7 @@ def test_live_metrics_pass_promtool_and_hold_all_that_the_rules_read(start):
     result = subprocess.run(command, input=text, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     read = {name for alert in ALERTS for name in re.findall(r"tailwatch_\w+", alert.expr)}
+    # It has series only while a position is estimated.
+    assert "# TYPE tailwatch_book_estimated_positions gauge" in text
+    read.remove("tailwatch_book_estimated_positions")
     assert not read - set(re.findall(r"^\w+", text, re.MULTILINE))

@@ -73,7 +73,7 @@ def test_a_reservation_ends_by_cancellation_or_timeout(monitor):
         ("risky", "ABSENT", "unknown_symbol"),
         ("risky", "GONE", "expired"),
         ("risky", "OLD", "stale_price"),
-        ("risky", "NEW", "warming"),
+        ("risky", "SILENT", "warming"),
     ],
 )
 def test_what_cannot_be_worked_out_is_denied_and_audited(monitor, book, symbol, reason):
@@ -82,6 +82,13 @@ def test_what_cannot_be_worked_out_is_denied_and_audited(monitor, book, symbol, 
     entry = entries(monitor, "tailwatch:audit")[-1]
     assert decision.items() <= entry.items()
     assert (entry["book"], entry["request"]["trades"][0]["symbol"]) == (book, symbol)
+
+
+def test_a_symbol_with_only_a_price_is_weighed_by_an_estimate(monitor):
+    small, large = (check(monitor, "risky", "NEW", quantity) for quantity in (0.01, 1000))
+    assert {"symbol": "NEW", "reason": "young"} in small["estimated"]
+    assert small["coverage"] > 0.9 > large["coverage"]
+    assert (small["reason"], large["reason"]) == ("within_limits", "warming")
 
 
 @pytest.mark.parametrize(

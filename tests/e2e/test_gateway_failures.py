@@ -74,8 +74,8 @@ def test_a_monitor_that_is_full_behind_or_cut_off_denies(start, redis_server, tm
     monitor = open_market(
         start("run", write_desk(tmp_path), "--redis", redis_server.url, **patches)
     )
-    reasons = [check(monitor, "small", "A", 1, reserve=True)["reason"] for _ in range(2)]
-    assert reasons == ["within_limits", "too_many_reservations"]
+    reasons = [check(monitor, "small", "A", 1, reserve=True, id=each)["reason"] for each in "121"]
+    assert reasons == ["within_limits", "too_many_reservations", "within_limits"]
 
     (tmp_path / "pause").touch()
     status, receipt = monitor.request("/fills", fill("slow", "small", "A", 5))
@@ -94,6 +94,17 @@ def test_a_monitor_that_is_full_behind_or_cut_off_denies(start, redis_server, tm
     monitor.stop()
     unreachable = tailwatch("check", "small", "A", "1", "--url", monitor.url)
     assert (unreachable.returncode, unreachable.stdout) == (1, "")
+
+
+def test_a_monitor_that_is_behind_still_lets_a_position_be_closed(start, tmp_path):
+    behind = (
+        "import os, agents.log.stream_transport as s\n"
+        "s.StreamTransport.backlogged = property(lambda _: os.path.exists('behind'))"
+    )
+    monitor = open_market(start("run", write_desk(tmp_path), **chaos.patched(tmp_path, behind)))
+    (tmp_path / "behind").touch()
+    reasons = [check(monitor, "small", "A", n, reserve=True)["reason"] for n in (1, -11, -10, -1)]
+    assert reasons == ["catching_up", "catching_up", "closes_position", "catching_up"]
 
 
 def test_two_kafka_workers_answer_as_one(site, tmp_path):

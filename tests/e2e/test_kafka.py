@@ -93,8 +93,7 @@ def test_every_tick_delivered_twice_changes_no_figure(site, market_data):
     Trickle(site.url, files, seconds=0, copies=2).finish()
     reference = chaos.backtest_reference(files)
     site.assert_reaches(reference, exact_ticks=False)
-    late = site.metric("tailwatch_ticks_rejected_total", reason="late")
-    assert site.metric("tailwatch_ticks_total") + late == 2 * reference.ticks
+    chaos.assert_each_tick_counted_twice(site, files)
 
 
 @pytest.mark.parametrize("keyed", [True, False], ids=["keyed", "unkeyed"])

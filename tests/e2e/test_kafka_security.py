@@ -33,7 +33,12 @@ def test_a_worker_with_scram_over_tls_gets_ticks_from_feeds_that_log_in_every_ot
     ]:
         site.url = address(site, form)
         site.feed("-", input=TICK)
-    eventually(lambda: worker.metric("tailwatch_ticks_total") == 3)
+
+    def arrived():  # the tick's bar may close between two feeds
+        late = worker.metric("tailwatch_ticks_rejected_total", reason="late") or 0
+        return (worker.metric("tailwatch_ticks_total") or 0) + late
+
+    eventually(lambda: arrived() == 3)
     assert "w0rd" not in worker.log
 
 

@@ -4,12 +4,17 @@ import json
 import re
 import signal
 import time
+from typing import get_args
 from urllib.parse import urlencode
 
+import msgspec
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from riskcore.limits.decisions import Decision
+from riskcore.results import Estimate, EstimateReason
+from tests.support.fake_service import book
 from tests.support.monitor_process import eventually
 from tests.support.servers.browser import watched_page
 
@@ -34,7 +39,7 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
     page.goto(monitor.url)
     expect(page.locator("#simulated")).to_be_visible()
     page.locator("#overview").get_by_role("link", name="growth").click()
-    pnl = page.locator("#overview tr.open td").nth(4)
+    pnl = page.locator("#overview tr.open td").nth(5)
     expect(pnl).not_to_have_text(pnl.inner_text())
     expect(page.locator("#contributors")).to_contain_text("SIM-CHIP")
     expect(page.locator("#tail svg .dots")).to_be_visible()
@@ -99,9 +104,10 @@ def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp
     tick = {"symbol": "<b>X", "price": 100, "timestamp": time.time()}
     bearer = {"Authorization": f"Bearer {TOKEN}"}
     assert page.request.post(f"{monitor.url}/ticks", data=tick, headers=bearer).status == 202
-    expect(cells.nth(3)).to_have_text("1,000")
+    expect(cells.nth(4)).to_have_text("1,000")
     expect(page.locator("#alarms")).to_contain_text(f"STALE FEED: old prices in {MARKUP}")
-    expect(cells.nth(3)).to_have_css("text-decoration-line", "line-through")
+    expect(cells.nth(4)).to_have_css("text-decoration-line", "line-through")
+    expect(page.locator("#book-heading .estimates")).to_contain_text("at the last tick: <b>X")
     page.get_by_label("Symbol").fill("<b>X")
     page.get_by_label("Quantity").fill("1")
     page.keyboard.press("Enter")
@@ -117,3 +123,62 @@ def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp
     tab.reload()
     expect(tab.locator("#book-heading")).to_contain_text("NO FIGURES")
     expect(tab.locator("#book-panels")).to_be_hidden()
+
+    tab = watched_page(page.context.browser)
+    check_that_estimates_and_events_are_given_in_words(tab, f"{monitor.url}/#token={READ_TOKEN}")
+
+
+def check_that_estimates_and_events_are_given_in_words(page, url):
+    """The figures are made up, so it borrows another test's monitor to serve the page."""
+    estimated = [Estimate(f"<b>{at}", why) for at, why in enumerate(get_args(EstimateReason))]
+    estimated += [Estimate(f"S{number}", "old_price") for number in range(500)]
+    books = [
+        book("growth", coverage=0.99996, estimated=estimated, proxied={"<b>8": "SPY"}),
+        book("whole", coverage=1.0),
+    ]
+    close = {"symbol": "<b>X", "date": "2024-01-01"}
+    events = {
+        "bad history<b>X leapt": {"type": "bad_history", "message": "<b>X leapt"},
+        "gap in historyno prices": {"type": "history_gap", "message": "no prices"},
+        "is now 10; it was 1,000": {
+            "type": "correction",
+            **close,
+            "old_close": 1000,
+            "new_close": 10,
+        },
+        "is removed; it was 7": {"type": "correction", **close, "old_close": 7, "new_close": None},
+        "<b>X has no close on 2024-01-01": {"type": "correction_rejected", **close},
+        "c cancels <b>f, which": {"type": "cancellation_waiting", "fill": "c", "cancels": "<b>f"},
+    }
+    listed = [
+        {"id": str(at), "cursor": f"{at}-0", "timestamp": "2024-01-02T00:00:00Z", **event}
+        for at, event in enumerate(events.values())
+    ]
+    decision = Decision(decision="allow", reason="closes_position", message="it closes a position")
+    decision.coverage, decision.estimated = 0.93, estimated[:1]
+    page.route("**/events?*", lambda route: route.fulfill(json={"events": listed}))
+    page.route("**/check*", lambda route: route.fulfill(json=msgspec.to_builtins(decision)))
+    push_only(page, books=msgspec.to_builtins(books))
+    page.goto(url)
+
+    coverage = page.locator("#overview td:nth-child(3)")
+    expect(coverage).to_have_text(["▲ 99.9% · 510 estimated", "100%"])
+    for words in events:
+        expect(page.locator("#all-events")).to_contain_text(words)
+    assert page.locator("b").count() == 0
+
+    page.get_by_role("link", name="growth").click()
+    reasons = page.locator("#book-heading li")
+    expect(reasons).to_have_count(len(get_args(EstimateReason)))
+    expect(reasons.nth(3)).to_contain_text("<b>3, S0, S1, S2, S3, S4, S5, S6 and 493 more")
+    expect(reasons.filter(has_text="<b>8")).to_have_text([re.compile(r": <b>8 \(proxy SPY\)$")])
+    page.get_by_label("Symbol").fill("A")
+    page.get_by_label("Quantity").fill("-1")
+    page.keyboard.press("Enter")
+    expect(page.locator("#decision")).to_contain_text("Coverage after the trade 93%")
+    expect(page.locator("#decision li")).to_contain_text("left out of value and P&L: <b>0")
+    assert page.locator("b").count() == 0
+
+    page.get_by_role("link", name="whole").click()
+    expect(page.locator("#book-heading h2")).to_have_text("whole")
+    expect(page.locator("#book-heading .estimates")).to_have_count(0)

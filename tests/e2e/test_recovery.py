@@ -116,5 +116,4 @@ def test_every_tick_delivered_twice_changes_no_figure(start, files, reference):
     monitor = start("run", chaos.CONFIG).ready()
     eventually(lambda: chaos.caught_up(monitor.redis_url, reference))
     chaos.assert_matches(monitor.redis_url, reference)
-    late = monitor.metric("tailwatch_ticks_rejected_total", reason="late")
-    assert monitor.metric("tailwatch_ticks_total") + late == 2 * reference.ticks
+    chaos.assert_each_tick_counted_twice(monitor, files)

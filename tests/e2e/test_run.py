@@ -49,7 +49,9 @@ def test_replayed_trades_reach_redis_and_metrics_with_the_backtests_counts(
     labels = {"book": "equities", "horizon": "1m", "method": "evt", "confidence": "0.99"}
     assert monitor.metric("tailwatch_var", **labels) == headline["var"]
     assert monitor.metric("tailwatch_breaches_total", **labels) == headline["breaches"] > 0
-    assert monitor.metric("tailwatch_ticks_total") == 1_684_116
+    assert monitor.metric("tailwatch_ticks_total") == 1_684_115
+    # One trade in BAC at 13.56, amid others at 13.86 and 13.87 within the same second.
+    assert monitor.metric("tailwatch_ticks_rejected_total", reason="bad_print") == 1
     breaches = sum(row["breaches"] for row in book["risk"] if row["method"] == "evt")
     assert sum(each.startswith("breach:") for each in set(ids)) == breaches
     assert len(set(ids)) == len(ids)

@@ -108,9 +108,24 @@ def wait_until_caught_up(redis_url, reference):
         time.sleep(0.2)
 
 
+def assert_each_tick_counted_twice(exporter, files):
+    """A repeat is accepted, or late, or a bad print once more."""
+    rejected = (
+        exporter.metric("tailwatch_ticks_rejected_total", reason=reason)
+        for reason in ("late", "bad_print")
+    )
+    assert exporter.metric("tailwatch_ticks_total") + sum(rejected) == 2 * read_ticks(files).rows
+
+
 def assert_matches(redis_url, reference):
     """Every figure and breach equals the backtest's to the last bit, and no event came twice."""
-    figures = published_figures(redis_url, {key[0] for key in reference.figures})
+    books = {key[0] for key in reference.figures}
+
+    def of_every_book():  # a worker that is starved of CPU lets a snapshot expire for a moment
+        figures = published_figures(redis_url, books)
+        return {key[0] for key in figures} == books and figures
+
+    figures = eventually(of_every_book)
     wrong = {k: (figures.get(k), v) for k, v in reference.figures.items() if figures.get(k) != v}
     assert not wrong, f"{len(wrong)} figures (live, backtest) differ: {list(wrong.items())[:4]}"
     events = published_events(redis_url)

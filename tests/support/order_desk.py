@@ -11,12 +11,13 @@ from riskcore.times import DAY
 from tests.support.markets import ticks_of
 from tests.support.monitor_process import eventually, write_prices
 
-# Every price is 100. OLD has only a history, and NEW only a price.
+# Every price is 100. OLD has only a history, NEW only a price, and SILENT neither.
 _DESK = """
 history = ["history.csv"]
 model = { window = 250, min_bars = 100 }
 feed = { stale_after = "1h" }
 instruments.NEW.multiplier = 1
+instruments.SILENT.multiplier = 1
 instruments.TWIN.proxy = "A"
 
 [instruments.GONE]

@@ -112,20 +112,25 @@ class Trickle:
 
     def __init__(self, url, files, seconds, copies=1):
         self._batches = once_per_run(_batches, files)
-        self._seconds, self._copies = seconds, copies
+        self._seconds, self._copies, self._sent = seconds, copies, 0
         self._hurry, self._finished = threading.Event(), threading.Event()
         sending = self._send(parse_broker(url))
         threading.Thread(target=asyncio.run, args=[sending], daemon=True).start()
 
     def finish(self):
+        """Wait for as long as the sending advances, which depends on the machine's load."""
         self._hurry.set()
-        assert self._finished.wait(90), "the recording was not sent to its end"
+        sent = self._sent
+        while not self._finished.wait(45):
+            assert self._sent > sent, f"the sending stopped at batch {sent}"
+            sent = self._sent
 
     async def _send(self, address):
         async with connect_broker(address) as client:
             for sent, ticks in enumerate(self._batches):
                 for _ in range(self._copies):
                     await client.send_recorded(ticks)
+                self._sent += 1
                 pause = self._seconds / (len(self._batches) - sent)
                 await asyncio.to_thread(self._hurry.wait, pause)
             await client.finish()
