@@ -135,10 +135,9 @@ class CatchUp:
         marks["previous_day"][rests_on_it] = np.minimum(marks["previous_day"], self._last_days)[
             rests_on_it
         ]
+        watched_longer = marks["watched"] > filed["watched"]
         for name in ("silences", "watched", "ticks"):
-            filed[name][marks["watched"] > filed["watched"]] = marks[name][
-                marks["watched"] > filed["watched"]
-            ]
+            filed[name][watched_longer] = marks[name][watched_longer]
         marks[newer] = filed[newer]
         if daily and daily.daily:
             return {each: daily.daily.of(each) for each in np.flatnonzero(changed).tolist()}

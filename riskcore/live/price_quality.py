@@ -44,7 +44,7 @@ class PriceQuality:
         own = self.instruments.stale_after[: len(self.marks)]
         old = self.ages > np.where(np.isnan(own), self.stale_after, own)
         if old.any():
-            old &= ~np.isnan(own) | self._unfed | (self.ages > usual_silences(self.marks))
+            old &= ~np.isnan(own) | self._unfed | (self.ages > self._usual_silences)
         return old
 
     @cached_property
@@ -96,6 +96,10 @@ class PriceQuality:
         return f"the price of {self.instruments.symbols[oldest]} is {self.ages[oldest]:,.0f} s old"
 
     @cached_property
+    def _usual_silences(self) -> Floats:
+        return usual_silences(self.marks)
+
+    @cached_property
     def _open_ages(self) -> tuple[Ints, Flags]:
         return self.instruments.schedule.open_ages(self.marks, self.now or self.time)
 
@@ -108,7 +112,7 @@ class PriceQuality:
         silences = self.instruments.schedule.open_ages(newest, self.now or self.time)[0] / SECOND
         unfed: Flags = silences > self.stale_after
         own = self.instruments.stale_after[: len(unfed)]
-        usual = np.fmax(usual_silences(self.marks), own)
+        usual = np.fmax(self._usual_silences, own)
         for _, mine in self.instruments.schedule.groups(np.arange(len(unfed))):
             known = ~self.unticked[mine]
             if known.sum() > 1:  # one symbol alone cannot show that more than itself is silent
