@@ -43,7 +43,11 @@ def page(uid: str, title: str, rows: Mapping[str, Sequence[Panel]]) -> model.Das
         board.with_row(dashboard.Row(name).id(number := number + 1))
         for panel in panels:
             board.with_panel(panel.id(number := number + 1))
-    return board.build()
+    built = board.build()
+    # The SDK puts every link in the controls menu, where Grafana 12.3 does not show one of these.
+    for link in built.links or ():
+        link.placement = None  # type: ignore[assignment]
+    return built
 
 
 def chart(

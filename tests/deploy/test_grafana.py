@@ -1,6 +1,7 @@
 """The generated files are current, and follow Grafana's rules for provisioning."""
 
 import itertools
+import json
 import re
 
 import pytest
@@ -14,6 +15,13 @@ def test_committed_files_are_what_the_generator_writes():
     outdated = [path.name for path, text in files.items() if path.read_text("utf-8") != text]
     assert not outdated, "run make deploy-files"
     assert {path for path in (DEPLOY / "grafana").rglob("*") if path.is_file()} <= set(files)
+
+
+def test_the_link_between_dashboards_is_not_in_the_menu_where_grafana_hides_it():
+    for path, text in render().items():
+        if path.suffix == ".json":
+            [link] = json.loads(text)["links"]
+            assert (link["type"], link.get("placement")) == ("dashboards", None)
 
 
 def test_grafana_and_prometheus_have_the_same_rules():
