@@ -52,17 +52,31 @@ def _exchange(name: str, opening: str | None, closing: str | None) -> tuple[Ints
     later = np.arange(days[-1] + 1, (_LAST - _FIRST).days + 1)
     later = later[np.is_busday(later.astype("datetime64[D]"), weekmask=exchange.weekmask)]
     later_opens, later_closes = _hours(later, exchange.tz, usual_open, usual_close or DAY)
-    paused = np.flatnonzero(exchange.break_starts_nanos > 0)
+    pauses, resumptions = (
+        np.concatenate([published, _later_breaks(later, exchange.tz, times)])
+        for published, times in (
+            (exchange.break_starts_nanos, exchange.break_start_times),
+            (exchange.break_ends_nanos, exchange.break_end_times),
+        )
+    )
+    paused = np.flatnonzero(pauses > 0)
     days = np.concatenate([days, later])
     opens, closes = np.concatenate([opens, later_opens]), np.concatenate([closes, later_closes])
     # Other hours are a shift, so a half day's extended session ends early too.
     opens += time_of_day(opening) - usual_open if opening else 0
     closes += time_of_day(closing) - usual_close if closing else 0
     return (
-        np.insert(opens, paused + 1, exchange.break_ends_nanos[paused]),
-        np.insert(closes, paused, exchange.break_starts_nanos[paused]),
+        np.insert(opens, paused + 1, resumptions[paused]),
+        np.insert(closes, paused, pauses[paused]),
         np.insert(days, paused, days[paused]),
     )
+
+
+def _later_breaks(days: Ints, zone: Any, times: Any) -> Ints:
+    """One end of each day's break, as the exchange last had it; 0 if it then had none."""
+    if not times or times[-1][1] is None:
+        return np.zeros(len(days), np.int64)
+    return _instants(days, zone, _nanos(times[-1][1]))
 
 
 def _published(name: str) -> Any:
@@ -84,14 +98,16 @@ def _published(name: str) -> Any:
 
 
 def _hours(days: Ints, zone: Any, opening: int, closing: int) -> tuple[Ints, Ints]:
+    opening -= DAY if opening >= closing else 0
+    return _instants(days, zone, opening), _instants(days, zone, closing)
+
+
+def _instants(days: Ints, zone: Any, local_time: int) -> Ints:
     import pandas as pd
 
-    def instants(offset: int) -> Ints:
-        local = pd.DatetimeIndex((days * DAY + offset).astype("datetime64[ns]"))
-        zoned = local.tz_localize(zone, np.zeros(len(days), bool), nonexistent="shift_forward")
-        return np.array(zoned.as_unit("ns").asi8, np.int64)
-
-    return instants(opening - DAY if opening >= closing else opening), instants(closing)
+    local = pd.DatetimeIndex((days * DAY + local_time).astype("datetime64[ns]"))
+    zoned = local.tz_localize(zone, np.zeros(len(days), bool), nonexistent="shift_forward")
+    return np.array(zoned.as_unit("ns").asi8, np.int64)
 
 
 def _nanos(local: time) -> int:
