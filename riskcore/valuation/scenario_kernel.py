@@ -13,6 +13,8 @@ from riskcore.times import DAY, LONG_GAP, LONGEST_CLOSURE
 
 # The windows' layout, returns and residuals; each instrument's filler; and the average factor.
 Past = tuple[Layout, Floats, Floats, Records, Series]
+# The instrument that has the most of a book's bars, or -1; and whether it has just those.
+Lead = tuple[int, bool]
 
 
 def _heavy_tailed(count: int) -> Floats:
@@ -25,6 +27,7 @@ def _heavy_tailed(count: int) -> Floats:
 
 
 _DRAWS = _heavy_tailed(1024)
+_UNRELATED_BARS = 20  # a correlation of zero counts as this many, beside the bars that are shared
 
 
 @kernel
@@ -63,36 +66,79 @@ def _common_factor(filler: np.void, past: Past) -> Series:
 
 
 @kernel
-def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tuple[Ints, int]:
-    """The newest bars in which any material instrument traded, and one that has just those, or -1.
+def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tuple[Ints, Lead]:
+    """The newest bars in which any material instrument traded, and the one that leads the book.
 
     A young instrument has a say only where none has a model, and then gives its common factor's.
     """
     (ends, stops, lengths, digests), _, _, fillers, _ = past
-    first = model = -1
+    first, whole = -1, True
     axis = ends[0, :0]
     for at, held in enumerate(instruments):
         if not (material[at] and fillers[held]["ready"]):
             continue
         own = ends[held, stops[held] - lengths[held] : stops[held]]
         if first < 0:
-            first, model, axis = held, held, own
+            first, axis = held, own
         elif digests[held] != digests[first] and not _same(axis, own):
-            model, axis = -1, _newest_of_both(axis, own, size)
+            whole, axis = False, _newest_of_both(axis, own, size)
     for at, held in enumerate(instruments):
         if first < 0 and material[at]:
             axis = _newest_of_both(axis, _common_factor(fillers[held], past)[0], size)
-    return axis, model
+    lead, most = first, 0
+    for at, held in enumerate(instruments):
+        if not whole and material[at] and fillers[held]["ready"]:
+            own = ends[held, stops[held] - lengths[held] : stops[held]]
+            count = len(own) - _place(own, axis[0])
+            if count > most or (count == most and fillers[held]["seed"] < fillers[lead]["seed"]):
+                lead, most = held, count
+    return axis, (lead, whole and first >= 0)
 
 
 @kernel
-def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> None:
+def _place(ends: Ints, end: int) -> int:
+    """How many are earlier. NumPy's search takes far longer to compile."""
+    low, high = 0, len(ends)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ends[middle] < end else (low, middle)
+    return low
+
+
+@kernel
+def _value_at(series: tuple[Ints, Floats], end: int) -> float:
+    at = _place(series[0], end)
+    return float(series[1][at]) if at < len(series[0]) and series[0][at] == end else math.nan
+
+
+@kernel
+def _regression(own: Ints, values: Floats, lead: tuple[Ints, Floats]) -> tuple[float, float]:
+    """The slope of the values on the lead's, and the share of their deviation that it leaves."""
+    products = own_squares = lead_squares = shared = 0.0
+    for index in range(len(own)):
+        led = _value_at(lead, own[index])
+        if not math.isnan(led):
+            products += led * values[index]
+            own_squares += values[index] ** 2
+            lead_squares += led**2
+            shared += 1
+    if own_squares * lead_squares == 0:
+        return 0.0, 1.0
+    products *= shared / (shared + _UNRELATED_BARS)
+    return products / lead_squares, math.sqrt(1 - products**2 / (own_squares * lead_squares))
+
+
+@kernel
+def _align(
+    axis: Ints, own: Ints, values: Floats, lead: tuple[Ints, Floats], bar: int, aligned: Floats
+) -> None:
     """The values on the book's bars, with zero where the instrument happened not to trade.
 
     Where its market was shut, others of its own values stand in: else a weekend of another
-    market's bars would make it look riskless on Monday. With a `bar` of 0 none do.
+    market's bars would make it look riskless on Monday. In each, the part that followed the `lead`
+    follows its move in this bar instead, which keeps their correlation. A `bar` of 0 lends none.
     """
-    source, spare = len(own) - 1, 0
+    source, spare, slope, rest = len(own) - 1, 0, 0.0, 1.0
     for index in range(len(axis) - 1, -1, -1):
         while source >= 0 and own[source] > axis[index]:
             source -= 1
@@ -105,8 +151,18 @@ def _align(axis: Ints, own: Ints, values: Floats, bar: int, aligned: Floats) -> 
             shut = (axis[index] // DAY + 2) % 7 >= 5 or silence > LONGEST_CLOSURE + DAY
         else:
             shut = bar > 0 and silence > LONG_GAP + bar
-        aligned[index] = values[len(own) - 1 - spare % len(own)] if shut else 0.0
-        spare += shut
+        if not shut:
+            aligned[index] = 0.0
+            continue
+        if not spare:
+            slope, rest = _regression(own, values, lead)
+        lent, spare = len(own) - 1 - spare % len(own), spare + 1
+        aligned[index] = values[lent]
+        led = _value_at(lead, axis[index]) if slope else math.nan
+        if not math.isnan(led):
+            then = _value_at(lead, own[lent])
+            apart = rest * values[lent] if math.isnan(then) else values[lent] - slope * then
+            aligned[index] = apart + slope * led
 
 
 @kernel
@@ -163,14 +219,15 @@ def _add_legs(
 
 @kernel
 def _on_axis(
-    axis: Ints, model: int, held: int, past: Past, bar: int, spare: Floats
+    axis: Ints, leading: Lead, held: int, past: Past, bar: int, spare: Floats
 ) -> tuple[Floats, Floats]:
     """An instrument's returns and residuals on a book's bars, in `spare` if they had to move."""
     (ends, stops, lengths, digests), all_returns, all_residuals, fillers, _ = past
     start, stop, filler = stops[held] - lengths[held], stops[held], fillers[held]
     own, returns = ends[held, start:stop], all_returns[held, start:stop]
     residuals = all_residuals[held, start:stop]
-    if filler["ready"] and ((model >= 0 and digests[held] == digests[model]) or _same(axis, own)):
+    lead, whole = leading
+    if filler["ready"] and ((whole and digests[held] == digests[lead]) or _same(axis, own)):
         return returns, residuals
     born = 0
     while born < len(axis) and (not len(own) or axis[born] < own[0]):
@@ -180,9 +237,12 @@ def _on_axis(
     elif born:
         _fill(axis[:born], filler, past, _root_mean_square(returns), spare)
     if born < len(axis):
-        _align(axis[born:], own, returns, bar, spare[0, born:])
+        first, last = (stops[lead] - lengths[lead], stops[lead]) if lead >= 0 else (0, 0)
+        led = ends[lead, first:last], all_returns[lead, first:last]
+        _align(axis[born:], own, returns, led, bar, spare[0, born:])
         if filler["ready"]:
-            _align(axis[born:], own, residuals, bar, spare[1, born:])
+            led = led[0], all_residuals[lead, first:last]
+            _align(axis[born:], own, residuals, led, bar, spare[1, born:])
     return spare[0, : len(axis)], spare[1, : len(axis)]
 
 
@@ -191,11 +251,11 @@ def aligned_history(
     instruments: Ints, material: Flags, past: Past, size: int, bar: int
 ) -> tuple[Ints, Floats, Floats]:
     """The ends of a book's bars, and its instruments' returns and residuals on them."""
-    axis, model = _book_bars(instruments, material, past, size)
+    axis, lead = _book_bars(instruments, material, past, size)
     shape, spare = (len(instruments), len(axis)), np.empty((2, size))
     returns, residuals = np.empty(shape), np.empty(shape)
     for row, held in enumerate(instruments):
-        own_returns, own_residuals = _on_axis(axis, model, held, past, bar, spare)
+        own_returns, own_residuals = _on_axis(axis, lead, held, past, bar, spare)
         for index in range(len(axis)):
             returns[row, index], residuals[row, index] = own_returns[index], own_residuals[index]
     return axis.copy(), returns, residuals
@@ -239,7 +299,7 @@ def fill_scenarios(
             counts[row], garch[row], ewma[row] = counts[previous], garch[previous], ewma[previous]
             continue
         previous, previous_legs = row, legs
-        axis, model = _book_bars(instruments[legs], material[legs], past, size)
+        axis, lead = _book_bars(instruments[legs], material[legs], past, size)
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
         totals = historical[row], filtered[row], unit
         for leg in range(first_leg, last_leg):
@@ -249,14 +309,14 @@ def fill_scenarios(
             shares[leg, 2] = risk / residual_scales[instruments[leg]]
         leg = first_leg
         while leg < last_leg:
-            a = _on_axis(axis, model, instruments[leg], past, bar, spare[0])
+            a = _on_axis(axis, lead, instruments[leg], past, bar, spare[0])
             if last_leg - leg < 4:
                 _add_legs(totals, shares[leg:], (a[0],), (a[1],))
                 leg += 1
                 continue
-            b = _on_axis(axis, model, instruments[leg + 1], past, bar, spare[1])
-            c = _on_axis(axis, model, instruments[leg + 2], past, bar, spare[2])
-            d = _on_axis(axis, model, instruments[leg + 3], past, bar, spare[3])
+            b = _on_axis(axis, lead, instruments[leg + 1], past, bar, spare[1])
+            c = _on_axis(axis, lead, instruments[leg + 2], past, bar, spare[2])
+            d = _on_axis(axis, lead, instruments[leg + 3], past, bar, spare[3])
             _add_legs(totals, shares[leg:], (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]))
             leg += 4
         decay = decays[books[row]]

@@ -87,6 +87,12 @@ def test_minute_bars_are_calibrated_and_no_real_move_is_filtered(market_data, na
     assert engine.tally.rejected == {}
 
 
+def test_thin_stocks_are_calibrated_over_several_bars(market_data):
+    path = market_data / "intraday/bars1m_us_sparse_2024.csv.gz"
+    breaches = judged(path, "1m", horizons=("5m",), calendar="XNYS")[3]
+    assert breaches.mean() == pytest.approx(0.01, rel=0.15)
+
+
 def test_bovespas_largest_day_is_not_filtered(market_data):
     assert judged(market_data / "daily/brazil_bovespa.csv", "1d")[2].max() > 0.33
 
