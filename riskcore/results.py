@@ -53,7 +53,7 @@ class RiskFigure(Struct, omit_defaults=True, gc=False):
     z2: float | None = None  # Acerbi and Székely's test of CVaR: 0 if it is right, less if too low
     cvar_zone: Zone | None = None
     var_interval: tuple[float, float] | None = None  # 95%, of the headline
-    doubtful: bool = False  # outside the range where the method holds, or on a suspected split
+    doubtful: bool = False  # outside the range where the method holds, or on doubtful prices
     diversification: float | None = None  # of a parent: its children's VaRs, less its own
 
 

@@ -143,7 +143,9 @@ class Corrections:
         near = others if len(others) else closes
         neighbour = near["price"][np.abs(near["day"] - correction.day).argmin()]
         price = self._adjustments.on_todays_basis(correction, float(neighbour))
-        close = np.array([(correction.day, price, closes["filed"][at].all())], CLOSE)
+        # A close that is added is of the next one's kind, so that a gap before it stays a gap.
+        like = closes[min(int(closes["day"].searchsorted(correction.day)), len(closes) - 1)]
+        close = np.array([(correction.day, price, like["filed"])], CLOSE)
         corrected: Records = np.insert(others, others["day"].searchsorted(correction.day), close)
         return corrected
 

@@ -100,7 +100,7 @@ def amend_close(mark: np.void, day: int, price: float) -> None:
             mark["price"] = price
         mark["close"] = price
     elif mark["previous_day"] <= day < mark["close_day"]:
-        mark["previous"], mark["previous_day"], mark["gap_day"] = price, day, NEVER
+        mark["previous"], mark["previous_day"] = price, day
 
 
 @kernel

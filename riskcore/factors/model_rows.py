@@ -14,6 +14,7 @@ MODEL = np.dtype(
         ("upcoming_day", "i8"),
         ("close", "f8"),
         ("closed_at", "i8"),  # the end of that bar
+        ("resumed_at", "i8"),  # the end of the last bar that followed a long silence
         ("weekends", "?"),  # it has traded on one
         ("additive", "?"),  # its returns are price differences
         ("bars", "i8"),  # returns ever seen

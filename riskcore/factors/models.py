@@ -29,6 +29,7 @@ from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 
 # Past these a price is wrong, and a position in it would seem able to lose many times its value.
 _HIGHEST_VARIANCE, _HIGHEST_RISE = 1.0, 4.0
+_NEVER_YET = {"closed_at": NEVER, "resumed_at": NEVER}
 
 
 class InstrumentModels:
@@ -142,6 +143,7 @@ class InstrumentModels:
         if self.daily:
             self.daily.append(instruments, end // DAY - 1, closes, whole_days)
         table["closed_at"][instruments] = end
+        table["resumed_at"][instruments[outlook.resumes[instruments]]] = end
         if self.bar == DAY and (end // DAY + 2) % 7 >= 5:
             table["weekends"][instruments] = True
         if self.open_until is None or end >= self.current_bar:
@@ -330,7 +332,7 @@ class InstrumentModels:
 
     def restore(self, state: State, model_changed: bool) -> None:
         additive, decay = self.table["additive"].copy(), self.settings.starting_decay
-        self.table = restore(state["table"], MODEL, decay=decay, upcoming=np.nan, closed_at=NEVER)
+        self.table = restore(state["table"], MODEL, decay=decay, upcoming=np.nan, **_NEVER_YET)
         self.windows.restore(state["windows"])
         self.open_until = state["open_until"]
         self.current_bar = state.get("current_bar") or self.open_until or 0
@@ -351,7 +353,7 @@ class InstrumentModels:
     def _blank(self, count: int) -> Records:
         nothing = dict.fromkeys(("latest", "upcoming", "close", "garch"), np.nan)
         start = {"refit_at": self.settings.first_fit, "decay": self.settings.starting_decay}
-        return blank(count, MODEL, closed_at=NEVER, **start, **nothing)
+        return blank(count, MODEL, **_NEVER_YET, **start, **nothing)
 
     def _implied_closes(self, instrument: int) -> Records:
         row, held = self.table[instrument], self.windows.of(instrument)

@@ -53,6 +53,7 @@ class Outlook:
     long: Flags  # the gap is a closure or an outage
     slots: Ints
     kinds: Ints  # of gap
+    resumes: Flags  # it follows a session, or hours of one, with no price
 
 
 class Seasons:
@@ -88,6 +89,7 @@ class Seasons:
             np.zeros(count, np.bool_),
             np.zeros(count, np.int64),
             np.zeros(count, np.int64),
+            np.zeros(count, np.bool_),
         )
         if self._bar == DAY and consecutive:
             return outlook
@@ -139,6 +141,7 @@ class Seasons:
                 calendar.open_time(np.array([begin])) - calendar.open_time(since), 0
             )
             shut = np.maximum(begin - since - missed, 0)
+        into.resumes[mine] = missed > LONG_GAP
         bars = 1 + missed / self._bar
         kinds = np.minimum(np.ceil(np.log2(bars)), _BREAK - 1)
         if shut.any():
@@ -162,6 +165,7 @@ def _measure_days(
     else:
         into.trading[mine] = calendar.closes_of(np.array([day]))[0][0]
     into.gaps[mine], into.long[mine] = np.sqrt(np.maximum(sessions, 1)), sessions >= _LONG_DAILY_GAP
+    into.resumes[mine] = sessions > 1
 
 
 def _blank(count: int) -> Records:

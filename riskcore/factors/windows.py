@@ -53,9 +53,9 @@ class Windows:
         stop = self.stops[instrument]
         return instrument, slice(stop - self.lengths[instrument], stop)
 
-    def first_ends(self, count: int) -> Ints:
-        """Of each window's oldest bar, or FOREVER if it has none."""
-        rows, lengths = np.arange(count), self.lengths[:count]
+    def first_ends(self, count: int, newest: int | None = None) -> Ints:
+        """Of the oldest bar in each window, or among its `newest`. FOREVER if it has none."""
+        rows, lengths = np.arange(count), np.minimum(self.lengths[:count], newest or self.size)
         starts = np.minimum(self.stops[:count] - lengths, self._width - 1)
         return np.where(lengths > 0, self.ends[rows, starts], FOREVER)
 

@@ -61,8 +61,9 @@ class Coverage:
         legs = self._portfolio.legs_on(~self._estimates[horizon].modelled)
         return self._too_much(self._share_of(legs)[row])
 
-    def is_doubtful(self, row: int) -> bool:
-        return bool(self._doubtful[row])
+    def is_doubtful(self, row: int, horizon: int) -> bool:
+        """Whether it rests on something that no estimate can be sure to cover."""
+        return bool(self._doubtful[horizon][row])
 
     def estimated(self, row: int, symbols: Sequence[str]) -> list[Estimate]:
         """`symbols` are those of the book's legs."""
@@ -118,8 +119,14 @@ class Coverage:
         return too_much | cut_off
 
     @cached_property
-    def _doubtful(self) -> Flags:
-        return self._portfolio.any_material(self._view.suspected_splits, self._view.prices)
+    def _doubtful(self) -> dict[int, Flags]:
+        portfolio, view = self._portfolio, self._view
+        unsized = portfolio.total(portfolio.assumed) > 0  # and so perhaps not tiny
+        return {
+            at: portfolio.any_material(view.suspected_splits | view.after_gap[at], view.prices)
+            | unsized
+            for at in self._horizons
+        }
 
     @cached_property
     def _ranks(self) -> Ints:
@@ -132,7 +139,7 @@ class Coverage:
             ("unadjusted", quality.stale & ~quality.old),
             ("old_price", quality.old),
             ("suspected_split", view.suspected_splits),
-            ("history_gap", view.after_gap),
+            *(("history_gap", view.after_gap[at]) for at in self._horizons),
             ("not_open", quality.not_open),
         ]
         causes += [("young", each.usable & ~each.modelled) for each in estimates]

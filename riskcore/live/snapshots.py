@@ -60,6 +60,7 @@ def book_snapshots(
         # With positions of its own, a parent is more than the sum of its children.
         pooled = below and not holdings.ledger.accounts[name].positions
         saved = [each["var"][below].sum(axis=0) - each["var"][row] for each in forecasts if pooled]
+        doubts = [coverage.is_doubtful(row, at) for at in range(len(figures))]
         measures = {measure: float(amounts[row]) for measure, amounts in plain.items()}
         snapshots.append(
             BookSnapshot(
@@ -78,7 +79,7 @@ def book_snapshots(
                 proxied=_proxied(view, moving),
                 coverage=coverage.share(row),
                 estimated=coverage.estimated(row, holdings[name].symbols),
-                risk=_risk(view, name, portfolio[row], figures, saved, coverage.is_doubtful(row)),
+                risk=_risk(view, name, portfolio[row], figures, saved, doubts),
                 tails=_tails(view, figures),
                 limits=_limits(view, name, coverage, row, figures, measures, states),
             )
@@ -120,7 +121,7 @@ def _risk(
     legs: Records,
     figures: Sequence[Records],
     saved: Sequence[Floats],
-    suspect: bool,
+    doubts: Sequence[bool],
 ) -> list[RiskFigure]:
     settings, book, risk = view.settings, view.holdings.numbers[name], []
     methods = [method for method in settings.methods for _ in settings.confidence]
@@ -138,7 +139,7 @@ def _risk(
         )
         rows = list(map(RiskFigure, *columns))
         for figure, doubtful in zip(rows, live["doubtful"].ravel().tolist(), strict=True):
-            figure.doubtful = doubtful == 1 or suspect
+            figure.doubtful = doubtful == 1 or doubts[at]
         for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
             figure.diversification = finite(amount)
         if rows[0].var:

@@ -10,6 +10,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
 from riskcore.factors.days import TradingDays
+from riskcore.factors.gaps import resting_on_gap
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import day_adjustments, day_opening_prices
 from riskcore.factors.models import InstrumentModels
@@ -68,11 +69,10 @@ class LiveView:
             self.instruments, self.marks, self.days, self.time, self.now, patience, self.unadjusted
         )
 
-    @property
-    def after_gap(self) -> Flags:
-        """Whose day began with a gap that no history has filled."""
-        flags: Flags = self.marks["gap_day"] >= np.maximum(self.days.by_instrument, 0)
-        return flags
+    @cached_property
+    def after_gap(self) -> list[Flags]:
+        """By horizon: whose volatility still rests on a gap that no history has filled."""
+        return [resting_on_gap(each.models, self.marks["gap_day"]) for each in self.periods]
 
     def market(self, horizon: int) -> Market:
         if (horizon, True) not in self._markets:

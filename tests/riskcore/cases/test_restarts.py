@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from riskcore.times import SECOND
+from riskcore.markets.actions import Correction
+from riskcore.times import DAY, SECOND
 from tests.riskcore.cases.desk import FIVE, Desk, at, invented, worth
+from tests.support.markets import figure
 
 BACK = at("2020-03-16 09:30:05")
 
@@ -87,3 +89,46 @@ def test_a_split_during_downtime_is_applied_once(adjusted):
     snapshot = desk.trade_at(now, A=101.0).snapshot()
     assert (snapshot.value, snapshot.pnl_today) == pytest.approx((101_000, 1000))
     assert desk.var() == pytest.approx(fresh.var(), rel=1e-4)
+
+
+def doubtful(desk):
+    return {each.doubtful for each in desk.snapshot().risk}
+
+
+def trade_days(desk, closes):
+    for day, prices in closes.iterrows():
+        desk.trade_at(at(f"{day.date()} 15:59"), **prices)
+        yield day
+
+
+@pytest.mark.parametrize("last", ["2020-03-06", "2020-03-12"])
+def test_figures_are_doubtful_until_a_gap_has_faded_and_are_then_near_the_true_ones(stocks, last):
+    closes = stocks(FIVE, "2020-07-31")
+    held, later = worth(2e6, closes, FIVE), closes.loc["2020-03-16":]
+    desk, whole = (Desk(closes.loc[:day], BACK, held) for day in (last, "2020-03-13"))
+    doubts = []
+    for _ in zip(trade_days(desk, later), trade_days(whole, later), strict=True):
+        doubts.append(doubtful(desk) == {True})
+        assert desk.estimated() == (dict.fromkeys(FIVE, "history_gap") if doubts[-1] else {})
+        low, high = figure(desk.snapshot()).var_interval
+        assert doubts[-1] or low < whole.var() < high
+    assert doubts == [True] * 51 + [False] * (len(later) - 51)
+
+
+@pytest.mark.parametrize("means", ["history", "corrections"])
+def test_only_filling_all_of_a_gap_ends_the_doubt_early(stocks, means):
+    closes = stocks(FIVE, "2020-03-19")
+    desk = Desk(closes.loc[:"2020-03-06"], BACK, worth(2e6, closes, FIVE))
+    list(trade_days(desk, closes.loc["2020-03-16":]))
+
+    def correct(dates):
+        for (date, symbol), price in closes.loc[dates].stack().items():
+            desk.book(Correction(symbol, date.value // DAY, price * 1.001))
+
+    correct(["2020-03-13", "2020-03-18"])
+    assert doubtful(desk.restart()) == {True}
+    if means == "history":
+        desk.warm_up(closes.loc[:"2020-03-13"], desk.now)
+    else:
+        correct(slice("2020-03-09", "2020-03-12"))
+    assert (doubtful(desk), desk.estimated()) == ({False}, {})

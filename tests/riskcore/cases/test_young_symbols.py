@@ -95,9 +95,13 @@ def test_a_little_with_no_price_at_all_leaves_the_figures_and_a_lot_does_not():
     snapshot = desk.snapshot()
     assert (snapshot.status, desk.estimated()) == ("ok", {"GONE": "no_price"})
     assert before < desk.var() < before + 500
+    assert all(each.doubtful for each in snapshot.risk)  # for it may be far dearer than A
     assert (snapshot.value, snapshot.limits[0].value) == pytest.approx((1e6, 1e6 + 500))
     desk.trade_at(at("2024-03-18 15:00"), A=100.0).trade_at(at("2024-03-19 10:00"), A=100.0)
     assert figure(desk.snapshot()).observations == 1
+    priced = Desk(None, desk.now)
+    priced.engine = desk.engine
+    assert not figure(priced.restart().trade_at(GONE=90.0).snapshot()).doubtful
     desk.book(Positions("p-2", "desk", {"A": 1e4, "GONE": -5000}))
     assert (desk.snapshot().reason, desk.var()) == ("no price yet for GONE", None)
     assert [desk.check(**each).reason for each in ({"A": 1}, {"GONE": 5000})] == [
