@@ -2,11 +2,22 @@
 
 
 class UnavailableError(Exception):
-    """Something that the monitor needs, such as Redis, is not answering. The message names it."""
+    """Something that the monitor needs, such as Redis, is not answering or has refused it.
+
+    The message names it.
+    """
+
+
+class KnownOutageError(UnavailableError):
+    """The server was already known to be away, which is reported by itself."""
 
 
 class BackloggedError(Exception):
     """Input is arriving faster than it is processed, and no more is taken for now."""
+
+
+class TooLargeError(Exception):
+    """The log takes no message of this size, and it cannot be divided."""
 
 
 class StateError(Exception):

@@ -22,7 +22,7 @@ def add_risk_agent(
 
     @channels.app.agent(channels.shard_inputs, name="risk_agent")
     async def risk_agent(stream: AsyncIterable[ShardInput]) -> None:
-        with supervisor.fatal_errors():
+        with supervisor.fatal_errors("risk_agent"):
             async for shard_input in stream:
                 await shards.apply(shard_input, is_behind(shard_input))
                 channels.acknowledge()

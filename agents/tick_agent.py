@@ -22,7 +22,7 @@ def add_tick_agent(
 
     @channels.app.agent(channels.batches, name="tick_agent")
     async def tick_agent(stream: AsyncIterable[Batch]) -> None:
-        with supervisor.fatal_errors():
+        with supervisor.fatal_errors("tick_agent"):
             async for batch in stream:
                 await channels.forward(await _reduce(reducer(), batch))
 

@@ -194,6 +194,13 @@ ALERTS: tuple[Alert, ...] = (
         summary="{{ $labels.instance }} found {value} messages lost unread. Positions may be wrong",
     ),
     Alert(
+        name="RedisLostWrites",
+        expr=_added("tailwatch_redis_rollbacks_total", "instance") + " > 0",
+        hold="0s",
+        severity="critical",
+        summary="{{ $labels.instance }} found that Redis had lost its last writes; see the log",
+    ),
+    Alert(
         name="RefitsFailing",
         expr=(
             f"{_added('tailwatch_refit_failures_total')} >= 3\n"
@@ -216,6 +223,13 @@ ALERTS: tuple[Alert, ...] = (
         hold="15s",
         severity="critical",
         summary="{{ $labels.dependency }} does not answer; workers affected: {value}",
+    ),
+    Alert(
+        name="TaskFailing",
+        expr="count by (task) (tailwatch_fault == 1)",
+        hold="15s",
+        severity="critical",
+        summary="{{ $labels.task }} is failing, and /readyz says why; workers affected: {value}",
     ),
     Alert(
         name="CheckpointOverdue",

@@ -93,9 +93,6 @@ def own_kafka_server(tmp_path_factory):
 
 
 def _started_kafka(tmp_path_factory):
-    for program in ("java", "mvn", "openssl"):
-        if shutil.which(program) is None:
-            pytest.skip(f"Kafka needs {program}, which is not on PATH")
     server = KafkaServer(tmp_path_factory.mktemp("kafka"))
     server.start()
     return server

@@ -19,6 +19,8 @@ class Backlog:
 
     def add(self, position: Offset, amount: int) -> None:
         self._forget()
+        if not amount and self._entries and position <= self._entries[-1][0]:
+            return  # or a log that is stuck would fill this up
         self._total += amount
         self._entries.append((position, amount, time.monotonic()))
 

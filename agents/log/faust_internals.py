@@ -6,12 +6,14 @@ past an agent's exception, and overrides a seek: the transport fetches, seeks an
 """
 
 import asyncio
+import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from typing import Any, TypeVar, cast
 
 import aiokafka
 import faust
+from aiokafka import errors
 from aiokafka.conn import create_conn
 from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
@@ -23,6 +25,9 @@ from msgspec import Struct
 
 _Result = TypeVar("_Result")
 _LEAVING_SECONDS = 3  # the group drops a member that could not say goodbye soon afterwards
+# How long the broker may hold a fetch that finds nothing. Other requests queue behind it.
+_SHORT_FETCH_MILLISECONDS, _LONG_FETCH_MILLISECONDS = 10, 250
+_HURRY_SECONDS = 1.0
 
 # Told the partitions that this worker holds; None while the group is sharing them out.
 OnAssignment = Callable[[Collection[TopicPartition] | None], None]
@@ -34,6 +39,15 @@ class Record(Struct, gc=False):
     offset: int
     timestamp: int | None  # milliseconds
     value: bytes | None
+
+
+class InvalidRecordError(errors.BrokerResponseError):  # type: ignore[misc]
+    """A broker that validates records answers so, and aiokafka would call it unknown."""
+
+    errno, message = 87, "INVALID_RECORD"
+
+
+errors.kafka_errors.setdefault(InvalidRecordError.errno, InvalidRecordError)
 
 
 async def hand_over(channel: ChannelT[Any], value: object) -> None:
@@ -80,6 +94,11 @@ class KafkaApp(BrokerlessApp):
         super().__init__(group, broker="kafka://")
         self.consumer_options = {**consumer_options, "group_id": group}
         self.on_assignment = on_assignment
+        self.hurried_until = 0.0
+
+    def hurry(self) -> None:
+        """Keep fetches short for a moment, so that a seek or a question need not wait for one."""
+        self.hurried_until = time.monotonic() + _HURRY_SECONDS
 
     async def join(self, topics: Iterable[str]) -> None:
         await self.consumer.subscribe(topics)
@@ -118,6 +137,21 @@ async def committed_offsets(
     return dict(await consumer._coordinator.fetch_committed_offsets(list(partitions)))
 
 
+async def raise_group_error(consumer: aiokafka.AIOKafkaConsumer) -> None:
+    """Raise KafkaError for what the group has refused, and RuntimeError if the client has died."""
+    coordinator = consumer._coordinator
+    for task in (consumer._fetcher._fetch_task, coordinator._coordination_task):
+        if task.done():
+            cause = None if task.cancelled() else task.exception()
+            raise RuntimeError(
+                f"Kafka's client has stopped: {cause and cause.__cause__!r}"
+            ) from cause
+    for task in (coordinator._heartbeat_task, coordinator._commit_refresh_task):
+        if task and task.done() and not task.cancelled() and task.exception():
+            coordinator.request_rejoin()  # or it would raise the same error for ever
+    coordinator.check_errors()
+
+
 async def log_in(host: str, port: int, security: dict[str, Any]) -> None:
     """Connect and hang up. Every public way to connect swallows the cause of a failure."""
     (await create_conn(host, port, **security)).close()
@@ -146,6 +180,16 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         fetcher._records = _BareFetches()  # nothing is subscribed to yet
         # By default one partition's unread records hold up the others' next fetch for 0.1 s.
         fetcher._prefetch_backoff = 0.002
+        app, plan_fetches = cast(KafkaApp, self.app), fetcher._get_actions_per_node
+
+        def plan(assignment: Any) -> Any:
+            # A fetch leaves out the partitions with unread records, which must soon get their turn.
+            busy = fetcher._records or time.monotonic() < app.hurried_until
+            wait = _SHORT_FETCH_MILLISECONDS if busy else _LONG_FETCH_MILLISECONDS
+            fetcher._fetch_max_wait_ms = wait
+            return plan_fetches(assignment)
+
+        fetcher._get_actions_per_node = plan
 
     async def on_thread_stop(self) -> None:
         """While the broker is away the consumer's stop hangs, or leaks a CancelledError."""

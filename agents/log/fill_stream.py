@@ -3,9 +3,10 @@
 from collections.abc import Awaitable
 from typing import cast
 
+from agents.faults import until_available
 from agents.messages.fills import MAGIC
 from agents.storage import keys
-from agents.storage.connection import Connection, until_available
+from agents.storage.connection import Connection
 
 _BLOCK_MILLISECONDS = 1000
 

@@ -3,14 +3,14 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, cast
 
 import redis
 from faust.types import ChannelT
 
+from agents.faults import until_available
 from agents.log.backlog import MOST_SECONDS_BEHIND, Backlog
 from agents.log.faust_internals import BrokerlessApp, hand_over
 from agents.log.fill_stream import keep_moving_fills, move_waiting_fills
@@ -20,7 +20,8 @@ from agents.messages.control import Advance, Control, encode_control
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
 from agents.storage.checkpoint import Checkpoint
-from agents.storage.connection import Connection, Dependency, until_available
+from agents.storage.connection import Connection
+from agents.storage.dependency import Dependency
 from agents.storage.layout import Layout
 from agents.supervisor import Supervisor
 from riskcore.feed.ticks import Ticks
@@ -35,6 +36,13 @@ _BUSY_BYTES, _BUSY_PAUSE = 4096, 0.015
 _BLOCK_MILLISECONDS = 500
 _MOST_BYTES_BEHIND = 64 * 2**20
 _RECORDED_AHEAD = 4  # messages of a replay
+
+# The ids of the log's last entry and of the first fill that waits, without their data.
+_ENDS = """
+local function id(entries) return entries[1] and entries[1][1] or '' end
+return {id(redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)),
+        id(redis.call('XRANGE', KEYS[2], '-', '+', 'COUNT', 1))}
+"""
 
 _Entries = list[tuple[bytes, dict[bytes, bytes]]]
 
@@ -62,6 +70,7 @@ class StreamTransport:
         self.lost = 0
         self._caught_up = time.monotonic()  # when a read last reached the end of the log
         self._read_and_kept = 0
+        self._renewals = connection.renewals  # as of the last look at the log's ids
 
     @property
     def lag(self) -> int:
@@ -73,6 +82,15 @@ class StreamTransport:
         overdue = trailing or self._in_flight.overdue or self._written.overdue
         return overdue or self._written.total > _MOST_BYTES_BEHIND
 
+    async def waiting(self) -> dict[str, Offset]:
+        async with self._connection.guarded() as client:
+            reply = client.eval(_ENDS, 2, keys.TICKS, keys.FILLS)
+            last, fill = await cast(Awaitable[list[bytes]], reply)
+        waiting = {keys.FILLS: _offset(fill)} if fill else {}
+        if last and _offset(last) > (applied := self._applied()):
+            waiting[keys.TICKS] = applied
+        return waiting
+
     async def start(self, owner: ShardOwner, supervisor: Supervisor) -> None:
         self._owner = owner
         await move_waiting_fills(self._connection)  # no check is answered before they are applied
@@ -82,8 +100,9 @@ class StreamTransport:
         self._read_to = await owner.acquire(Layout("a Redis stream"), log_end)
         self._expect(log_end)
         await self._app.start()
-        supervisor.start(self._keep_reading())
-        supervisor.start(keep_moving_fills(self._connection))
+        supervisor.keep("tick_reader", self._keep_reading, stops_input=True)
+        moving_fills = partial(keep_moving_fills, self._connection)
+        supervisor.keep("fill_reader", moving_fills, stops_input=True)
 
     async def stop(self) -> None:
         await self._app.stop()
@@ -133,12 +152,24 @@ class StreamTransport:
             _log.error("Redis lost at least %d acknowledged messages unread", len(lost))
 
     async def _keep_ids_ahead(self) -> None:
-        """A Redis that comes back empty, with a slower clock, would number new input as read."""
-        major, minor = max(self._read_to, (0, 0))
+        """A Redis that has lost the log's end, and has a slower clock, would number new input as
+        read."""
+        (major, minor), renewals = self._read_to, self._connection.renewals
         async with self._connection.guarded() as client:
-            if self._read_to > START and not await client.exists(keys.TICKS):
-                with suppress(redis.ResponseError):  # a producer was quicker
+            doubted = renewals != self._renewals or not await client.exists(keys.TICKS)
+            if self._read_to > START and doubted:
+                try:
                     await client.xadd(keys.TICKS, {"data": ""}, f"{major}-{minor}")
+                except redis.ResponseError as error:
+                    if "equal or smaller" not in str(error):  # which says that nothing is amiss
+                        raise
+                else:
+                    self._connection.rollbacks += 1
+                    _log.error(
+                        "Redis has lost the end of the input log. What the monitor had read is "
+                        "safe; what others had added and it had not read is gone"
+                    )
+        self._renewals = renewals
 
     async def _keep_reading(self) -> None:
         count = 1

@@ -10,7 +10,7 @@ from faust.types import ChannelT
 from agents.messages.batches import Offset, ReducedBatch
 from agents.messages.control import Control
 from agents.storage.checkpoint import Checkpoint
-from agents.storage.connection import Dependency
+from agents.storage.dependency import Dependency
 from agents.storage.layout import Layout
 from agents.supervisor import Supervisor
 from riskcore.feed.ticks import Ticks
@@ -74,6 +74,9 @@ class Transport(Protocol):
     def backlogged(self) -> bool:
         """Whether the monitor is so far behind that it should take no more input."""
 
+    async def waiting(self) -> dict[str, Offset]:
+        """Each log that holds more than is applied, described, and how far it has been applied."""
+
     async def start(self, owner: ShardOwner, supervisor: Supervisor) -> None:
         """Start the agents, and have the owner acquire this worker's shards."""
 
@@ -81,7 +84,7 @@ class Transport(Protocol):
         """Stop the agents. Input that they have not applied stays in the log."""
 
     async def append(self, message: bytes) -> None:
-        """Log a tick message as a user sent it."""
+        """Log a message as a user sent it. May raise TooLargeError."""
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
         """Log part of a replay, and wait until there is room for more.

@@ -1,5 +1,6 @@
 """What travels between the log, the tick agent and the risk agent."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from msgspec import Struct
@@ -59,10 +60,21 @@ class ReducedBatch:
         return max((stamp.arrival for stamp in stamps if stamp), default=0)
 
 
+class Piece(Struct, frozen=True):
+    """Part of an encoded reduced batch that was too large for one message."""
+
+    source: int
+    last: Offset
+    of: bytes  # the same in all the pieces of one division
+    index: int
+    count: int
+    data: bytes
+
+
 @dataclass(frozen=True, slots=True)
 class ShardInput:
     """Reduced batches for one shard, which bring it to `position` in its own log."""
 
     shard: int
     position: Offset
-    batches: list[ReducedBatch]
+    batches: Sequence[ReducedBatch | Piece]

@@ -25,6 +25,12 @@ def nests_too_deeply(text: bytes) -> bool:
 
 def split_items(message: bytes) -> list[bytes]:
     """The text of each item of an array, valid or not. Any other message is its own one item."""
+    if message.startswith(b"\0\0") and len(message) > 5:  # a schema registry's byte, and an id
+        raise MalformedError(
+            "bad_json",
+            "it starts with a schema's id, as from Confluent's serializers, and only JSON in that "
+            "framing is read, from Kafka; send JSON in place of Avro or Protobuf",
+        )
     text = message.removeprefix(b"\xef\xbb\xbf").strip()
     if not text.startswith(b"["):
         return [text]

@@ -122,7 +122,7 @@ class OwnedShards:
 
     async def _run(self, runner: ShardRunner) -> None:
         with self._unless_fenced(runner):
-            await runner.run()
+            await runner.run(self._supervisor)
 
     @contextmanager
     def _unless_fenced(self, runner: ShardRunner) -> Iterator[None]:

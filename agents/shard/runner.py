@@ -11,13 +11,14 @@ import msgspec
 from prometheus_client import Histogram
 
 from agents.errors import UnavailableError
+from agents.faults import tolerated, until_available
 from agents.messages.batches import Offset, ShardInput
 from agents.shard.engine_thread import EngineThread
 from agents.shard.state import Shard
 from agents.storage.charts import ChartSampler
 from agents.storage.checkpoint import Checkpoint, encode_checkpoint
-from agents.storage.connection import until_available
-from agents.storage.store import SNAPSHOT_SECONDS, STREAM_LENGTH, ShardStore
+from agents.storage.store import ANNOUNCED_AT_ONCE, SNAPSHOT_SECONDS, STREAM_LENGTH, ShardStore
+from agents.supervisor import Supervisor
 from riskcore.results import BookSnapshot, InstrumentSnapshot, Tally
 from riskcore.settings import EngineSettings
 from riskcore.times import SECOND
@@ -27,7 +28,7 @@ _HEARTBEAT = 1.0  # a quiet book is republished this often, with its growing age
 _INSTRUMENT_PAUSE = 0.5
 _STALLED_SECONDS = 60.0
 _CHECKPOINT_SECONDS = 30.0
-_ANNOUNCED_AT_ONCE = 1000
+_SAVING_PAUSE = 0.25
 # A recovery repeats the events since the checkpoint, and Redis must still remember all their ids.
 _MOST_UNSAVED_EVENTS = STREAM_LENGTH // 4
 
@@ -76,6 +77,8 @@ class ShardRunner:
         self._behind = self._instruments_behind = False
         self._saved = time.monotonic()
         self._saved_position = shard.position
+        self._saved_doubts = store.doubts
+        self._unsent: UnavailableError | None = None  # why the last snapshots stayed in memory
         self._unsaved_events = 0
         self._unpublished_finishes: list[str] = []
         self.finishes: list[str] = []  # the newest Finish messages whose figures are out
@@ -108,16 +111,16 @@ class ShardRunner:
         if len(self.shard.outbox) > _MOST_UNSAVED_EVENTS:
             await until_available(self.announce)
 
-    async def run(self) -> None:
+    async def run(self, supervisor: Supervisor) -> None:
         self._changed.set()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keep_publishing())
-            tasks.create_task(self._keep_saving())
+            tasks.create_task(supervisor.unending("publishing", self._keep_publishing))
+            tasks.create_task(supervisor.unending("checkpoint", self._keep_saving))
 
     async def save(self) -> None:
         """Checkpoint. The order is fixed: take the state, write its events, store it, trim."""
         async with self._saving:
-            if self._store.checkpoint_lost:
+            if (doubts := self._store.doubts) != self._saved_doubts:
                 await self._thread.run(self.shard.limits.rewrite_state)
             checkpoint = await self._thread.run(self.shard.checkpoint)
             await self.announce()
@@ -126,6 +129,7 @@ class ShardRunner:
             checkpoint.engine = {}  # frees the largest part early
             await self._store.save_checkpoint(data)
             self._saved, self._saved_position = time.monotonic(), checkpoint.position
+            self._saved_doubts = doubts
             await self._release(checkpoint)
 
     async def reconfigure(self, settings: EngineSettings) -> None:
@@ -163,8 +167,9 @@ class ShardRunner:
             if not self._store.unavailable or time.monotonic() - self._failed > _HEARTBEAT:
                 try:
                     await self._store.publish(newest, {})
-                except UnavailableError:
-                    self._failed = time.monotonic()
+                    self._unsent = None
+                except UnavailableError as error:
+                    self._failed, self._unsent = time.monotonic(), error
 
     async def announce(self) -> None:
         """Write all that is in the outbox by now."""
@@ -172,7 +177,7 @@ class ShardRunner:
         async with self._announcing:
             remaining = len(outbox)  # the engine's thread may add more meanwhile
             while remaining:
-                entries = [outbox[index] for index in range(min(remaining, _ANNOUNCED_AT_ONCE))]
+                entries = [outbox[index] for index in range(min(remaining, ANNOUNCED_AT_ONCE))]
                 await self._store.announce(entries)
                 for entry in entries:
                     outbox.popleft()
@@ -200,7 +205,7 @@ class ShardRunner:
                     await self._changed.wait()
             self._changed.clear()
             started = time.monotonic()
-            with suppress(UnavailableError):  # the next round sends newer figures
+            with tolerated():  # the next round sends newer figures
                 await self._publish()
             # Input also gets in between portions. A backlog ages figures more than a pause does.
             took = time.monotonic() - started
@@ -237,17 +242,19 @@ class ShardRunner:
         await self.announce()
         if points := self._charts.due(self.shard.engine.settings, self._report.books):
             await self._store.extend_charts(points)
+        if self._unsent:
+            raise self._unsent.with_traceback(None)
         if self._unpublished_finishes and not self._store.unavailable:
             self.finishes = (self.finishes + self._unpublished_finishes)[-1000:]
             self._unpublished_finishes = []
 
     async def _keep_saving(self) -> None:
         while True:
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(_SAVING_PAUSE)
             if (
                 self.checkpoint_age >= _CHECKPOINT_SECONDS
                 or self._unsaved_events > _MOST_UNSAVED_EVENTS
-                or self._store.checkpoint_lost
+                or self._store.doubts != self._saved_doubts
             ):
                 await until_available(self.save)
 

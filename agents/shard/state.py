@@ -15,6 +15,7 @@ import msgspec
 from agents.messages.batches import START, Booking, Offset, ReducedBatch, ShardInput
 from agents.messages.requests import Outcome
 from agents.shard.limit_keeper import LimitKeeper
+from agents.shard.reassembly import Reassembly
 from agents.storage import keys
 from agents.storage.checkpoint import Checkpoint
 from agents.storage.layout import Layout
@@ -68,6 +69,7 @@ class Shard:
         self.dropped_books: list[str] = []
         self._sources: dict[int, Offset] = stored.sources if stored else {}
         self._arrivals: dict[int, int] = stored.arrivals if stored else {}
+        self._reassembly = Reassembly(stored.pieces if stored else ())
         self._history = history
         self._run_refits = run_refits
         self._oldest_unreported: int | None = None
@@ -143,6 +145,7 @@ class Shard:
             arrivals=dict(self._arrivals),
             engine=self.engine.state(),
             reservations=self.limits.partly_filled(),
+            pieces=list(self._reassembly.pieces),
         )
 
     @contextmanager
@@ -191,9 +194,10 @@ class Shard:
     def _apply(self, shard_input: ShardInput) -> None:
         if shard_input.position <= self.position:
             return
-        for reduced in shard_input.batches:
-            if self._is_repeat(reduced):
+        for reduced in map(self._reassembly.whole, shard_input.batches):
+            if reduced is None or self._is_repeat(reduced):
                 continue
+            self._reassembly.forget_up_to(reduced)
             for each in reduced.inputs:
                 events = self._book(each) if isinstance(each, Booking) else self.engine.apply(each)
                 self._announce(events)

@@ -11,7 +11,7 @@ import msgspec
 
 from agents.errors import StateError
 from agents.messages import arrays
-from agents.messages.batches import Offset
+from agents.messages.batches import Offset, Piece
 from riskcore.limits.reservations import Reservation
 
 FORMAT = 2
@@ -28,6 +28,7 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     engine: dict[str, Any]
     reservations: list[Reservation] = []  # those partly filled
     arrivals: dict[int, int] = {}  # when the newest input applied of each source was logged
+    pieces: list[Piece] = []  # of batches that are not yet whole
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> memoryview:

@@ -7,6 +7,7 @@ EVENTS = "tailwatch:events"
 REJECTED = "tailwatch:rejected"
 UPDATES = "tailwatch:updates"
 REPLAYS = "tailwatch:replays"
+PROBE = "tailwatch:probe"  # never exists
 
 
 def book(name: str) -> str:
@@ -31,6 +32,10 @@ def owner(shard: int) -> str:
 
 def announced(shard: int) -> str:
     return f"tailwatch:shard:{shard}:announced"
+
+
+def written(shard: int) -> str:
+    return f"tailwatch:shard:{shard}:written"
 
 
 def state_entries(shard: int) -> str:

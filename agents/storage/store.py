@@ -1,13 +1,19 @@
-"""A shard's writes to Redis. Each is one script, which first checks who owns the shard."""
+"""A shard's writes to Redis. Each is one script, which first checks who owns the shard, and that
+the server still has every entry that it acknowledged."""
 
+import asyncio
+import logging
 import uuid
+from collections import deque
 from collections.abc import Awaitable, Iterable, Sequence
 from typing import NamedTuple, cast
 
-from agents.errors import FencedError
+from agents.errors import FencedError, UnavailableError
 from agents.storage import keys
 from agents.storage.charts import MOST_POINTS
 from agents.storage.connection import Connection
+
+_log = logging.getLogger(__name__)
 
 # A snapshot that nobody renews expires, so that a dead monitor's figures cannot pass as current.
 SNAPSHOT_SECONDS = 15
@@ -16,75 +22,80 @@ STREAM_LENGTH = 100_000
 _CHUNK = 2**20  # of a checkpoint, so that Redis serves others between the pieces
 _DRAFT_SECONDS = 300
 _CHART_SECONDS = 3 * 86_400  # past a weekend
-_FENCED, _WRITTEN, _RECLAIMED = 0, 1, 2
+ANNOUNCED_AT_ONCE = 1000
+_KEPT_ENTRIES = 10_000  # to write again, if a failover loses them
+_FENCED, _WRITTEN, _BEHIND = 0, 1, 2
 
-# KEYS[1] names the owner, and ARGV[1] is the caller. No owner means that Redis lost its data.
+# KEYS[1] names the owner, and KEYS[2] counts the entries announced. ARGV holds the caller, the
+# owner that it displaced, and the count that it expects. No owner, or that one, means lost data.
 _FENCE = f"""
-local outcome, owner = {_WRITTEN}, redis.call('GET', KEYS[1])
-if not owner then
+local owner = redis.call('GET', KEYS[1])
+if owner ~= ARGV[1] then
+  if owner and owner ~= ARGV[2] then return {_FENCED} end
   redis.call('SET', KEYS[1], ARGV[1])
-  outcome = {_RECLAIMED}
-elseif owner ~= ARGV[1] then
-  return {_FENCED}
+  return {_BEHIND}
 end
+if tonumber(redis.call('GET', KEYS[2]) or 0) < tonumber(ARGV[3]) then return {_BEHIND} end
 """
 
-# KEYS[2] remembers the newest ids, so that a recovery does not announce an entry again.
+# KEYS[3] remembers the newest ids, so that a recovery does not announce an entry again.
 _ANNOUNCE = f"""{_FENCE}
-local order = tonumber(redis.call('ZRANGE', KEYS[2], -1, -1, 'WITHSCORES')[2] or 0)
-for i = 4, #KEYS do
-  local id, data, name, value = unpack(ARGV, 4 * i - 14, 4 * i - 11)
-  if data ~= '' and (id == '' or redis.call('ZADD', KEYS[2], 'NX', order + i, id) == 1) then
+local order = tonumber(redis.call('ZRANGE', KEYS[3], -1, -1, 'WITHSCORES')[2] or 0)
+for i = 5, #KEYS do
+  local id, data, name, value = unpack(ARGV, 4 * i - 15, 4 * i - 12)
+  if data ~= '' and (id == '' or not redis.call('ZSCORE', KEYS[3], id)) then
     redis.call('XADD', KEYS[i], 'MAXLEN', '~', {STREAM_LENGTH}, '*', 'data', data)
+    if id ~= '' then redis.call('ZADD', KEYS[3], order + i, id) end
   end
   if value ~= '' then
-    redis.call('HSET', KEYS[3], name, value)
+    redis.call('HSET', KEYS[4], name, value)
   elseif name ~= '' then
-    redis.call('HDEL', KEYS[3], name)
+    redis.call('HDEL', KEYS[4], name)
   end
 end
-redis.call('ZREMRANGEBYRANK', KEYS[2], 0, -{STREAM_LENGTH + 1})
-return outcome
+redis.call('ZREMRANGEBYRANK', KEYS[3], 0, -{STREAM_LENGTH + 1})
+redis.call('SET', KEYS[2], ARGV[4])
+return {_WRITTEN}
 """
 
-# ARGV[2] is 1 for lasting snapshots. The others are rewritten many times a second and are
+# ARGV[4] is 1 for lasting snapshots. The others are rewritten many times a second and are
 # worthless after a restart, so they stay out of the append-only file.
 _SNAPSHOTS = f"""{_FENCE}
-local lasting, books = ARGV[2] == '1', tonumber(ARGV[3])
+local lasting, books = ARGV[4] == '1', tonumber(ARGV[5])
 if not lasting then redis.set_repl(redis.REPL_REPLICA) end
-for i = 2, #KEYS do
+for i = 3, #KEYS do
   if lasting then
-    redis.call('SET', KEYS[i], ARGV[i + 2])
+    redis.call('SET', KEYS[i], ARGV[i + 3])
   else
-    redis.call('SET', KEYS[i], ARGV[i + 2], 'EX', {SNAPSHOT_SECONDS})
+    redis.call('SET', KEYS[i], ARGV[i + 3], 'EX', {SNAPSHOT_SECONDS})
   end
-  if i - 1 <= books then redis.call('PUBLISH', '{keys.UPDATES}', ARGV[i + 2]) end
+  if i - 2 <= books then redis.call('PUBLISH', '{keys.UPDATES}', ARGV[i + 3]) end
 end
-return outcome
+return {_WRITTEN}
 """
 
 _CHARTS = f"""{_FENCE}
-for i = 2, #KEYS do
-  redis.call('RPUSH', KEYS[i], ARGV[i])
+for i = 3, #KEYS do
+  redis.call('RPUSH', KEYS[i], ARGV[i + 1])
   redis.call('LTRIM', KEYS[i], -{MOST_POINTS}, -1)
   redis.call('EXPIRE', KEYS[i], {_CHART_SECONDS})
 end
-return outcome
+return {_WRITTEN}
 """
 
 _DELETE = f"""{_FENCE}
-for i = 2, #KEYS do redis.call('DEL', KEYS[i]) end
-return outcome
+for i = 3, #KEYS do redis.call('DEL', KEYS[i]) end
+return {_WRITTEN}
 """
 
 # A draft of another length lost a piece, or got one twice, when a connection broke.
 _COMMIT = f"""{_FENCE}
-if redis.call('STRLEN', KEYS[2]) ~= tonumber(ARGV[2]) then
+if redis.call('STRLEN', KEYS[3]) ~= tonumber(ARGV[4]) then
   return redis.error_reply('the draft of the checkpoint is incomplete')
 end
-redis.call('RENAME', KEYS[2], KEYS[3])
-redis.call('PERSIST', KEYS[3])
-return outcome
+redis.call('RENAME', KEYS[3], KEYS[4])
+redis.call('PERSIST', KEYS[4])
+return {_WRITTEN}
 """
 
 
@@ -109,17 +120,27 @@ class ShardStore:
         self._connection = connection
         self._shard = shard
         self._owner = f"{worker_id}:{uuid.uuid4().hex}"
+        self._displaced = b""
+        self._written = 0  # entries, by this owner and those before
+        self._newest: deque[OutboxEntry] = deque(maxlen=_KEPT_ENTRIES)
+        self._counting = asyncio.Lock()
+        self._losses = 0
         self.checkpoint_key = keys.checkpoint(shard)
-        self.checkpoint_lost = False
 
     @property
     def unavailable(self) -> bool:
         return self._connection.health.problem is not None
 
+    @property
+    def doubts(self) -> int:
+        """It rises whenever what was stored may be gone, and so should be stored again."""
+        return self._losses + self._connection.renewals
+
     async def claim(self) -> None:
         """Become the shard's only writer."""
         async with self._connection.guarded(writes=True) as client:
-            await client.set(keys.owner(self._shard), self._owner)
+            displaced = await client.getset(keys.owner(self._shard), self._owner)
+        self._displaced, self._written = cast(bytes, displaced or b""), await self._count()
 
     async def load_checkpoint(self) -> bytes | None:
         async with self._connection.guarded() as client:
@@ -133,19 +154,13 @@ class ShardStore:
             for start in range(_CHUNK, len(data), _CHUNK):
                 await client.append(draft, view[start : start + _CHUNK])
         await self._run(_COMMIT, [draft, self.checkpoint_key], [len(data)])
-        self.checkpoint_lost = False
 
     async def announce(self, entries: Sequence[OutboxEntry]) -> None:
-        state_entries = keys.state_entries(self._shard)
-        await self._run(
-            _ANNOUNCE,
-            [
-                keys.announced(self._shard),
-                state_entries,
-                *(entry.stream or state_entries for entry in entries),
-            ],
-            [part for each in entries for part in (each.id, each.data, *(each.state or ("", b"")))],
-        )
+        async with self._counting:
+            while not await self._announce(entries, self._written, self._written + len(entries)):
+                await self._make_good()
+            self._written += len(entries)
+            self._newest.extend(entries)
 
     async def load_state_entries(self) -> list[bytes]:
         async with self._connection.guarded() as client:
@@ -166,11 +181,49 @@ class ShardStore:
     async def withdraw(self, books: Iterable[str]) -> None:
         await self._run(_DELETE, [keys.book(name) for name in books], [])
 
+    async def _count(self) -> int:
+        async with self._connection.guarded() as client:
+            return int(await client.get(keys.written(self._shard)) or 0)
+
+    async def _announce(self, entries: Sequence[OutboxEntry], before: int, after: int) -> bool:
+        state_entries = keys.state_entries(self._shard)
+        streams = (entry.stream or state_entries for entry in entries)
+        parts = (part for e in entries for part in (e.id, e.data, *(e.state or ("", b""))))
+        names = [keys.announced(self._shard), state_entries, *streams]
+        return await self._try(_ANNOUNCE, names, [after, *parts], before)
+
+    async def _make_good(self) -> None:
+        """Write again the entries that the server has lost, as far as they are still at hand."""
+        self._losses += 1
+        if (lost := self._written - (count := await self._count())) <= 0:
+            return
+        again = list(self._newest)[-lost:]
+        self._connection.rollbacks += 1
+        _log.error(
+            "Redis has lost the last %d events, audit entries and changes to reservations of shard "
+            "%d. The monitor writes its state and %d of them again; %d are gone",
+            *(lost, self._shard, len(again), lost - len(again)),
+        )
+        for start in range(0, max(len(again), 1), ANNOUNCED_AT_ONCE):
+            some = again[start : start + ANNOUNCED_AT_ONCE]
+            after = self._written - len(again) + start + len(some)
+            if not await self._announce(some, count, after):
+                raise UnavailableError(f"{self._connection.health.name} keeps losing what it took")
+            count = after
+
     async def _run(self, script: str, names: list[str], values: list[str | bytes | int]) -> None:
-        names = [keys.owner(self._shard), *names]
+        while not await self._try(script, names, values, self._written):
+            async with self._counting:
+                await self._make_good()
+
+    async def _try(
+        self, script: str, names: list[str], values: list[str | bytes | int], expected: int
+    ) -> bool:
+        """False, with nothing written, if the server has lost data."""
+        names = [keys.owner(self._shard), keys.written(self._shard), *names]
+        values = [self._owner, self._displaced, expected, *values]
         async with self._connection.guarded(writes=True) as client:
-            reply = client.eval(script, len(names), *names, self._owner, *values)
-            outcome = await cast(Awaitable[int], reply)
+            outcome = await cast(Awaitable[int], client.eval(script, len(names), *names, *values))
         if outcome == _FENCED:
             raise FencedError("another monitor has taken over the state in this Redis database")
-        self.checkpoint_lost |= outcome == _RECLAIMED
+        return outcome == _WRITTEN

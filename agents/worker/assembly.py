@@ -3,7 +3,7 @@
 import time
 
 from agents.log.transport import Transport
-from agents.messages.batches import ShardInput
+from agents.messages.batches import ReducedBatch, ShardInput
 from agents.messages.reduction import Reducer
 from agents.risk_agent import add_risk_agent
 from agents.shard.ownership import OwnedShards
@@ -50,7 +50,8 @@ class Worker:
         await self.shards.reconfigure(settings)
 
     def _is_behind(self, shard_input: ShardInput) -> bool:
-        arrival = shard_input.batches[-1].arrival if shard_input.batches else None
+        newest = shard_input.batches[-1] if shard_input.batches else None
+        arrival = newest.arrival if isinstance(newest, ReducedBatch) else None
         # Lateness alone may be only the log's clock.
         late = arrival is not None and time.time_ns() - arrival > SECOND
         return self.replaying or (late and self.transport.lag > 0)

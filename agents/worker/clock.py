@@ -3,9 +3,8 @@
 import asyncio
 import time
 from collections import deque
-from contextlib import suppress
 
-from agents.errors import UnavailableError
+from agents.faults import own_fault, tolerated
 from agents.messages.control import Advance
 from agents.worker.assembly import Worker
 from riskcore.engine.engine import RiskEngine
@@ -24,15 +23,19 @@ async def keep_clock(worker: Worker) -> None:
     while True:
         await asyncio.sleep(_PAUSE_SECONDS)
         lead, now = worker.shards.runners.get(0), time.time_ns()
-        if lead is None or worker.health.readiness() or worker.replaying:
+        if lead is None:
+            own_fault().succeeded()  # the clock is another worker's now
+        if lead is None or worker.health.hindrances() or worker.replaying:
             listening_since = now
             continue
         dependencies = worker.health.dependencies.values()
         listening_since = max(listening_since, *(each.up_since for each in dependencies))
         due = await worker.shards.thread.run(clock.due, lead.shard.engine, now, listening_since)
-        with suppress(UnavailableError):
-            for source, watermark in due.items():
-                await worker.transport.signal(source, Advance(watermark))
+        # One that fails is not sent late, for ticks may have come meanwhile. It falls due again.
+        if due or not clock.awaiting:
+            with tolerated():
+                for source, watermark in due.items():
+                    await worker.transport.signal(source, Advance(watermark))
 
 
 class QuietClock:
@@ -46,18 +49,20 @@ class QuietClock:
         self._furthest: deque[tuple[int, int]] = deque()  # when, and the furthest watermark then
         self._heard: dict[int, tuple[Stamp | None, int]] = {}  # each source's last tick, and when
         self._sent: dict[int, tuple[int, int]] = {}
+        self.awaiting = False  # some source has yet to move on as it should
 
     def due(self, engine: RiskEngine, now: int, listening_since: int) -> dict[int, int]:
         """Silence before `listening_since` proves nothing, for nobody could have heard a tick."""
         by_clock = self._by_clock(engine, now, listening_since)
         by_others = self._by_others(engine, now)
-        due = {}
+        due, self.awaiting = {}, False
         for number, source in enumerate(engine.watermarks.sources):
             if number not in self._heard or self._heard[number][0] != source.last:
                 self._heard[number] = source.last, now
             idle = now - max(self._heard[number][1], listening_since) >= self._idle_after
             target = max(by_clock, by_others if idle else NEVER)
             sent, sent_at = self._sent.get(number, (NEVER, NEVER))
+            self.awaiting |= target > source.watermark
             if target > source.watermark and (target > sent or now - sent_at > _REPEAT_AFTER):
                 due[number] = target
                 self._sent[number] = target, now

@@ -4,7 +4,8 @@ import time
 
 from agents.log.transport import Transport
 from agents.shard.ownership import OwnedShards
-from agents.storage.connection import Connection, Dependency
+from agents.storage.connection import Connection
+from agents.storage.dependency import Dependency
 from agents.supervisor import Supervisor
 from agents.worker.metrics import MetricsView
 from riskcore.times import SECOND
@@ -23,7 +24,7 @@ class Health:
         self._connection = connection
         self._transport = transport
         self._shards = shards
-        self._failure = supervisor.failure
+        self._supervisor = supervisor
 
     @property
     def dependencies(self) -> dict[str, Dependency]:
@@ -31,7 +32,7 @@ class Health:
 
     def liveness(self) -> list[str]:
         """The problems that call for a restart."""
-        failure = self._failure
+        failure = self._supervisor.failure
         problems = [f"an agent failed: {failure.result()!r}"] if failure.done() else []
         return problems + [
             f"the engine of shard {shard} has stopped answering"
@@ -43,8 +44,18 @@ class Health:
         """Those problems, and the servers that are away."""
         return self.liveness() + [d.problem for d in self.dependencies.values() if d.problem]
 
+    @property
+    def input_problem(self) -> str | None:
+        """A lasting fault that keeps ticks or fills from the figures."""
+        return self._supervisor.faults.input_problem
+
     def readiness(self) -> list[str]:
         """The reasons not to use this worker's figures."""
+        faults = self._supervisor.faults.problems
+        return list(dict.fromkeys([*self.outages(), *faults, *self.hindrances()]))
+
+    def hindrances(self) -> list[str]:
+        """The reasons why it may not have heard all of its input."""
         problems, runners = self.outages(), self._shards.runners.values()
         if not self.started:
             problems.append("starting or stopping")
@@ -52,7 +63,7 @@ class Health:
             problems.append("waiting for the workers to share out the books")
         if self._transport.backlogged or any(each.report is None for each in runners):
             problems.append("catching up with the input log")
-        return problems
+        return problems + ([self.input_problem] if self.input_problem else [])
 
     def metrics_view(self) -> MetricsView:
         runners, settings = dict(self._shards.runners), self._shards.settings
@@ -73,4 +84,6 @@ class Health:
             configuration_current=self.configuration_current,
             configured=dict.fromkeys(settings.books, settings.methods[0]),
             ready=not self.readiness(),
+            faults=self._supervisor.failing,
+            redis_rollbacks=self._connection.rollbacks,
         )

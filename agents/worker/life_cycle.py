@@ -2,20 +2,29 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
+from agents.storage.eviction import warn_of_eviction
+from agents.storage.failover import keep_asking_sentinels, keep_following_primary
 from agents.worker.assembly import Worker
 from agents.worker.clock import keep_clock
+from agents.worker.stalls import keep_watching_input
 
 
 @asynccontextmanager
 async def running(worker: Worker) -> AsyncIterator[None]:
     """On the way out it checkpoints, unless something failed."""
-    supervisor, shards = worker.supervisor, worker.shards
+    supervisor, shards, connection = worker.supervisor, worker.shards, worker.connection
     try:
+        await warn_of_eviction(connection)
+        supervisor.keep("redis_probe", partial(keep_following_primary, connection))
+        if connection.sentinels:
+            supervisor.keep("sentinel", partial(keep_asking_sentinels, connection))
         await worker.transport.start(shards, supervisor)
-        supervisor.start(keep_clock(worker))
+        supervisor.keep("clock", partial(keep_clock, worker))
+        supervisor.keep("input", partial(keep_watching_input, worker), stops_input=True)
         if worker.transport.shared:
-            supervisor.start(worker.router.rpc.run())
+            supervisor.keep("requests", worker.router.rpc.run)
         worker.health.started = True
         yield
     finally:

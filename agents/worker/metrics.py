@@ -61,6 +61,8 @@ class MetricsView:
     configuration_current: bool = True
     configured: dict[str, str] = field(default_factory=dict)  # each book's headline method
     lost_messages: int = 0
+    faults: dict[str, bool] = field(default_factory=dict)  # by background task
+    redis_rollbacks: int = 0
 
 
 class Metrics:
@@ -300,6 +302,16 @@ def _health(view: MetricsView) -> Iterator[Metric]:
         "dependency_up",
         "1 while the dependency answers.",
         (({"dependency": name}, up) for name, up in view.dependencies.items()),
+    )
+    yield _family(
+        "fault",
+        "1 while the background task keeps failing.",
+        (({"task": task}, failing) for task, failing in view.faults.items()),
+    )
+    yield _family(
+        "redis_rollbacks_total",
+        "Times that Redis was found to have lost writes that it had acknowledged.",
+        [({}, view.redis_rollbacks)],
     )
     yield _family(
         "configuration_current",

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterable, Callable
 from functools import partial
 from typing import Any
 
+from agents.faults import until_available
 from agents.messages.control import finish_input
 from agents.storage import keys
-from agents.storage.connection import until_available
 from agents.worker.assembly import Worker
 from riskcore.feed.ticks import Ticks
 

@@ -40,6 +40,8 @@ class RequestRouter:
         behind = self._transport.backlogged or not self._transport.settled
         if problems := self._health.outages():
             impediment = "unavailable", problems[0]
+        elif (stopped := self._health.input_problem) and not isinstance(request, Settle):
+            impediment = "catching_up", stopped
         elif not (runner and runner.report) or (behind and not isinstance(request, Settle)):
             impediment = "catching_up", f"the worker of {request.book} is catching up"
         if runner and (impediment is None or self._may_close(request, runner)):

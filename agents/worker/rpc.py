@@ -5,16 +5,16 @@ import itertools
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from typing import cast
 
 import msgspec
 
 from agents.errors import UnavailableError
+from agents.faults import own_fault, until_available
 from agents.messages.requests import Request
 from agents.shard.handlers import SETTLE_SECONDS
 from agents.storage import keys
-from agents.storage.connection import Connection, until_available
+from agents.storage.connection import Connection
 from riskcore.errors import UnanswerableError
 
 _log = logging.getLogger(__name__)
@@ -56,6 +56,7 @@ class Rpc:
         self._answer = answer
         self._numbers = itertools.count()
         self._waiting: dict[int, asyncio.Future[_Reply]] = {}
+        self._warned: set[str] = set()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -86,14 +87,30 @@ class Rpc:
             await channel.subscribe(keys.worker(self.worker_id))
             while True:
                 received = await channel.get_message(ignore_subscribe_messages=True, timeout=1)
-                with suppress(msgspec.MsgspecError):  # from a newer version: the caller times out
-                    match received and _MESSAGES.decode(received["data"]):
-                        case _Call() as call if time.time() < call.deadline:
-                            tasks.create_task(self._serve(call))
-                        case _Reply() as reply:
-                            waiting = self._waiting.get(reply.number)
-                            if waiting and not waiting.done():
-                                waiting.set_result(reply)
+                own_fault().succeeded()
+                match received and self._read(received["data"]):
+                    case _Call() as call if time.time() < call.deadline:
+                        tasks.create_task(self._serve(call))
+                    case _Call():
+                        self._warn_once("another worker's request came too late; check the clocks")
+                    case _Reply() as reply:
+                        waiting = self._waiting.get(reply.number)
+                        if waiting and not waiting.done():
+                            waiting.set_result(reply)
+
+    def _read(self, data: bytes) -> _Call | _Reply | None:
+        try:
+            message: _Call | _Reply = _MESSAGES.decode(data)
+        except msgspec.MsgspecError:
+            self._warn_once("cannot read a request from another worker; is that one newer?")
+            return None
+        return message
+
+    def _warn_once(self, trouble: str) -> None:
+        """The caller learns only that there was no answer."""
+        if trouble not in self._warned:
+            self._warned.add(trouble)
+            _log.warning("%s", trouble)
 
     async def _serve(self, call: _Call) -> None:
         reply = _Reply(call.number)
@@ -106,6 +123,8 @@ class Rpc:
         except Exception:
             _log.exception("a request about %s failed", call.request.book)
             reply.problem = "the request failed; its worker's log says why"
-        with suppress(UnavailableError):
+        try:
             async with self._connection.guarded() as client:
                 await client.publish(keys.worker(call.caller), msgspec.msgpack.encode(reply))
+        except UnavailableError as error:
+            self._warn_once(f"cannot answer another worker: {error}")

@@ -22,7 +22,7 @@ inhibit_rules:
   - source_matchers: ['alertname="MonitorDown"']
     target_matchers: ['alertname="WorkerDown"']
   - source_matchers: ['alertname="DependencyDown"']
-    target_matchers: ['alertname=~"ConsumerLag|CheckpointOverdue"']
+    target_matchers: ['alertname=~"ConsumerLag|CheckpointOverdue|TaskFailing"']
   - source_matchers: ['alertname="StaleFeed"']
     target_matchers: ['alertname="LimitUnknown"']
     equal: [book]

@@ -164,6 +164,19 @@ groups:
     annotations:
       summary: '{{ $labels.instance }} found {{ printf "%.12g" $value }} messages lost unread. Positions may be wrong'
       runbook: docs/alerts.md#inputlost
+  - alert: RedisLostWrites
+    expr: |-
+      (max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m]))
+      - ((max by (instance) (tailwatch_redis_rollbacks_total offset 5m)
+        or max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[4d] offset 5m)))
+        <= max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m])))
+      or max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m]))) > 0
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.instance }} found that Redis had lost its last writes; see the log'
+      runbook: docs/alerts.md#redislostwrites
   - alert: RefitsFailing
     expr: |-
       (max by () (last_over_time(tailwatch_refit_failures_total[5m]))
@@ -198,6 +211,14 @@ groups:
     annotations:
       summary: '{{ $labels.dependency }} does not answer; workers affected: {{ printf "%.12g" $value }}'
       runbook: docs/alerts.md#dependencydown
+  - alert: TaskFailing
+    expr: count by (task) (tailwatch_fault == 1)
+    for: 15s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.task }} is failing, and /readyz says why; workers affected: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#taskfailing
   - alert: CheckpointOverdue
     expr: round(max(tailwatch_checkpoint_age_seconds)) > 120
     for: 1m

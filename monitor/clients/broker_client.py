@@ -1,11 +1,11 @@
 """Sending ticks straight to Kafka, with the same calls as to a monitor."""
 
-import logging
 import time
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 
-from agents.errors import UnavailableError
+from agents.errors import TooLargeError, UnavailableError
+from agents.log.client_warnings import keep_client_warnings
 from agents.log.kafka.address import BrokerAddress
 from agents.log.kafka.cluster import Cluster
 from agents.messages.control import finish_input
@@ -44,12 +44,12 @@ async def connect_broker(
     address: BrokerAddress, signed: Collection[str] = ()
 ) -> AsyncIterator[BrokerClient]:
     """Only the `signed` symbols may have a price of zero or less."""
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    keep_client_warnings()
     cluster = Cluster(address)
     try:
-        await cluster.open()
+        await cluster.open(only_ticks=True)
         yield BrokerClient(cluster, signed)
-    except UnavailableError as error:
+    except (UnavailableError, TooLargeError) as error:
         raise RunError(str(error)) from None
     finally:
         await cluster.close()

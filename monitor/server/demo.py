@@ -2,14 +2,13 @@
 
 import asyncio
 import time
-from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from agents.errors import UnavailableError
+from agents.faults import tolerated
 from agents.messages.packed import pack_ticks
 from agents.worker.assembly import Worker
 from monitor.sources.simulation import SimulatedMarket
@@ -35,14 +34,13 @@ class Demo:
         return self._market.history()
 
     async def run(self, worker: Worker) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(_feed(self._market, worker))
-            tasks.create_task(_show(self._url, worker))
+        worker.supervisor.keep("simulation", partial(_feed, self._market, worker))
+        await _show(self._url, worker)
 
 
 async def _feed(market: SimulatedMarket, worker: Worker) -> None:
     while True:
-        with suppress(UnavailableError):
+        with tolerated():
             await worker.transport.append(pack_ticks(market.ticks(time.time_ns())))
         await asyncio.sleep(_TICK_SECONDS)
 

@@ -1,8 +1,11 @@
 """The Redis-compatible server that starts and stops with the monitor."""
 
 import fcntl
+import hashlib
 import os
 import re
+import secrets
+import shutil
 import socket
 import subprocess
 import time
@@ -25,6 +28,9 @@ _HOST = "127.0.0.1"
 _PATIENCE_SECONDS = 30
 _POLL_SECONDS = 0.01
 _PORT_ATTEMPTS = 3
+# It can stop a server that an earlier run left behind, whatever password that run had.
+_KEEPER = "tailwatch-keeper"
+_SAME_FORMAT = re.compile(rb"\bv=9\.")  # as the packaged server, so either opens the other's files
 
 
 class _Record(msgspec.Struct):
@@ -33,6 +39,7 @@ class _Record(msgspec.Struct):
     version: int
     pid: int
     port: int
+    secret: str | None = None  # the keeper's password
 
 
 class EmbeddedServer:
@@ -44,7 +51,9 @@ class EmbeddedServer:
 
     url: str
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, password: str | None = None) -> None:
+        self._password = password
+        self._secret = secrets.token_hex(24)
         self._directory = data_dir.resolve()
         self._record = self._directory / "server.json"
         self._log = self._directory / "server.log"
@@ -96,7 +105,7 @@ class EmbeddedServer:
             with suppress(redis.RedisError, msgspec.DecodeError, FileNotFoundError):
                 record = msgspec.json.decode(self._record.read_bytes(), type=_Record)
                 holder = f"pid {record.pid}"
-                with _connect(record.port) as client:
+                with _connect(record) as client:
                     settings = cast(dict[str, str], client.config_get("dir"))
                     if settings.get("dir") == str(self._directory):
                         client.shutdown()
@@ -107,8 +116,11 @@ class EmbeddedServer:
             port = _free_port(PREFERRED_PORT if attempt == 0 else 0)
             process = self._process = self._spawn(port, server_lock)
             cleanup.callback(_stop, process)
-            self._record.write_bytes(msgspec.json.encode(_Record(1, process.pid, port)))
-            if _wait_until_loaded(process, port):
+            record = _Record(1, process.pid, port, self._secret)
+            self._record.unlink(missing_ok=True)
+            self._record.touch(0o600)
+            self._record.write_bytes(msgspec.json.encode(record))
+            if _wait_until_loaded(process, record):
                 self.url = f"redis://{_HOST}:{port}"
                 return
             log = self._log.read_text(errors="replace")
@@ -128,17 +140,42 @@ class EmbeddedServer:
             "loglevel": "warning",
         }
         arguments = [part for name, value in options.items() for part in (f"--{name}", value)]
-        with self._log.open("wb") as log:
+        users = f"user {_KEEPER} on {_hashed(self._secret)} +info +config|get +shutdown\n"
+        if self._password:
+            users += f"user default on {_hashed(self._password)} ~* &* +@all\n"
+        # Other users can read a process's arguments, but not its standard input.
+        with self._log.open("wb") as log, _pipe_of(users) as settings:
             return subprocess.Popen(
-                [get_binary_path(), *arguments],
+                [_program(), *arguments, "-"],
                 cwd=self._directory,
                 env={**os.environ, "LC_ALL": "C"},  # it refuses a locale that is not installed
-                stdin=subprocess.DEVNULL,
+                stdin=settings,
                 stdout=log,
                 stderr=log,
+                umask=0o077 if self._password else -1,
                 pass_fds=[server_lock.fileno()],
                 start_new_session=True,  # Ctrl-C must leave it up for the last checkpoint
             )
+
+
+def _program() -> str:
+    """The machine's own build gets its updates, so it comes before the packaged one."""
+    if found := shutil.which("valkey-server"):
+        version = subprocess.run([found, "--version"], capture_output=True, check=False).stdout
+        if _SAME_FORMAT.search(version):
+            return found
+    return str(get_binary_path())
+
+
+def _hashed(password: str) -> str:
+    return f'"#{hashlib.sha256(os.fsencode(password)).hexdigest()}"'
+
+
+def _pipe_of(text: str) -> IO[bytes]:
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write(text)
+    return open(reading, "rb")
 
 
 def _try_lock(file: IO[str]) -> bool:
@@ -159,24 +196,30 @@ def _free_port(preferred: int) -> int:
         return int(probe.getsockname()[1])
 
 
-def _connect(port: int) -> redis.Redis:
+def _connect(record: _Record) -> redis.Redis:
     return redis.Redis(
-        _HOST, port, socket_timeout=2, retry=Retry(NoBackoff(), 0), decode_responses=True
+        _HOST,
+        record.port,
+        username=_KEEPER if record.secret else None,
+        password=record.secret,
+        socket_timeout=2,
+        retry=Retry(NoBackoff(), 0),
+        decode_responses=True,
     )
 
 
-def _wait_until_loaded(process: "subprocess.Popen[bytes]", port: int) -> bool:
+def _wait_until_loaded(process: "subprocess.Popen[bytes]", record: _Record) -> bool:
     """False if the server ended first. Loading may take any time, as long as it answers."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while process.poll() is None:
-        with suppress(redis.RedisError), _connect(port) as client:
+        with suppress(redis.RedisError), _connect(record) as client:
             info = cast(dict[str, Any], client.info())
             if info.get("process_id") == process.pid:
                 if not info["loading"]:
                     return True
                 deadline = time.monotonic() + _PATIENCE_SECONDS
         if time.monotonic() > deadline:
-            raise RunError(f"the embedded server does not answer on port {port}")
+            raise RunError(f"the embedded server does not answer on port {record.port}")
         time.sleep(_POLL_SECONDS)
     return False
 

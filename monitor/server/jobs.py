@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from agents.worker.assembly import Worker
@@ -39,18 +40,23 @@ async def run_job(
     then_exit: bool,
     worker: Worker,
 ) -> None:
-    worker.supervisor.start(reloader.run(worker))
+    worker.supervisor.keep("reloading", partial(reloader.run, worker))
     if source:
-        replay = Replay(worker, source.fingerprint)
-        sent, started = await replay.already_sent(), time.perf_counter()
-        if sent:
-            _log.info("an earlier run replayed %s of these ticks; they are skipped", f"{sent:,}")
-        with progress_bar("Replaying", source.rows - sent) as advance:
-            await replay.send(paced(_after(source.batches(_BATCH), sent), speed), sent, advance)
-        count, seconds = source.rows - sent, time.perf_counter() - started
-        _log.info("replayed %s ticks in %.3f s", f"{count:,}", seconds)
+        with worker.supervisor.task("replay"):
+            await _replay(source, speed, worker)
     if not then_exit:
         await asyncio.Event().wait()
+
+
+async def _replay(source: TickSource, speed: float | None, worker: Worker) -> None:
+    replay = Replay(worker, source.fingerprint)
+    sent, started = await replay.already_sent(), time.perf_counter()
+    if sent:
+        _log.info("an earlier run replayed %s of these ticks; they are skipped", f"{sent:,}")
+    with progress_bar("Replaying", source.rows - sent) as advance:
+        await replay.send(paced(_after(source.batches(_BATCH), sent), speed), sent, advance)
+    count, seconds = source.rows - sent, time.perf_counter() - started
+    _log.info("replayed %s ticks in %.3f s", f"{count:,}", seconds)
 
 
 def _after(batches: Iterable[Ticks], count: int) -> Iterator[Ticks]:

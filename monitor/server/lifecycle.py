@@ -9,13 +9,13 @@ import socket
 import sys
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
-from agents.errors import FencedError, StateError, UnavailableError
+from agents.errors import FencedError, StateError, TooLargeError, UnavailableError
+from agents.log.client_warnings import keep_client_warnings
 from agents.log.kafka.address import BrokerAddress
 from agents.log.kafka.transport import KafkaTransport
 from agents.log.stream_transport import StreamTransport
@@ -40,6 +40,10 @@ _SLOW_START_SECONDS = 3
 Job = Callable[[Worker], Coroutine[Any, Any, None]]
 
 
+def _redis_password() -> str | None:
+    return os.environ.get("TAILWATCH_REDIS_PASSWORD") or None
+
+
 @dataclass(frozen=True, slots=True)
 class Addresses:
     http: socket.socket
@@ -47,6 +51,7 @@ class Addresses:
     data_dir: Path
     redis: str | None = None  # None starts the embedded server
     broker: BrokerAddress | None = None
+    redis_password: str | None = field(default_factory=_redis_password, repr=False)
 
 
 def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
@@ -58,11 +63,18 @@ def run_monitor(config: Config, addresses: Addresses, history: History, job: Job
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the event loop takes over
     with ExitStack() as stack:
         if (url := addresses.redis or None) is None:
-            server = stack.enter_context(EmbeddedServer(addresses.data_dir))
+            password = addresses.redis_password
+            server = stack.enter_context(EmbeddedServer(addresses.data_dir, password))
+            if addresses.tokens.full and not password:
+                _log.warning(
+                    "TAILWATCH_TOKEN guards only HTTP: any user of this machine can send fills to "
+                    "the embedded server at %s; set TAILWATCH_REDIS_PASSWORD too",
+                    server.url,
+                )
             url, job = server.url, partial(_while_running, server, job)
         try:
             asyncio.run(_until_signalled(_run(config, addresses, url, history, job)))
-        except (UnavailableError, StateError, FencedError) as error:
+        except (UnavailableError, StateError, FencedError, TooLargeError) as error:
             raise RunError(str(error)) from None
 
 
@@ -74,7 +86,7 @@ async def _while_running(server: EmbeddedServer, job: Job, worker: Worker) -> No
             await asyncio.sleep(0.5)
         raise RunError("the embedded server has ended; start the monitor again to recover")
 
-    worker.supervisor.start(watch())
+    worker.supervisor.keep("embedded_server", watch)
     await job(worker)
 
 
@@ -101,9 +113,9 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
 
 async def _run(config: Config, addresses: Addresses, url: str, history: History, job: Job) -> None:
     try:
-        connection = Connection(url)
-    except ValueError:
-        raise InputError("the Redis address is not a URL such as redis://127.0.0.1:6379") from None
+        connection = Connection(url, addresses.redis_password)
+    except ValueError as error:
+        raise InputError(str(error)) from None
     try:
         async with connection.guarded() as client:
             await client.ping()
@@ -125,11 +137,11 @@ async def _run(config: Config, addresses: Addresses, url: str, history: History,
     finally:
         await connection.close()
     if worker.supervisor.failure.done():
-        error = worker.supervisor.failure.result()
-        if isinstance(error, CommandError | StateError | FencedError):
-            raise error
-        _log.error("an agent failed", exc_info=error)
-        raise RunError(f"an agent failed with {error!r}; its input is still in the log")
+        cause = worker.supervisor.failure.result()
+        if isinstance(cause, CommandError | StateError | FencedError | TooLargeError):
+            raise cause
+        _log.error("an agent failed", exc_info=cause)
+        raise RunError(f"an agent failed with {cause!r}; its input is still in the log")
 
 
 async def _load_kernels(config: Config) -> None:
@@ -146,8 +158,8 @@ def http_url(http: socket.socket) -> str:
 
 
 def _without_secrets(url: str) -> str:
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    scheme, _, location = url.partition("?")[0].partition("://")
+    return f"{scheme}://{location.rpartition('@')[2]}"
 
 
 class _CurrentStderr(logging.Handler):
@@ -163,6 +175,6 @@ def _log_to_stderr() -> None:
     )
     # Faust's apps log under the module that defines them.
     logging.getLogger("agents.log.faust_internals").setLevel(logging.ERROR)
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry of an outage
+    keep_client_warnings()
     for package in ("agents", "monitor"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from agents.errors import BackloggedError, UnavailableError
+from agents.errors import BackloggedError, TooLargeError, UnavailableError
 from agents.messages.rejections import excerpt
 from monitor.schemas import Failure
 from riskcore.errors import UnanswerableError
@@ -51,6 +51,8 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
     except UnanswerableError as error:
         status = _UNANSWERABLE.get(error.reason, 400)
         return _failure(status, error.reason, str(error), _RETRY_SOON if status == 503 else None)
+    except TooLargeError as error:
+        return _failure(413, "too_large", str(error))
     except BackloggedError as error:
         return _failure(429, "backlogged", str(error) or "the monitor is behind", _RETRY_SOON)
     except UnavailableError as error:

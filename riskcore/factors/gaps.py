@@ -21,5 +21,6 @@ def resting_on_gap(models: InstrumentModels, gap_days: Ints) -> Flags:
     pending = models.outlook.resumes & (table["closed_at"] <= starts + DAY)
     oldest = models.windows.first_ends(len(table), _BARS_IN_DOUBT)
     # A thin symbol resumes often, and that must not keep an old gap in doubt.
-    recent: Flags = oldest <= np.minimum(table["resumed_at"], starts + DAY)
-    return gapped & (pending | recent)
+    recent = oldest <= np.minimum(table["resumed_at"], starts + DAY)
+    doubtful: Flags = gapped & (pending | recent)
+    return doubtful

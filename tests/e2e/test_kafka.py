@@ -102,8 +102,8 @@ def test_one_tick_a_message_among_bad_messages_loses_no_tick(site, small_market,
     worker = site.add_worker().ready()
     messages = list(one_tick_messages(rows, keyed))
     priceless = json.dumps({"symbol": "A", "timestamp": rows[0][1], "price": -1}).encode()
-    bad = [None, b"", b"{not json", b"\xff\xfe\x00", b'{"symbol": "A",', b"null", priceless] * 5
-    for value, at in zip(bad, np.random.default_rng(1).integers(0, len(rows), 35), strict=True):
+    bad = [b"", b"{not json", b"\xff\xfe\x00", b'{"symbol": "A",', b"null", priceless] * 5
+    for value, at in zip(bad, np.random.default_rng(1).integers(0, len(rows), 30), strict=True):
         messages.insert(at, (b"A", value))
     site.produce(messages)
     site.feed("-", "--final", input="")

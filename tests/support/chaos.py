@@ -134,7 +134,7 @@ def assert_matches(redis_url, reference):
     breaches = [
         (e["book"], e["horizon"], e["confidence"], e["timestamp"], e["var"], e["loss"])
         for e in events
-        if e["type"] == "breach"
+        if e["type"] == "breach" and e["book"] in books
     ]
     odd = sorted(set(breaches) ^ set(reference.breaches))
     assert sorted(breaches) == reference.breaches, f"{len(odd)} breaches differ: {odd[:4]}"

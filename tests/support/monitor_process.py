@@ -117,6 +117,11 @@ class Monitor:
         eventually(lambda: self.request("/readyz")[0] == 200, PATIENCE)
         return self
 
+    def problems(self):
+        """What `/readyz` says is wrong, as one text."""
+        status, body = self.request("/readyz")
+        return "" if status == 200 else json.dumps(body)
+
     def metric(self, name, **labels):
         # Tests poll this, and parsing every line would keep a core busy.
         lines = re.findall(rf"^{name}\b.*", self.get("/metrics"), re.MULTILINE)

@@ -6,7 +6,7 @@ import pytest
 
 _TESTS = Path(__file__).resolve().parents[1]
 _SLOW_PATHS = [_TESTS / name for name in ("e2e", "deploy/test_rules.py", "docs/test_readme.py")]
-_KAFKA_FIXTURES = {"kafka_server", "own_kafka_server", "site"}
+_KAFKA_FIXTURES = {"kafka_server", "own_kafka_server", "managed_kafka", "site"}
 
 
 def mark_if_slow(item):

@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
+from riskcore.times import HOUR, MILLISECOND, parse_duration
+
 _EXAMPLE = "kafka://127.0.0.1:9092"
-_OPTIONS = ("prefix", "partitions", "shards", "sasl", "tls", "ca", "cert", "key")
+# The shortest session that a broker allows by default, since it sets the failover time.
+_TIMEOUTS = {"session_timeout": "6s", "heartbeat_interval": "500ms", "rebalance_timeout": "10s"}
+_OPTIONS = ("prefix", "partitions", "shards", "sasl", "tls", "ca", "cert", "key", *_TIMEOUTS)
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SERVER = re.compile(r"(?:kafka://)?([\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?")
 
@@ -19,6 +23,7 @@ class BrokerAddress:
     partitions: int  # of a ticks topic that has to be created
     shards: int  # likewise, of the frames topic
     security: dict[str, Any] = field(repr=False)
+    timeouts: dict[str, int]  # of the consumer group, by aiokafka's names
 
     @property
     def name(self) -> str:
@@ -35,6 +40,10 @@ class BrokerAddress:
     @property
     def frames_topic(self) -> str:
         return f"{self.prefix}.frames"
+
+    @property
+    def topics(self) -> list[str]:
+        return [self.ticks_topic, self.fills_topic, self.frames_topic]
 
     @property
     def client_options(self) -> dict[str, Any]:
@@ -63,7 +72,23 @@ def parse_broker(url: str) -> BrokerAddress:
         _count(options, "partitions"),
         _count(options, "shards"),
         _security(login, options),
+        _timeouts(options),
     )
+
+
+def _timeouts(options: dict[str, str]) -> dict[str, int]:
+    timeouts = {}
+    for name, default in _TIMEOUTS.items():
+        try:
+            duration = parse_duration(text := options.get(name, default))
+        except ValueError as error:
+            raise ValueError(f"the broker's {name}: {error}") from None
+        if not 0 < duration <= HOUR:
+            raise ValueError(f"the broker's {name} is {text}; write 1ms to 1h")
+        timeouts[f"{name}_ms"] = duration // MILLISECOND
+    if 3 * timeouts["heartbeat_interval_ms"] > timeouts["session_timeout_ms"]:
+        raise ValueError("the broker's heartbeat_interval is over a third of its session_timeout")
+    return timeouts
 
 
 def _count(options: dict[str, str], name: str) -> int:

@@ -1,27 +1,33 @@
-"""Writing to Kafka, and looking after its topics."""
+"""A Kafka cluster as the monitor and `tailwatch feed` use it, apart from reading."""
 
 import asyncio
+import logging
 import zlib
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
-from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
-from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.errors import KafkaConnectionError, KafkaError
 
+from agents.faults import own_fault
 from agents.log.kafka.address import BrokerAddress
-from agents.log.kafka.refusal import explain_refusal
-from agents.messages.bounds import LARGEST_MESSAGE
+from agents.log.kafka.division import divide_input
+from agents.log.kafka.refusal import describe, explain_refusal, is_refusal
+from agents.log.kafka.topics import Topics
+from agents.log.kafka.writer import Message, Writer
 from agents.messages.control import Control, encode_control
+from agents.messages.frames import divide_frame
 from agents.messages.packed import pack_ticks
-from agents.storage.connection import Dependency, honouring_cancellation
+from agents.storage.dependency import Dependency, honouring_cancellation
 from riskcore.feed.ticks import Ticks
 
+_log = logging.getLogger(__name__)
 _TIMEOUT_SECONDS = 5
-_LARGEST_RECORD = 16 * LARGEST_MESSAGE  # a frame can be larger than the ticks that it came from
-_PACKED_TICKS = 10_000  # under the 1 MB that a topic made by someone else usually allows
+_PACKED_TICKS = 10_000
+_TRIMS_BEFORE_WARNING = 3
 
 
 class Cluster:
@@ -29,52 +35,54 @@ class Cluster:
         self.address = address
         self.health = Dependency(address.name)
         self.sources = self.shards = 0  # the partitions of the ticks and frames topics
-        options = {**address.client_options, "request_timeout_ms": 2000 * _TIMEOUT_SECONDS}
-        self._admin = AIOKafkaAdminClient(**options)
-        # An idempotent producer keeps each partition's order through its retries.
-        self._producer = AIOKafkaProducer(
-            **options, enable_idempotence=True, max_request_size=_LARGEST_RECORD
+        self._admin = AIOKafkaAdminClient(
+            **address.client_options, request_timeout_ms=2000 * _TIMEOUT_SECONDS
         )
+        self._topics = Topics(address, self._admin)
+        self._writer = Writer(address, self._topics, self.health)
+        self._failed_trims, self._warned_of_trims = 0, False
 
     @asynccontextmanager
     async def guarded(self, seconds: float | None = _TIMEOUT_SECONDS) -> AsyncIterator[None]:
         """Turn a failure of Kafka, or its silence, into an UnavailableError."""
         try:
-            async with asyncio.timeout(seconds):
-                with honouring_cancellation():
-                    yield
+            async with _within(seconds):
+                yield
         except (KafkaError, OSError) as error:
-            raise self.health.failed(str(error) or "it does not answer") from error
+            if is_refusal(error):
+                raise self.health.hindered(f"{self.health.name} said {describe(error)}") from error
+            raise self.health.failed(describe(error)) from error
 
-    async def open(self) -> None:
+    async def open(self, only_ticks: bool = False) -> None:
         """Connect, and create the topics that are missing."""
+        address = self.address
         async with self.guarded(6 * _TIMEOUT_SECONDS):
             try:
                 await self._admin.start()
             except KafkaConnectionError:
-                raise self.health.failed(await explain_refusal(self.address)) from None
-            await self._create_topics()
-            await self._producer.start()
-            self.sources = len(await self._producer.partitions_for(self.address.ticks_topic))
-            self.shards = len(await self._producer.partitions_for(self.address.frames_topic))
+                raise self.health.failed(await explain_refusal(address)) from None
+            await self._topics.prepare([address.ticks_topic] if only_ticks else address.topics)
+            self.sources = await self._writer.partitions(address.ticks_topic)
+            if not only_ticks:
+                self.shards = await self._writer.partitions(address.frames_topic)
         self.health.answered()
 
     async def close(self) -> None:
-        # The producer would wait for ever to flush to a dead broker, and leave its sockets open.
-        for closing in (self._admin.close, self._producer.stop, self._producer.client.close):
-            with suppress(TimeoutError, KafkaError):
-                await asyncio.wait_for(closing(), _TIMEOUT_SECONDS)
+        with suppress(TimeoutError, KafkaError):  # a dead broker needs no goodbye
+            await asyncio.wait_for(self._admin.close(), _TIMEOUT_SECONDS)
+        await self._writer.close()
 
-    async def write(
-        self,
-        topic: str,
-        messages: Iterable[tuple[int, bytes]],
-        seconds: float | None = _TIMEOUT_SECONDS,
-    ) -> None:
-        """Return once every replica in sync has each (partition, message)."""
-        async with self.guarded(seconds):
-            sends = [await self._producer.send(topic, data, partition=to) for to, data in messages]
-            await asyncio.shield(asyncio.gather(*sends))
+    async def write(self, topic: str, messages: Iterable[Message], patient: bool = False) -> None:
+        """Return once every replica in sync has them. A `patient` write waits out any outage.
+
+        A failed write never counts as an outage: that is for the probe to find.
+        """
+        divide = divide_frame if topic == self.address.frames_topic else divide_input
+        try:
+            async with _within(None if patient else _TIMEOUT_SECONDS):
+                await self._writer.write(topic, messages, divide, patient)
+        except (KafkaError, OSError) as error:
+            raise self.health.hindered(self._writer.failure(topic, error)) from error
 
     async def write_ticks(self, ticks: Ticks) -> None:
         """Send packed ticks, each symbol to its own partition. Waits out any outage."""
@@ -87,33 +95,33 @@ class Cluster:
             )
             starts = range(0, len(part), _PACKED_TICKS)
             messages += [(partition, pack_ticks(part[at : at + _PACKED_TICKS])) for at in starts]
-        await self.write(self.address.ticks_topic, messages, seconds=None)
+        await self.write(self.address.ticks_topic, messages, patient=True)
+        own_fault().succeeded()
 
     async def signal(self, source: int, control: Control) -> None:
         await self.write(self.address.ticks_topic, [(source, encode_control(control))])
 
     async def trim_frames(self, shard: int, before: int) -> None:
+        """This only saves disk, so a failure is no fault. The next checkpoint tries again."""
         partition = TopicPartition(self.address.frames_topic, shard)
-        async with self.guarded():
-            await self._admin.delete_records({partition: RecordsToDelete(before)})
+        try:
+            async with _within(_TIMEOUT_SECONDS):
+                await self._admin.delete_records({partition: RecordsToDelete(before)})
+            self._failed_trims = 0
+        except (KafkaError, OSError) as error:
+            self._failed_trims += 1
+            lasting = is_refusal(error) or self._failed_trims >= _TRIMS_BEFORE_WARNING * self.shards
+            if lasting and not self._warned_of_trims:
+                self._warned_of_trims = True
+                _log.warning(
+                    "cannot delete the records of %s that checkpoints have passed, so it grows "
+                    "unless its retention limits it: %s",
+                    *(partition.topic, describe(error)),
+                )
 
-    async def _create_topics(self) -> None:
-        address, existing = self.address, await self._admin.list_topics()
-        replicas = min(len((await self._admin.describe_cluster())["brokers"]), 3)
-        common = {
-            # The broker's clock, not a producer's, says when a tick arrived.
-            "message.timestamp.type": "LogAppendTime",
-            "max.message.bytes": str(_LARGEST_RECORD),
-            "min.insync.replicas": str(max(replicas - 1, 1)),
-        }
-        # Frames are deleted behind each checkpoint, and never by age.
-        frames = {**common, "retention.ms": "-1", "segment.bytes": str(2 * _LARGEST_RECORD)}
-        wanted = [
-            NewTopic(address.ticks_topic, address.partitions, replicas, topic_configs=common),
-            NewTopic(address.fills_topic, 1, replicas, topic_configs=common),
-            NewTopic(address.frames_topic, address.shards, replicas, topic_configs=frames),
-        ]
-        if missing := [topic for topic in wanted if topic.name not in existing]:
-            for name, code, *_ in (await self._admin.create_topics(missing)).topic_errors:
-                if code not in (0, TopicAlreadyExistsError.errno):
-                    raise for_code(code)(f"cannot create the topic {name}")
+
+@asynccontextmanager
+async def _within(seconds: float | None) -> AsyncIterator[None]:
+    async with asyncio.timeout(seconds):
+        with honouring_cancellation():
+            yield

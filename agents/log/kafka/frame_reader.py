@@ -6,12 +6,13 @@ from collections.abc import Awaitable, Callable
 from aiokafka import TopicPartition
 
 from agents.errors import StateError
+from agents.faults import own_fault
 from agents.log.faust_internals import Record
 from agents.log.kafka.cluster import Cluster
-from agents.log.kafka.frames import decode_reduced
 from agents.log.kafka.membership import Assignment, Membership
 from agents.log.transport import ShardOwner
 from agents.messages.batches import START, ShardInput
+from agents.messages.frames import decode_frame
 from agents.storage.layout import Layout
 
 _log = logging.getLogger(__name__)
@@ -48,7 +49,11 @@ class FrameReader:
         self.settled = assignment
         while shards <= self._owner.numbers:  # or else one was fenced off
             fetched = await self._membership.fetch(assignment, partitions)
-            await self._process([_shard_input(*each) for each in fetched.items()])
+            inputs = [
+                _shard_input(each, got.records) for each, got in fetched.items() if got.records
+            ]
+            await self._process(inputs)
+            own_fault().succeeded()
         self.settled = None
 
     async def _acquire(
@@ -84,6 +89,6 @@ class FrameReader:
 def _shard_input(partition: TopicPartition, records: list[Record]) -> ShardInput:
     where = f"{partition.topic} partition {partition.partition} offset"
     reduced_batches = [
-        decode_reduced(each.value or b"", f"{where} {each.offset}") for each in records
+        decode_frame(each.value or b"", f"{where} {each.offset}") for each in records
     ]
     return ShardInput(partition.partition, (records[-1].offset, 0), reduced_batches)

@@ -1,22 +1,32 @@
 """This worker's place in the consumer group."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from agents.errors import UnavailableError
-from agents.log.faust_internals import KafkaApp, Record
+from agents.faults import own_fault
+from agents.log.client_warnings import last_client_warning
+from agents.log.faust_internals import KafkaApp, Record, raise_group_error
 from agents.log.kafka.address import BrokerAddress
+from agents.log.kafka.refusal import describe
+from agents.storage.dependency import Dependency
 
 _Result = TypeVar("_Result")
-_POLL_MILLISECONDS = 200
+_POLL_MILLISECONDS = 500
 _RETRY_SECONDS = 0.2
+_WATCH_SECONDS = 0.5
+_SPARE_SECONDS = 5
 
-Fetched = dict[TopicPartition, list[Record]]
+
+class Fetch(NamedTuple):
+    records: list[Record]
+    position: int  # every offset before it has been fetched
 
 
 class RebalancedError(Exception):
@@ -34,21 +44,21 @@ class Assignment:
 
 
 class Membership:
-    def __init__(self, address: BrokerAddress) -> None:
+    def __init__(self, address: BrokerAddress, health: Dependency) -> None:
         self.current: Assignment | None = None
+        self._health = health
+        self._group = address.prefix
+        self._longest_join = max(address.timeouts.values()) / 1000 + _SPARE_SECONDS
         options = {
             **address.client_options,
+            **address.timeouts,
             "enable_auto_commit": False,
             # A position that is gone raises, and the reader starts over and accounts for it.
             "auto_offset_reset": "none",
             "isolation_level": "read_committed",
-            "fetch_max_wait_ms": 10,
+            "consumer_timeout_ms": 1000,
             "max_partition_fetch_bytes": 2**20,
-            # The shortest session that a broker allows by default; it sets the failover time.
-            "session_timeout_ms": 6000,
-            "heartbeat_interval_ms": 500,
-            "rebalance_timeout_ms": 10_000,
-            "request_timeout_ms": 15_000,
+            "request_timeout_ms": round(1000 * self._longest_join),
             "metadata_max_age_ms": 10_000,
             # A worker that waits for Redis is not stuck.
             "max_poll_interval_ms": 2**31 - 1,
@@ -63,9 +73,28 @@ class Membership:
                     await work(self.current)
             except RebalancedError:
                 continue
-            except (KafkaError, UnavailableError):
+            except (KafkaError, UnavailableError) as error:
+                own_fault().failed(self._hindrance(error))
                 await asyncio.sleep(_RETRY_SECONDS)
             await asyncio.sleep(0.01)
+
+    async def keep_in_group(self) -> None:
+        """The client parks a refusal until the next fetch, and only a member ever fetches."""
+        fault, member_at = own_fault(), time.monotonic()
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            try:
+                await self.app.with_consumer(raise_group_error)
+            except KafkaError as error:
+                fault.failed(self._hindrance(error))
+                continue
+            if self.current is not None:
+                fault.succeeded()
+            if self.current is not None or self._health.problem:
+                member_at = time.monotonic()
+            elif time.monotonic() - member_at > 2 * self._longest_join and not fault.problem:
+                warning = last_client_warning(self._longest_join) or "it gives no reason"
+                fault.begin(f"{self._health.name} has not let it join {self._group}: {warning}")
 
     async def call(
         self, assignment: Assignment, work: Callable[[AIOKafkaConsumer], Awaitable[_Result]]
@@ -86,19 +115,27 @@ class Membership:
             for partition, offset in offsets.items():
                 consumer.seek(partition, offset)
 
+        self.app.hurry()
         await self.call(assignment, seek)
 
-    async def fetch(self, assignment: Assignment, partitions: list[TopicPartition]) -> Fetched:
+    async def fetch(
+        self, assignment: Assignment, partitions: list[TopicPartition]
+    ) -> dict[TopicPartition, Fetch]:
         """What has arrived, after a short wait if nothing has."""
         if not partitions:  # which aiokafka takes to mean all of them
             await asyncio.sleep(_POLL_MILLISECONDS / 1000)
             self.require(assignment)
             return {}
-        fetched: Fetched = await self.call(
-            assignment,
-            lambda consumer: consumer.getmany(*partitions, timeout_ms=_POLL_MILLISECONDS),
-        )
-        return fetched
+
+        async def fetch(consumer: AIOKafkaConsumer) -> dict[TopicPartition, Fetch]:
+            records = await consumer.getmany(*partitions, timeout_ms=_POLL_MILLISECONDS)
+            self.require(assignment)
+            return {
+                each: Fetch(records.get(each, []), await consumer.position(each))
+                for each in partitions
+            }
+
+        return await self.call(assignment, fetch)
 
     async def extent(
         self, assignment: Assignment, partitions: list[TopicPartition]
@@ -110,7 +147,13 @@ class Membership:
             ends = await consumer.end_offsets(partitions)
             return {each: range(starts[each], ends[each]) for each in partitions}
 
+        self.app.hurry()
         return await self.call(assignment, ask) if partitions else {}
+
+    def _hindrance(self, error: KafkaError | UnavailableError) -> UnavailableError:
+        if isinstance(error, UnavailableError):
+            return error
+        return self._health.hindered(f"{self._health.name} said {describe(error)}")
 
     def _note(self, partitions: Collection[TopicPartition] | None) -> None:
         self.current = None if partitions is None else Assignment(partitions)

@@ -1,21 +1,59 @@
-"""Why a broker cannot be reached. aiokafka says only that it could not bootstrap."""
+"""Why a broker refused something, or cannot be reached, in words that say what to change."""
 
 import asyncio
 import os
 import socket
 import ssl
 
+from aiokafka import errors
 from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
 
+from agents.log.client_warnings import last_client_warning
 from agents.log.faust_internals import log_in
 from agents.log.kafka.address import BrokerAddress
 
 _PATIENCE_SECONDS = 5
 _HUNG_UP = "it closed the connection; check whether it wants TLS, a client certificate or SASL"
+_RIGHTS = "docs/reference/kafka.md lists the rights that are needed"
+_HINTS = {
+    errors.TopicAuthorizationFailedError: _RIGHTS,
+    errors.GroupAuthorizationFailedError: "grant Read on the group that the URL's prefix names",
+    errors.ClusterAuthorizationFailedError: "brokers before 2.8 need the right IdempotentWrite",
+    errors.InvalidSessionTimeoutError: (
+        "set session_timeout in the URL between the broker's group.min.session.timeout.ms and "
+        "group.max.session.timeout.ms"
+    ),
+    errors.InconsistentGroupProtocolError: "another program uses this group; change the prefix",
+    errors.InvalidTimestampError: "this machine's clock differs from the broker's",
+}
+
+
+def is_refusal(error: Exception) -> bool:
+    """Whether a broker answered, and would give the same answer again."""
+    return isinstance(error, errors.BrokerResponseError) and not error.retriable
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, errors.BrokerResponseError):
+        return describe_code(error.errno, ", ".join(map(str, error.args)))
+    return str(error) or _describe_silence()
+
+
+def describe_code(code: int, words: str | None = None) -> str:
+    """`words` are the broker's own, or name what it refused."""
+    kind = errors.for_code(code)
+    name = kind.message if kind.errno == code else f"error {code}"
+    hint = _HINTS.get(kind)
+    return name + f" ({words})" * bool(words) + f"; {hint}" * bool(hint)
+
+
+def _describe_silence() -> str:
+    warning = last_client_warning(_PATIENCE_SECONDS)
+    return "it does not answer" + f" (the client says: {warning})" * bool(warning)
 
 
 async def explain_refusal(address: BrokerAddress) -> str:
-    """Connect to each server once more, and say in one line what went wrong."""
+    """aiokafka says only that it could not bootstrap, so connect to each server once more."""
     causes = await asyncio.gather(*(_cause(server, address) for server in address.servers))
     return "; ".join(dict.fromkeys(causes))
 

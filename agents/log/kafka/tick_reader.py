@@ -11,9 +11,10 @@ from collections.abc import Awaitable, Callable
 
 from aiokafka import TopicPartition
 
+from agents.faults import own_fault
 from agents.log.faust_internals import Record, committed_offsets
 from agents.log.kafka.cluster import Cluster
-from agents.log.kafka.membership import Assignment, Fetched, Membership
+from agents.log.kafka.membership import Assignment, Fetch, Membership
 from agents.messages import fills
 from agents.messages.batches import Batch
 from agents.messages.bounds import LARGEST_MESSAGE
@@ -22,6 +23,7 @@ from riskcore.times import MILLISECOND
 _log = logging.getLogger(__name__)
 # Every batch costs a commit and a message for each shard, so a trickle is gathered up.
 _SHORTEST_ROUND = 0.02
+_FRAMING = 5  # bytes that Confluent's serializers put first: a zero, and a schema's id
 
 
 class TickReader:
@@ -38,23 +40,26 @@ class TickReader:
         self._process = process
         self.next_offsets: dict[TopicPartition, int] = {}  # all before are in the frames topic
         self.lost = 0  # messages
+        self._with_nulls: set[str] = set()
 
     async def read(self, assignment: Assignment) -> None:
         address = self._cluster.address
         partitions = assignment.of(address.ticks_topic, address.fills_topic)
         cuts = await self._resume(assignment, partitions)
-        held: Fetched = {each: [] for each in partitions}
+        held = {each: Fetch([], self.next_offsets[each]) for each in partitions}
         committed: dict[TopicPartition, tuple[int, str]] = {}
         while True:
             started = time.monotonic()
             hungry = [each for each in partitions if not _is_batch(held[each], cuts.get(each))]
             if hungry or not partitions:
-                for each, records in (await self._membership.fetch(assignment, hungry)).items():
-                    held[each] += records
+                for each, got in (await self._membership.fetch(assignment, hungry)).items():
+                    records = held[each].records + self._with_values(each, got.records)
+                    held[each] = Fetch(records, got.position)
             taken = {
-                each: _take(records, cuts.pop(each, None))
-                for each, records in held.items()
-                if _is_batch(records, cuts.get(each))
+                each: batch
+                for each, got in held.items()
+                if _is_batch(got, cuts.get(each))
+                and (batch := _take(got.records, cuts.pop(each, None)))
             }
             offsets = {
                 each: (
@@ -68,7 +73,11 @@ class TickReader:
                 await self._commit(assignment, offsets)
                 committed = offsets
             await self._process([self._batch(each, records) for each, records in taken.items()])
-            self.next_offsets.update({each: done[-1].offset + 1 for each, done in taken.items()})
+            for each, got in held.items():
+                # Transactions' markers and compaction's gaps take offsets, and deliver nothing.
+                self.next_offsets[each] = got.records[0].offset if got.records else got.position
+            if not cuts:
+                own_fault().succeeded()
             await asyncio.sleep(_SHORTEST_ROUND - (time.monotonic() - started))
 
     async def _commit(
@@ -101,8 +110,21 @@ class TickReader:
             self.lost += 1
             _log.error("%s partition %d has gone back, and may have lost messages", *partition)
 
+    def _with_values(self, partition: TopicPartition, records: list[Record]) -> list[Record]:
+        """A null value is a tombstone, which is for the broker."""
+        kept = [record for record in records if record.value is not None]
+        if len(kept) < len(records) and partition.topic not in self._with_nulls:
+            self._with_nulls.add(partition.topic)
+            _log.warning(
+                "%s has messages with a null value, which are passed over; they take back no tick "
+                "or fill, and a fill is busted by one that `cancels` it",
+                partition.topic,
+            )
+        return kept
+
     def _batch(self, partition: TopicPartition, records: list[Record]) -> Batch:
-        source, messages = partition.partition, [record.value or b"" for record in records]
+        source, values = partition.partition, (record.value or b"" for record in records)
+        messages = [value if not value or value[0] else _unframed(value) for value in values]
         if partition.topic == self._cluster.address.fills_topic:
             # A source below zero has positions of its own, and no watermark.
             source, messages = -1 - source, [fills.MAGIC + message for message in messages]
@@ -122,15 +144,20 @@ def _arrivals(records: list[Record]) -> list[int]:
     return [arrival[at] for at in stamps]
 
 
-def _is_batch(records: list[Record], cut: int | None) -> bool:
-    return bool(records) and (cut is None or records[-1].offset >= cut)
+def _unframed(value: bytes) -> bytes:
+    text = value[_FRAMING:].strip()
+    return text if text[:1] + text[-1:] in (b"{}", b"[]") else value
+
+
+def _is_batch(held: Fetch, cut: int | None) -> bool:
+    return bool(held.records) if cut is None else held.position > cut
 
 
 def _take(records: list[Record], cut: int | None) -> list[Record]:
     """Remove the next batch from the front of the records."""
     count = len(records)
     if cut is not None:
-        count = max(sum(record.offset <= cut for record in records), 1)
+        count = sum(record.offset <= cut for record in records)
     else:  # a compressed fetch can unpack to any size
         sizes = [len(record.value or b"") for record in records]
         while count > 1 and sum(sizes[:count]) > LARGEST_MESSAGE:

@@ -1,33 +1,32 @@
 """Running with a broker: ticks and frames are Kafka topics, shared out by one consumer group."""
 
 import asyncio
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import TopicPartition
 from faust.types import ChannelT
 
-from agents.errors import UnavailableError
-from agents.log.backlog import Backlog
+from agents.errors import KnownOutageError, UnavailableError
+from agents.faults import until_available
 from agents.log.faust_internals import hand_over
 from agents.log.kafka.address import BrokerAddress
 from agents.log.kafka.cluster import Cluster
 from agents.log.kafka.frame_reader import FrameReader
-from agents.log.kafka.frames import encode_reduced
 from agents.log.kafka.membership import Membership
+from agents.log.kafka.progress import Progress
 from agents.log.kafka.tick_reader import TickReader
 from agents.log.transport import Channels, ShardOwner
 from agents.messages.batches import START, Batch, Offset, ReducedBatch
-from agents.messages.control import Control
+from agents.messages.control import Control, encode_control
+from agents.messages.frames import encode_reduced
 from agents.storage.checkpoint import Checkpoint
-from agents.storage.connection import Connection, until_available
+from agents.storage.connection import Connection
 from agents.supervisor import Supervisor
 from riskcore.feed.ticks import Ticks
 
-_PROBE_SECONDS = 0.5
-_PROBE_PATIENCE = 2.0
+_NO_TICKS = b"[]"
 
 
 class KafkaTransport:
@@ -38,7 +37,7 @@ class KafkaTransport:
         self._connection = connection
         self._cluster = Cluster(address)
         self.dependencies = {"kafka": self._cluster.health}
-        self._membership = Membership(address)
+        self._membership = Membership(address, self._cluster.health)
         app = self._membership.app
         self._ticks, self._frames = app.topic(address.ticks_topic), app.topic(address.frames_topic)
         self._finished: asyncio.Queue[None] = asyncio.Queue()  # an item for each input applied
@@ -46,8 +45,8 @@ class KafkaTransport:
         applied = partial(self._finished.put_nowait, None)
         self.channels = Channels(app, self._ticks, self._reduced.put, self._frames, applied)
         self._tick_reader = TickReader(self._cluster, self._membership, self._reduce)
-        self._ends: dict[TopicPartition, int] = {}
-        self._backlogs: dict[TopicPartition, Backlog] = {}
+        self._progress = Progress(self._cluster, self._membership, self._applied)
+        self._write_failed = asyncio.Event()
         self._checkpoints: dict[int, Offset] = {}
         self._owner: ShardOwner
         self._frame_reader: FrameReader
@@ -62,7 +61,7 @@ class KafkaTransport:
 
     @property
     def lag(self) -> int:
-        return sum(max(end - 1 - self._applied(each)[0], 0) for each, end in self._ends.items())
+        return self._progress.lag
 
     @property
     def lost(self) -> int:
@@ -70,12 +69,15 @@ class KafkaTransport:
 
     @property
     def backlogged(self) -> bool:
-        return any(backlog.overdue for backlog in self._backlogs.values())
+        return self._progress.backlogged
 
     @property
     def settled(self) -> bool:
         current = self._membership.current
         return current is not None and self._frame_reader.settled is current
+
+    async def waiting(self) -> dict[str, Offset]:
+        return await self._progress.waiting()
 
     async def start(self, owner: ShardOwner, supervisor: Supervisor) -> None:
         self._owner, membership = owner, self._membership
@@ -83,11 +85,16 @@ class KafkaTransport:
         await self._cluster.open()
         async with self._cluster.guarded(None):
             await membership.app.start()
-        address = self._address
-        await membership.app.join([address.ticks_topic, address.fills_topic, address.frames_topic])
-        supervisor.start(membership.keep(self._tick_reader.read))
-        supervisor.start(membership.keep(self._frame_reader.read))
-        supervisor.start(self._keep_probing())
+        await membership.app.join(self._address.topics)
+        tasks: dict[str, Callable[[], Awaitable[None]]] = {
+            "group": membership.keep_in_group,
+            "tick_reader": partial(membership.keep, self._tick_reader.read),
+            "frame_reader": partial(membership.keep, self._frame_reader.read),
+            "kafka_probe": self._progress.keep_probing,
+            "writing": self._keep_trying_writes,
+        }
+        for name, work in tasks.items():
+            supervisor.keep(name, work, stops_input=True)
 
     async def stop(self) -> None:
         if self._membership.app.started:
@@ -95,17 +102,15 @@ class KafkaTransport:
         await self._cluster.close()
 
     async def append(self, message: bytes) -> None:
-        if self._cluster.health.problem:
-            raise UnavailableError(self._cluster.health.problem)
         # One partition, so that messages keep the order in which they were acknowledged.
-        await self._cluster.write(self._address.ticks_topic, [(0, message)])
+        await self._write_input(0, message)
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
         await self._cluster.write_ticks(ticks)
         await until_available(partial(self._write_bookmark, bookmark))
 
     async def signal(self, source: int, control: Control) -> None:
-        await self._cluster.signal(source, control)
+        await self._write_input(source, encode_control(control))
 
     async def release(self, shard: int, checkpoint: Checkpoint) -> None:
         # One checkpoint behind, since a power loss can cost Redis its newest.
@@ -114,8 +119,7 @@ class KafkaTransport:
             checkpoint.position,
         )
         if START < previous < checkpoint.position and not self._cluster.health.problem:
-            with suppress(UnavailableError):  # the next checkpoint trims it
-                await self._cluster.trim_frames(shard, previous[0] + 1)
+            await self._cluster.trim_frames(shard, previous[0] + 1)
 
     async def _write_bookmark(self, bookmark: Callable[[Any], object]) -> None:
         async with self._connection.guarded() as client, client.pipeline() as transaction:
@@ -126,7 +130,7 @@ class KafkaTransport:
         reduced_batches = await _through(self._ticks, batches, self._reduced)
         encoded = [encode_reduced(reduced) for reduced in reduced_batches]
         messages = [(shard, data) for data in encoded for shard in range(self.shards)]
-        await self._cluster.write(self._address.frames_topic, messages, seconds=None)
+        await self._cluster.write(self._address.frames_topic, messages, patient=True)
 
     async def _apply(self, shard_inputs: Sequence[object]) -> None:
         await _through(self._frames, shard_inputs, self._finished)
@@ -136,31 +140,20 @@ class KafkaTransport:
             return self._owner.position(partition.partition)
         return self._tick_reader.next_offsets.get(partition, 0) - 1, 0
 
-    async def _keep_probing(self) -> None:
-        """The ends of this worker's partitions give both its lag and Kafka's health."""
-        while True:
-            assignment = self._membership.current
-            mine = list(assignment.partitions) if assignment else []
-            with suppress(UnavailableError):
-                async with self._cluster.guarded(_PROBE_PATIENCE):
-                    ends = await self._membership.app.with_consumer(partial(self._probe, mine))
-                self._cluster.health.answered()
-                self._ends = {each: ends[each] for each in mine}
-                self._backlogs = {
-                    each: self._backlogs.get(each) or Backlog(partial(self._applied, each))
-                    for each in mine
-                }
-                for each in mine:
-                    self._backlogs[each].add((ends[each] - 1, 0), 0)
-            await asyncio.sleep(_PROBE_SECONDS)
+    async def _write_input(self, partition: int, message: bytes) -> None:
+        if self._cluster.health.problem:
+            raise KnownOutageError(self._cluster.health.problem)
+        try:
+            await self._cluster.write(self._address.ticks_topic, [(partition, message)])
+        except UnavailableError:
+            self._write_failed.set()
+            raise
 
-    async def _probe(
-        self, partitions: list[TopicPartition], consumer: AIOKafkaConsumer
-    ) -> dict[TopicPartition, int]:
-        topic = self._address.ticks_topic
-        known = consumer.partitions_for_topic(topic) or ()
-        self._cluster.sources = max(self._cluster.sources, len(known))
-        return dict(await consumer.end_offsets(partitions or [TopicPartition(topic, 0)]))
+    async def _keep_trying_writes(self) -> None:
+        """Once a sender's write has failed, find out whether all do, and for how long."""
+        while await self._write_failed.wait():
+            await until_available(partial(self._write_input, 0, _NO_TICKS))
+            self._write_failed.clear()
 
 
 async def _through(

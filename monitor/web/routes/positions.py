@@ -71,7 +71,7 @@ POSITION_ROUTES = (
         "/books/{book}/positions",
         "Replace a book's own positions",
         _put_positions,
-        {200: Replacement, 202: Replacement, 400: Failure, 404: Failure},
+        {200: Replacement, 202: Replacement, 400: Failure, 404: Failure, 413: Failure},
         body=(NewPositions, dict[str, float], str),
     ),
 )

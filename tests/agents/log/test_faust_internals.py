@@ -62,12 +62,24 @@ def test_an_overridden_method_keeps_its_parameters_and_is_still_called(
         (GroupCoordinator, "async def fetch_committed_offsets(self, partitions)"),
         (Fetcher, "backoff=self._prefetch_backoff"),
         (Fetcher, "self._records[tp] = FetchResult("),
+        (Fetcher, "= self._get_actions_per_node(assignment)"),
+        (Fetcher, "self._fetch_max_wait_ms,"),
+        (Fetcher, "self._fetch_task = create_task("),
+        (GroupCoordinator, "self._coordination_task = create_task("),
+        (GroupCoordinator, "self._heartbeat_task = create_task("),
+        (GroupCoordinator, "self._commit_refresh_task = create_task("),
+        (GroupCoordinator, "def check_errors(self)"),
+        (GroupCoordinator, "def request_rejoin(self)"),
         (FetchResult, "self._partition_records = partition_records"),
         (PartitionRecords, "self._consumer_record(tp, record)"),
     ],
 )
 def test_an_attribute_that_is_reached_into_is_still_in_use(owner, use):
     assert use in source_of(owner)
+
+
+def test_a_record_that_the_broker_finds_invalid_is_not_called_unknown():
+    assert aiokafka.errors.for_code(87).message == "INVALID_RECORD"
 
 
 def test_a_bare_connection_takes_every_security_setting():

@@ -1,6 +1,6 @@
 import asyncio
 from types import SimpleNamespace
-from unittest.mock import AsyncMock
+from unittest.mock import Mock
 
 from monitor.server import demo
 from tests.support.fake_service import book
@@ -11,7 +11,7 @@ async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
 ):
     monkeypatch.setattr(demo, "_REPRINT_SECONDS", 0)
     publisher = SimpleNamespace(report=SimpleNamespace(books=[book()]))
-    worker = SimpleNamespace(shards=SimpleNamespace(runners={0: publisher}), transport=AsyncMock())
+    worker = SimpleNamespace(shards=SimpleNamespace(runners={0: publisher}), supervisor=Mock())
 
     async def next_output():
         async with asyncio.timeout(10):

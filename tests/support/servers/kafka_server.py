@@ -2,12 +2,16 @@
 
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
+
+import pytest
 
 from tests.support.servers.redis_server import free_port
 
@@ -46,6 +50,9 @@ def _run(*command, **options):
 
 
 def _classpath():
+    for program in ("java", "javac", "mvn"):
+        if shutil.which(program) is None:
+            pytest.skip(f"Kafka needs {program}, which is not on PATH")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     directory = cache / "tailwatch" / f"kafka-{VERSION}"
     directory.mkdir(parents=True, exist_ok=True)
@@ -62,6 +69,8 @@ def _classpath():
 
 def make_certificate(directory, name):
     """A self-signed certificate for the loopback address, and its key."""
+    if shutil.which("openssl") is None:
+        pytest.skip("openssl is not on PATH")
     certificate, key = directory / f"{name}.crt", directory / f"{name}.key"
     _run(
         *("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2"),
@@ -75,10 +84,12 @@ class KafkaServer:
     """One KRaft node on loopback. Keeps its ports and its data across restarts.
 
     `port` is open, `sasl_port` wants USER and PASSWORD, `tls_port` wants the client's
-    certificate, and `sasl_tls_port` wants the password over TLS.
+    certificate, and `sasl_tls_port` wants the password over TLS. `settings` override the broker's,
+    and `plugins` are Java sources for it to load.
     """
 
-    def __init__(self, directory: Path):
+    def __init__(self, directory: Path, settings=None, plugins=()):
+        self._overrides, self._plugins = dict(settings or {}), plugins
         self._ports = {name: free_port() for name in _PROTOCOLS}
         self.port, self.sasl_port, self.tls_port, self.sasl_tls_port, _ = self._ports.values()
         self.url = f"kafka://127.0.0.1:{self.port}"
@@ -93,10 +104,28 @@ class KafkaServer:
         """The ports and certificates, without the means to disturb the broker's other users."""
         return SimpleNamespace(**{k: v for k, v in vars(self).items() if not k.startswith("_")})
 
+    @classmethod
+    def cluster(cls, directory, size):
+        """Started nodes that replicate each other."""
+        nodes = [cls(directory / f"node-{number}") for number in range(size)]
+        voters = (f"{n}@127.0.0.1:{node._ports['CONTROLLER']}" for n, node in enumerate(nodes))
+        shared = {
+            "controller.quorum.voters": ",".join(voters),
+            "offsets.topic.replication.factor": size,
+        }
+        for number, node in enumerate(nodes):
+            node._overrides = {**shared, "node.id": number}
+        with ThreadPoolExecutor(size) as threads:  # none comes up without a quorum
+            list(threads.map(cls.start, nodes))
+        return nodes
+
     def start(self):
-        java = [*_QUICK_JAVA, "-cp", _classpath()]
+        classpath = os.pathsep.join([_classpath(), str(self._directory / "plugins")])
+        java = [*_QUICK_JAVA, "-cp", classpath]
         settings = self._directory / "server.properties"
         if not settings.exists():
+            if self._plugins:
+                _run("javac", "-cp", classpath, "-d", self._directory / "plugins", *self._plugins)
             settings.write_text("".join(f"{k}={v}\n" for k, v in self._settings().items()))
             users = [
                 f"--add-scram=SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]"
@@ -170,11 +199,13 @@ class KafkaServer:
             "offsets.topic.replication.factor": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             # A killed broker cannot register again until its old session has run out.
             "broker.session.timeout.ms": 4000,
             "broker.heartbeat.interval.ms": 500,
             "log.cleaner.dedupe.buffer.size": 2**21,
+            "log.cleaner.backoff.ms": 1000,
             "num.network.threads": 1,
             "num.io.threads": 2,
             "sasl.enabled.mechanisms": ",".join(logins).upper(),
@@ -188,4 +219,5 @@ class KafkaServer:
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": self.client_cert,
             "listener.name.tls.ssl.client.auth": "required",
+            **self._overrides,
         }

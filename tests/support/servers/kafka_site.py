@@ -3,8 +3,10 @@
 import asyncio
 import threading
 import uuid
+from functools import cached_property
 
-from aiokafka import AIOKafkaProducer
+from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
 from agents.log.kafka.address import parse_broker
@@ -30,6 +32,8 @@ class Site:
 
     def __init__(self, start, kafka, redis, **variables):
         self.kafka, self.redis = kafka, redis
+        self.redis_url = redis.url  # as the workers are given it
+        self._servers = kafka.url.removeprefix("kafka://")
         self.prefix = f"test-{uuid.uuid4().hex}"
         self.url = f"{kafka.url}?prefix={self.prefix}"
         self.config = chaos.CONFIG
@@ -44,9 +48,11 @@ class Site:
     def running(self):
         return [each for each in self.workers if each.process.poll() is None]
 
-    def add_worker(self):
-        addresses = ("--broker", self.url, "--redis", self.redis.url)
-        self.workers.append(self._start("run", self.config, *addresses, **self._variables))
+    def add_worker(self, **variables):
+        addresses = ("--broker", self.url, "--redis", self.redis_url)
+        self.workers.append(
+            self._start("run", self.config, *addresses, **self._variables | variables)
+        )
         return self.workers[-1]
 
     def shared_by(self, *workers):
@@ -72,17 +78,36 @@ class Site:
         assert result.returncode == 0, result.stderr
         return result.stdout
 
-    def produce(self, messages, topic="ticks"):
-        """Send each (key, value) as any producer would, with no code of ours."""
+    @cached_property
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self._servers, "log_level": 0})
 
-        async def send():
-            async with AIOKafkaProducer(
-                bootstrap_servers=f"127.0.0.1:{self.kafka.port}", max_batch_size=2000
-            ) as producer:
-                sent = [await producer.send(f"{self.prefix}.{topic}", v, k) for k, v in messages]
-                await asyncio.gather(*sent)
+    def create_topic(self, topic, partitions=1, settings=None):
+        new = NewTopic(f"{self.prefix}.{topic}", partitions, config=settings or {})
+        self.admin.create_topics([new])[new.topic].result(30)
+        eventually(lambda: new.topic in self.admin.list_topics(timeout=30).topics)
 
-        asyncio.run(send())
+    def producer(self, settings=None):
+        """One that shares no code with the monitor."""
+        return Producer(
+            {
+                "bootstrap.servers": self._servers,
+                "enable.idempotence": True,
+                "sticky.partitioning.linger.ms": 0,  # messages without a key go everywhere
+                "log_level": 0,
+                **(settings or {}),
+            }
+        )
+
+    def produce(self, messages, topic="ticks", producer=None):
+        """Send each (key, value), and wait until the broker has them."""
+        producer = self.producer({"batch.size": 2000}) if producer is None else producer
+        errors = []
+        for key, value in messages:
+            name = f"{self.prefix}.{topic}"
+            producer.produce(name, value, key, on_delivery=lambda error, _: errors.append(error))
+        assert producer.flush(60) == 0
+        assert not any(errors), next(filter(None, errors))
 
     def assert_reaches(self, reference, exact_ticks=True):
         chaos.wait_until_caught_up(self.redis.url, reference)

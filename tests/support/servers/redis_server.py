@@ -1,6 +1,7 @@
 """A real Redis server that a test can stop, kill and start again."""
 
 import random
+import signal
 import socket
 import subprocess
 import time
@@ -37,7 +38,8 @@ def free_port():
 class RedisServer:
     """Keeps its port and its append-only file across restarts."""
 
-    def __init__(self, directory: Path):
+    def __init__(self, directory: Path, *arguments):
+        self._arguments = arguments
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self._directory = directory
@@ -55,7 +57,7 @@ class RedisServer:
             "save": "",
         }
         arguments = [str(part) for name, value in options.items() for part in (f"--{name}", value)]
-        self._process = subprocess.Popen(["redis-server", *arguments])
+        self._process = subprocess.Popen(["redis-server", *map(str, self._arguments), *arguments])
         deadline = time.monotonic() + 30
         with redis.Redis("127.0.0.1", self.port, retry=Retry(NoBackoff(), 0)) as client:
             while self._process.poll() is None and time.monotonic() < deadline:
@@ -67,9 +69,17 @@ class RedisServer:
         self.kill()
         raise RuntimeError(f"redis-server did not start:\n{log.read_text()}")
 
+    def command(self, *words):
+        with redis.Redis("127.0.0.1", self.port) as client:
+            return client.execute_command(*words)
+
     def stop(self):
         self._process.terminate()
         self._process.wait(30)
+
+    def freeze(self):
+        """Its connections stay open, and nothing answers on them."""
+        self._process.send_signal(signal.SIGSTOP)
 
     def kill(self):
         self._process.kill()

@@ -479,6 +479,37 @@ groups:
     title: InputLost
     uid: InputLost
   - annotations:
+      runbook: docs/alerts.md#redislostwrites
+      summary: '{{ $labels.instance }} found that Redis had lost its last writes; see the log'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "(max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m]))\n- ((max by (instance)\
+          \ (tailwatch_redis_rollbacks_total offset 5m)\n  or max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[4d]\
+          \ offset 5m)))\n  <= max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m])))\n\
+          or max by (instance) (last_over_time(tailwatch_redis_rollbacks_total[5m]))) > 0"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: RedisLostWrites
+    uid: RedisLostWrites
+  - annotations:
       runbook: docs/alerts.md#refitsfailing
       summary: '{{ printf "%.12g" $values.A.Value }} refits failed, and left older fits in use'
     condition: B
@@ -568,6 +599,35 @@ groups:
     noDataState: OK
     title: DependencyDown
     uid: DependencyDown
+  - annotations:
+      runbook: docs/alerts.md#taskfailing
+      summary: '{{ $labels.task }} is failing, and /readyz says why; workers affected: {{ printf "%.12g"
+        $values.A.Value }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: count by (task) (tailwatch_fault == 1)
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 15s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: TaskFailing
+    uid: TaskFailing
   - annotations:
       runbook: docs/alerts.md#checkpointoverdue
       summary: No checkpoint has been written for {{ printf "%.12g" $values.A.Value }} s

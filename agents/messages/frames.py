@@ -1,5 +1,6 @@
-"""A reduced batch as a message of the frames topic."""
+"""A reduced batch as a message of the frames topic, or as several."""
 
+import hashlib
 from dataclasses import fields
 from typing import Any
 
@@ -7,11 +8,13 @@ import msgspec
 
 from agents.errors import StateError
 from agents.messages import arrays
-from agents.messages.batches import Booking, ReducedBatch, RejectedInput
+from agents.messages.batches import Booking, Piece, ReducedBatch, RejectedInput
 from riskcore.feed.frames import ROW, Frame, Stamp
 from riskcore.records import restore, store
 
 _MAGIC = b"\x89TWF\x01"  # the last byte is the format's version
+_PIECE = b"\x89TWP\x01"
+_PIECE_OVERHEAD = 128
 
 
 def encode_reduced(reduced: ReducedBatch) -> bytes:
@@ -22,9 +25,23 @@ def encode_reduced(reduced: ReducedBatch) -> bytes:
     return _MAGIC + arrays.encode({**_values(reduced), "inputs": inputs})
 
 
-def decode_reduced(message: bytes, where: str) -> ReducedBatch:
+def divide_frame(message: bytes, largest: int) -> list[bytes]:
+    if len(message) <= largest:
+        return [message]
+    whole, size = decode_frame(message, "a frame of this worker"), largest - _PIECE_OVERHEAD
+    of = hashlib.blake2b(message, digest_size=16, salt=size.to_bytes(8)).digest()
+    parts = [message[at : at + size] for at in range(0, len(message), size)]
+    return [
+        _PIECE + arrays.encode(Piece(whole.source, whole.last, of, index, len(parts), part))
+        for index, part in enumerate(parts)
+    ]
+
+
+def decode_frame(message: bytes, where: str) -> ReducedBatch | Piece:
     """Raise StateError for anything that this version did not write: skipping it would lose it."""
     try:
+        if message.startswith(_PIECE):
+            return msgspec.msgpack.decode(message[len(_PIECE) :], type=Piece)
         if not message.startswith(_MAGIC):
             raise ValueError("its format is unknown")
         values = arrays.decode(memoryview(message)[len(_MAGIC) :])

@@ -1,0 +1,125 @@
+"""How far the topics reach, and how far the workers have come. This also finds Kafka's outages."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from agents.faults import tolerated
+from agents.log.backlog import Backlog
+from agents.log.faust_internals import committed_offsets
+from agents.log.kafka.cluster import Cluster
+from agents.log.kafka.membership import Assignment, Membership
+from agents.log.kafka.refusal import describe
+from agents.messages.batches import Offset
+
+_PROBE_SECONDS = 0.5
+_PROBE_PATIENCE = 2.0
+_OTHERS_PATIENCE = 5.0
+
+
+class Progress:
+    """`applied` tells how far this worker has come in a partition of its own."""
+
+    def __init__(
+        self, cluster: Cluster, membership: Membership, applied: Callable[[TopicPartition], Offset]
+    ) -> None:
+        self._cluster = cluster
+        self._membership = membership
+        self._applied = applied
+        self._ends: dict[TopicPartition, int] = {}  # up to the first open transaction
+        self._backlogs: dict[TopicPartition, Backlog] = {}
+
+    @property
+    def lag(self) -> int:
+        return sum(max(end - 1 - self._applied(each)[0], 0) for each, end in self._ends.items())
+
+    @property
+    def backlogged(self) -> bool:
+        return any(backlog.overdue for backlog in self._backlogs.values())
+
+    async def keep_probing(self) -> None:
+        while True:
+            assignment = self._membership.current
+            mine = list(assignment.partitions) if assignment else []
+            with tolerated():
+                async with self._cluster.guarded(_PROBE_PATIENCE):
+                    ends, gone = await self._membership.app.with_consumer(
+                        partial(self._probe, mine)
+                    )
+                self._cluster.health.answered()
+                self._note_ends({each: ends[each] for each in mine if each in ends})
+                if gone:
+                    raise self._cluster.health.hindered(
+                        f"{self._cluster.health.name} no longer shows the topic {gone[0]}; it was "
+                        "deleted, or the right to describe it was taken away"
+                    )
+            await asyncio.sleep(_PROBE_SECONDS)
+
+    async def waiting(self) -> dict[str, Offset]:
+        """Other workers' ticks and fills count too, since every shard needs them."""
+        if (assignment := self._membership.current) is None or self._cluster.health.problem:
+            return {}
+        try:
+            async with asyncio.timeout(_OTHERS_PATIENCE):
+                held, others = await self._membership.app.with_consumer(
+                    partial(self._survey, assignment)
+                )
+        except (KafkaError, OSError) as error:
+            raise self._cluster.health.hindered(
+                f"cannot tell how far the other workers have read: {describe(error)}"
+            ) from error
+        waiting = {f"{_name(each)}, which another worker reads": at for each, at in others.items()}
+        for each, end in self._ends.items():
+            if (applied := self._applied(each))[0] < end - 1:
+                waiting[_name(each)] = applied
+            elif each in held:
+                waiting[f"{_name(each)}, behind a transaction that is still open"] = applied
+        return waiting
+
+    def _note_ends(self, ends: dict[TopicPartition, int]) -> None:
+        self._ends = ends
+        self._backlogs = {
+            each: self._backlogs.get(each) or Backlog(partial(self._applied, each)) for each in ends
+        }
+        for each, end in ends.items():
+            self._backlogs[each].add((end - 1, 0), 0)
+
+    async def _probe(
+        self, partitions: list[TopicPartition], consumer: AIOKafkaConsumer
+    ) -> tuple[dict[TopicPartition, int], list[str]]:
+        """The partitions' ends, and the topics that are gone."""
+        cluster, address = self._cluster, self._cluster.address
+        known = {topic: consumer.partitions_for_topic(topic) or () for topic in address.topics}
+        cluster.sources = max(cluster.sources, len(known[address.ticks_topic]))
+        present = [each for each in partitions if known[each.topic]]
+        any_one = [TopicPartition(topic, 0) for topic in known if known[topic]][:1]
+        ends = await consumer.end_offsets(present or any_one)
+        return dict(ends), [topic for topic in known if not known[topic]]
+
+    async def _survey(
+        self, assignment: Assignment, consumer: AIOKafkaConsumer
+    ) -> tuple[set[TopicPartition], dict[TopicPartition, Offset]]:
+        """Its partitions with an open transaction, and others' that have unread messages."""
+        held = {
+            each
+            for each in consumer.assignment()
+            if (consumer.highwater(each) or 0) > (consumer.last_stable_offset(each) or 0)
+        }
+        others = [
+            TopicPartition(topic, number)
+            for topic in (self._cluster.address.ticks_topic, self._cluster.address.fills_topic)
+            for number in consumer.partitions_for_topic(topic) or ()
+            if (topic, number) not in assignment.partitions
+        ]
+        if not others:
+            return held, {}
+        ends, stored = await consumer.end_offsets(others), await committed_offsets(consumer, others)
+        read = {each: stored[each].offset if each in stored else 0 for each in others}
+        return held, {each: (read[each] - 1, 0) for each in others if read[each] < ends[each]}
+
+
+def _name(partition: TopicPartition) -> str:
+    return f"{partition.topic} partition {partition.partition}"
