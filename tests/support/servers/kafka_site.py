@@ -99,9 +99,13 @@ class Site:
             }
         )
 
+    @cached_property
+    def _usual_producer(self):
+        return self.producer({"batch.size": 2000})
+
     def produce(self, messages, topic="ticks", producer=None):
         """Send each (key, value), and wait until the broker has them."""
-        producer = self.producer({"batch.size": 2000}) if producer is None else producer
+        producer = self._usual_producer if producer is None else producer
         errors = []
         for key, value in messages:
             name = f"{self.prefix}.{topic}"
