@@ -51,6 +51,7 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.backtest $(CLOSES)
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka --shards 4
+	$(BIN)/python -m benchmarks.idle
 	$(BIN)/python -m benchmarks.scaling
 
 # Quix Streams pins libraries of its own, so it has its own environment.

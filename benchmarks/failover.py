@@ -67,20 +67,26 @@ def fail_over(site: Site) -> float:
     return time.time() - killed
 
 
+def kafka_site(stack: ExitStack) -> tuple[Path, Site]:
+    """A directory and servers that last as long as the stack."""
+    directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    kafka, redis = KafkaServer(directory / "kafka"), RedisServer(directory / "redis")
+    for server in (kafka, redis):
+        server.start()
+        stack.callback(server.kill)
+
+    def start(*arguments: object, **variables: str) -> Monitor:
+        worker = Monitor(directory, *arguments, **variables)
+        stack.callback(worker.stop)
+        return worker
+
+    return directory, Site(start, kafka, redis)
+
+
 def main() -> None:
     with ExitStack() as stack:
-        directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        kafka, redis = KafkaServer(directory / "kafka"), RedisServer(directory / "redis")
-        for server in (kafka, redis):
-            server.start()
-            stack.callback(server.kill)
-
-        def start(*arguments: object) -> Monitor:
-            worker = Monitor(directory, *arguments)
-            stack.callback(worker.stop)
-            return worker
-
-        prices, site = write_desk(directory), Site(start, kafka, redis)
+        directory, site = kafka_site(stack)
+        prices = write_desk(directory)
         site.config = directory / "desk.toml"
         site.add_worker().ready()
         stop = threading.Event()

@@ -52,8 +52,7 @@ def run_timed(command, environment):
 
 def cpu_seconds(pid):
     """Of a running process, on Linux."""
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime((~pid << 3) | 2)  # the id that clock_getcpuclockid gives
 
 
 def megabytes(pid, peak=False):

@@ -26,7 +26,7 @@ from msgspec import Struct
 _Result = TypeVar("_Result")
 _LEAVING_SECONDS = 3  # the group drops a member that could not say goodbye soon afterwards
 # How long the broker may hold a fetch that finds nothing. Other requests queue behind it.
-_SHORT_FETCH_MILLISECONDS, _LONG_FETCH_MILLISECONDS = 10, 250
+_SHORT_FETCH_MILLISECONDS, _LONG_FETCH_MILLISECONDS = 10, 500
 _HURRY_SECONDS = 1.0
 
 # Told the partitions that this worker holds; None while the group is sharing them out.

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import msgspec
 from prometheus_client import Histogram
 
+from agents.beat import next_beat, until_beat
 from agents.errors import UnavailableError
 from agents.faults import tolerated, until_available
 from agents.messages.batches import Offset, ShardInput
@@ -28,7 +29,7 @@ _HEARTBEAT = 1.0  # a quiet book is republished this often, with its growing age
 _INSTRUMENT_PAUSE = 0.5
 _STALLED_SECONDS = 60.0
 _CHECKPOINT_SECONDS = 30.0
-_SAVING_PAUSE = 0.25
+_SAVING_PAUSE = 0.5
 # A recovery repeats the events since the checkpoint, and Redis must still remember all their ids.
 _MOST_UNSAVED_EVENTS = STREAM_LENGTH // 4
 
@@ -199,9 +200,8 @@ class ShardRunner:
     async def _keep_publishing(self) -> None:
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(
-                    _INSTRUMENT_PAUSE if self._instruments_behind else _HEARTBEAT
-                ):
+                pause = _INSTRUMENT_PAUSE if self._instruments_behind else _HEARTBEAT
+                async with asyncio.timeout_at(next_beat(pause)):
                     await self._changed.wait()
             self._changed.clear()
             started = time.monotonic()
@@ -250,7 +250,7 @@ class ShardRunner:
 
     async def _keep_saving(self) -> None:
         while True:
-            await asyncio.sleep(_SAVING_PAUSE)
+            await until_beat(_SAVING_PAUSE)
             if (
                 self.checkpoint_age >= _CHECKPOINT_SECONDS
                 or self._unsaved_events > _MOST_UNSAVED_EVENTS

@@ -129,8 +129,10 @@ class Shard:
         return snapshots
 
     def instruments(self) -> list[InstrumentSnapshot]:
+        if not self.layout.leads:
+            return []
         view = self.engine.view(time.time_ns())
-        return instrument_snapshots(view, view.symbols) if self.layout.leads else []
+        return instrument_snapshots(view, view.symbols)
 
     def outcomes(self, changes: Iterable[Fill | Positions]) -> list[Outcome]:
         knows, objection = self.engine.holdings.ledger.knows, self.engine.objection

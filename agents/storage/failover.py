@@ -10,6 +10,7 @@ import logging
 from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import RedisError
 
+from agents.beat import until_beat
 from agents.faults import tolerated
 from agents.storage import keys
 from agents.storage.connection import Connection
@@ -37,7 +38,7 @@ async def keep_following_primary(connection: Connection) -> None:
                     async with connection.guarded(writes=True):
                         await _write_nothing(probe)
             begun = True
-            await asyncio.sleep(_PAUSE_SECONDS)
+            await until_beat(_PAUSE_SECONDS)
     finally:
         await probe.disconnect(nowait=True)
 
@@ -58,7 +59,7 @@ async def keep_asking_sentinels(connection: Connection) -> None:
             if known not in (None, found):
                 _log.warning("the primary of %s is now %s:%d", sentinels.service, *found)
                 connection.misdirected = True
-        await asyncio.sleep(_PAUSE_SECONDS)
+        await until_beat(_PAUSE_SECONDS)
 
 
 async def _write_nothing(probe: AbstractConnection) -> None:

@@ -1,9 +1,9 @@
 """Closing bars when ticks do not: a feed that has gone quiet, or one idle source among many."""
 
-import asyncio
 import time
 from collections import deque
 
+from agents.beat import until_beat
 from agents.faults import own_fault, tolerated
 from agents.messages.control import Advance
 from agents.worker.assembly import Worker
@@ -12,7 +12,7 @@ from riskcore.feed.frames import Stamp
 from riskcore.settings import FeedSettings
 from riskcore.times import HOUR, NEVER, SECOND, parse_duration
 
-_PAUSE_SECONDS = 0.1
+_PAUSE_SECONDS = 0.5
 _LIVE_WITHIN = HOUR  # a tick older than this on arrival is a recording
 _REPEAT_AFTER = 5 * SECOND
 
@@ -21,7 +21,7 @@ async def keep_clock(worker: Worker) -> None:
     """Log the advances that fall due, for as long as this worker runs the first shard."""
     clock, listening_since = QuietClock(worker.settings.feed), time.time_ns()
     while True:
-        await asyncio.sleep(_PAUSE_SECONDS)
+        await until_beat(_PAUSE_SECONDS)
         lead, now = worker.shards.runners.get(0), time.time_ns()
         if lead is None:
             own_fault().succeeded()  # the clock is another worker's now

@@ -1,8 +1,8 @@
 """Noticing input that has stopped moving while its log holds more, whatever the cause."""
 
-import asyncio
 import time
 
+from agents.beat import until_beat
 from agents.errors import UnavailableError
 from agents.faults import own_fault
 from agents.log.client_warnings import last_client_warning
@@ -16,7 +16,7 @@ _STALLED_SECONDS = 15.0
 async def keep_watching_input(worker: Worker) -> None:
     fault, since = own_fault(), dict[tuple[str, Offset], float]()
     while True:
-        await asyncio.sleep(_PAUSE_SECONDS)
+        await until_beat(_PAUSE_SECONDS)
         try:
             waiting = await worker.transport.waiting()
         except UnavailableError as error:

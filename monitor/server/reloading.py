@@ -7,13 +7,14 @@ from typing import Any
 
 import msgspec
 
+from agents.beat import until_beat
 from agents.worker.assembly import Worker
 from monitor.config import Config, load_config
 from monitor.errors import InputError
 from riskcore.errors import SettingsError
 
 _log = logging.getLogger(__name__)
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.5
 # The rest shapes frames that are already on their way, or needs kernels compiled.
 _RELOADABLE = ("books", "instruments", "fx", "stress", "history")
 
@@ -32,7 +33,7 @@ class Reloader:
     async def run(self, worker: Worker) -> None:
         previous = self._loaded
         while True:
-            await asyncio.sleep(_POLL_SECONDS)
+            await until_beat(_POLL_SECONDS)
             current = _versions(self._files)
             if current != self._loaded and current == previous:  # it is no longer being written
                 await self._reload(worker)

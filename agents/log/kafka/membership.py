@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from agents.beat import until_beat
 from agents.errors import UnavailableError
 from agents.faults import own_fault
 from agents.log.client_warnings import last_client_warning
@@ -18,9 +19,9 @@ from agents.log.kafka.refusal import describe
 from agents.storage.dependency import Dependency
 
 _Result = TypeVar("_Result")
-_POLL_MILLISECONDS = 500
+_POLL_MILLISECONDS = 1000
 _RETRY_SECONDS = 0.2
-_WATCH_SECONDS = 0.5
+_WATCH_SECONDS = 1.0
 _SPARE_SECONDS = 5
 
 
@@ -82,7 +83,7 @@ class Membership:
         """The client parks a refusal until the next fetch, and only a member ever fetches."""
         fault, member_at = own_fault(), time.monotonic()
         while True:
-            await asyncio.sleep(_WATCH_SECONDS)
+            await until_beat(_WATCH_SECONDS)
             try:
                 await self.app.with_consumer(raise_group_error)
             except KafkaError as error:

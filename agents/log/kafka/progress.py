@@ -7,6 +7,7 @@ from functools import partial
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
 
+from agents.beat import until_beat
 from agents.faults import tolerated
 from agents.log.backlog import Backlog
 from agents.log.faust_internals import committed_offsets
@@ -15,7 +16,7 @@ from agents.log.kafka.membership import Assignment, Membership
 from agents.log.kafka.refusal import describe
 from agents.messages.batches import Offset
 
-_PROBE_SECONDS = 0.5
+_PROBE_SECONDS = 1.0
 _PROBE_PATIENCE = 2.0
 _OTHERS_PATIENCE = 5.0
 
@@ -56,7 +57,7 @@ class Progress:
                         f"{self._cluster.health.name} no longer shows the topic {gone[0]}; it was "
                         "deleted, or the right to describe it was taken away"
                     )
-            await asyncio.sleep(_PROBE_SECONDS)
+            await until_beat(_PROBE_SECONDS)
 
     async def waiting(self) -> dict[str, Offset]:
         """Other workers' ticks and fills count too, since every shard needs them."""
