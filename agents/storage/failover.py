@@ -17,7 +17,8 @@ from agents.storage.connection import Connection
 from agents.supervisor import cancel
 
 _log = logging.getLogger(__name__)
-_PAUSE_SECONDS = 0.5
+_PAUSE_SECONDS = 1.0
+_HEAD_START_SECONDS = 0.5  # for the old connection, once a new one has answered
 _SILENCE_SECONDS = 1.0  # after which a new connection is tried beside the old
 _CONNECTING_SECONDS = 2.0
 
@@ -85,7 +86,7 @@ async def _still_serves(connection: Connection, probe: AbstractConnection) -> bo
             if connection.misdirected:
                 return False
             if await _answers_anew(connection):
-                await asyncio.wait([asking], timeout=_PAUSE_SECONDS)
+                await asyncio.wait([asking], timeout=_HEAD_START_SECONDS)
                 break
         # The cause of a failure shows when the probe is made anew.
         return asking.done() and asking.exception() is None

@@ -30,7 +30,7 @@ from riskcore.limits.decisions import Decision
 from riskcore.live.instrument_snapshots import instrument_snapshots
 from riskcore.live.limit_states import record_states
 from riskcore.live.snapshots import book_snapshots
-from riskcore.live.view import LiveView
+from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.records import Records, State
 from riskcore.results import (
@@ -113,6 +113,7 @@ class RiskEngine:
         self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, state)
         self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
+        self._kept_forecasts: KeptForecasts = {}
         parts.note_moved(settings.books)
         instruments.link_proxies()
         for models in self._models:
@@ -125,6 +126,7 @@ class RiskEngine:
         leaves unfinished, or that `now` is inside, stays open. The events, such as those for wrong
         prices, come with the next call of `apply` or `book`.
         """
+        self._kept_forecasts.clear()
         files = [history_rows(each, self._instruments) for each in history]
         del history  # as large again, and the caller may hold it no longer
         if not (files := [rows for rows in files if len(rows)]):
@@ -140,6 +142,7 @@ class RiskEngine:
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
+        self._kept_forecasts.clear()
         return self.unreported_events() + self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
@@ -147,6 +150,7 @@ class RiskEngine:
 
         `arrival` is on the wall clock.
         """
+        self._kept_forecasts.clear()
         events = self.unreported_events()
         if isinstance(change, Correction):
             return events + self._corrections.declare(change)
@@ -177,6 +181,7 @@ class RiskEngine:
             self._adjustments.unadjusted(marks),
             self._adjustments.old_strikes(),
             self._suspects.flags(),
+            self._kept_forecasts,
         )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:

@@ -47,7 +47,7 @@ def book_snapshots(
     forecasts = []
     for horizon in range(len(view.periods)):
         give_way()
-        forecasts.append(view.forecasts(horizon, portfolio, books))
+        forecasts.append(view.published_forecasts(horizon, books, portfolio))
     coverage, quality = Coverage(view, portfolio), view.quality
     snapshots = []
     for name in names:

@@ -23,6 +23,9 @@ from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
 from riskcore.valuation.scenarios import Live, Market
 
+# By horizon and books: the prices and their ages, and the forecasts that were made at them.
+KeptForecasts = dict[tuple[int, tuple[str, ...]], tuple[object, Records]]
+
 
 @dataclass(frozen=True)
 class LiveView:
@@ -38,6 +41,7 @@ class LiveView:
     unadjusted: Mapping[int, str]  # instruments that count as stale whatever their age, and why
     old_strikes: Mapping[tuple[int, float], str]  # the same for options, by underlying and strike
     suspected_splits: Flags
+    kept_forecasts: KeptForecasts  # which the engine empties at each input
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
 
     @cached_property
@@ -121,6 +125,15 @@ class LiveView:
         books = [None if name is None else self.holdings.numbers[name] for name in origins]
         fits = periods.fits(books, portfolio, self.prices, methods, refitted)
         return forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
+
+    def published_forecasts(self, horizon: int, books: list[str], portfolio: Portfolio) -> Records:
+        """For the books' real positions. While nothing ticks, only old prices change them."""
+        unseen = self.quality.unseen_bars(self.periods[horizon].horizon.bar)
+        basis = self.prices.tobytes(), None if unseen is None else unseen.tobytes()
+        kept = self.kept_forecasts.get(key := (horizon, tuple(books)))
+        if kept is None or kept[0] != basis:
+            kept = self.kept_forecasts[key] = basis, self.forecasts(horizon, portfolio, books)
+        return kept[1]
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""

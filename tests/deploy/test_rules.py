@@ -298,7 +298,7 @@ def test_a_cause_mutes_its_own_symptoms_only(tmp_path):
     sent += [{"alertname": name, **places[1]} for name in symptoms]
     with AlertmanagerServer(tmp_path, read_yaml("alertmanager/alertmanager.yml")) as server:
         server.send(sent)
-        expected = symptoms | {"WorkerDown", "ConsumerLag", "CheckpointOverdue"}
+        expected = symptoms | {"WorkerDown", "ConsumerLag", "CheckpointOverdue", "TaskFailing"}
         eventually(lambda: muted(server) == {(name, "rates") for name in expected}, 10)
 
 

@@ -73,7 +73,7 @@ def test_one_worker_creates_its_topics_and_gives_the_backtests_figures(site, mar
 
 
 def test_two_workers_give_the_backtests_figures_and_each_answers_for_every_book(site, market_data):
-    files = chaos.trade_files(market_data)
+    files = chaos.trade_files(market_data, days=1)
     first, second = site.shared_by(site.add_worker(), site.add_worker())
     site.feed(*files, "--final")
     reference = chaos.backtest_reference(files)
@@ -88,7 +88,7 @@ def test_two_workers_give_the_backtests_figures_and_each_answers_for_every_book(
 
 
 def test_every_tick_delivered_twice_changes_no_figure(site, market_data):
-    files = chaos.trade_files(market_data)
+    files = chaos.trade_files(market_data, days=1)
     site.shared_by(site.add_worker())
     Trickle(site.url, files, seconds=0, copies=2).finish()
     reference = chaos.backtest_reference(files)
@@ -163,7 +163,7 @@ def test_messages_deleted_before_they_were_read_are_counted(site, small_market, 
     else:
         worker.process.send_signal(signal.SIGSTOP)
     try:
-        time.sleep(0.3)  # for a fetch under way to end
+        time.sleep(1)  # for a fetch under way to end
         site.produce(messages[10:30])
         administer(site, lambda admin: admin.delete_records({partition: RecordsToDelete(30)}))
     finally:

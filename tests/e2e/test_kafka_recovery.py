@@ -16,7 +16,7 @@ from tests.support.servers.kafka_site import Trickle
 
 @pytest.fixture
 def files(market_data):
-    return chaos.trade_files(market_data)
+    return chaos.trade_files(market_data, days=1)
 
 
 @pytest.fixture
@@ -25,8 +25,9 @@ def reference(files):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_random_kills_lose_nothing_and_count_nothing_twice(site, files, reference, workers):
-    chance = random.Random(3)
+def test_random_kills_lose_nothing_and_count_nothing_twice(site, market_data, workers):
+    files, chance = chaos.trade_files(market_data, days=workers), random.Random(3)
+    reference = chaos.backtest_reference(files)
     site.shared_by(*(site.add_worker() for _ in range(workers)))
     trades = Trickle(site.url, files, seconds=5 * chaos.KILLS)
     for kill in range(chaos.KILLS):

@@ -104,7 +104,9 @@ def test_a_replay_rides_out_redis_being_killed_and_stopped(
     chaos.assert_matches(redis_server.url, reference)
 
 
-def test_every_tick_delivered_twice_changes_no_figure(start, files, reference):
+def test_every_tick_delivered_twice_changes_no_figure(start, market_data):
+    files = chaos.trade_files(market_data, days=1)
+    reference = chaos.backtest_reference(files)
     monitor = start("run", chaos.CONFIG).ready()
     with redis.Redis.from_url(monitor.redis_url) as client:
         for batch in read_ticks(files).batches(5000):

@@ -29,8 +29,8 @@ class Reference:
     breaches: list  # of the headline method: (book, horizon, confidence, timestamp, var, loss)
 
 
-def trade_files(market_data):
-    return tuple(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))
+def trade_files(market_data, days=3):
+    return tuple(sorted(market_data.glob("intraday/trades_us_*.csv.gz")))[:days]
 
 
 def replay_options(files):

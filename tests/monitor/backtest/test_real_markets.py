@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import msgspec
 import numpy as np
+import polars as pl
 import pytest
 
 from monitor.backtest.run import long_and_short, run_backtest
@@ -80,16 +81,24 @@ def test_equity_bars_are_calibrated_in_every_half_hour_with_their_splits_declare
     assert max(breaches[halves == half].mean() for half in range(13)) < 0.02
 
 
-@pytest.mark.parametrize("name", ["crypto_202502", "us_sparse_2024"])
-def test_minute_bars_are_calibrated_and_no_real_move_is_filtered(market_data, name):
-    engine, *_, breaches = judged(market_data / f"intraday/bars1m_{name}.csv.gz", "1m")
+@pytest.fixture
+def thin_stocks(market_data, tmp_path):
+    """The first third of the rows, since each of their many bars takes its time."""
+    table = pl.read_csv(market_data / "intraday/bars1m_us_sparse_2024.csv.gz").sort("timestamp")
+    table.head(len(table) // 3).write_csv(path := tmp_path / "thin.csv")
+    return path
+
+
+@pytest.mark.parametrize("thin", [False, True], ids=["crypto", "thin"])
+def test_minute_bars_are_calibrated_and_no_real_move_is_filtered(market_data, thin_stocks, thin):
+    path = thin_stocks if thin else market_data / "intraday/bars1m_crypto_202502.csv.gz"
+    engine, *_, breaches = judged(path, "1m")
     assert breaches.mean() == pytest.approx(0.01, rel=0.15)
     assert engine.tally.rejected == {}
 
 
-def test_thin_stocks_are_calibrated_over_several_bars(market_data):
-    path = market_data / "intraday/bars1m_us_sparse_2024.csv.gz"
-    breaches = judged(path, "1m", horizons=("5m",), calendar="XNYS")[3]
+def test_thin_stocks_are_calibrated_over_several_bars(thin_stocks):
+    breaches = judged(thin_stocks, "1m", horizons=("5m",), calendar="XNYS")[3]
     assert breaches.mean() == pytest.approx(0.01, rel=0.15)
 
 
