@@ -266,7 +266,7 @@ def _work(tally: Tally) -> Iterator[Metric]:
     )
     yield _family(
         "ticks_market_closed_total",
-        "Ticks accepted and ignored, as their market was shut.",
+        "Accepted ticks that entered no bar, as their market was shut.",
         [({}, tally.out_of_hours)],
     )
     yield _family("fills_total", "Fills applied.", [({}, tally.fills)])
