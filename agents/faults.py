@@ -65,7 +65,8 @@ class Faults:
 
     @property
     def input_problem(self) -> str | None:
-        return next((each.problem for each in self._all if each.problem and each.stops_input), None)
+        faults = list(self._all)  # the engine's thread asks too
+        return next((each.problem for each in faults if each.problem and each.stops_input), None)
 
     @property
     def by_task(self) -> dict[str, bool]:

@@ -6,6 +6,7 @@ past an agent's exception, and overrides a seek: the transport fetches, seeks an
 """
 
 import asyncio
+import copy
 import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Collection, Iterable
@@ -15,7 +16,7 @@ import aiokafka
 import faust
 from aiokafka import errors
 from aiokafka.conn import create_conn
-from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.consumer.fetcher import READ_UNCOMMITTED, FetchResult
 from aiokafka.structs import OffsetAndMetadata, TopicPartition
 from faust.app import base
 from faust.transport.drivers import aiokafka as driver
@@ -135,6 +136,15 @@ async def committed_offsets(
 ) -> dict[TopicPartition, OffsetAndMetadata]:
     """The public `committed` leaves the metadata out."""
     return dict(await consumer._coordinator.fetch_committed_offsets(list(partitions)))
+
+
+async def written_ends(
+    consumer: aiokafka.AIOKafkaConsumer, partitions: Iterable[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """The public `end_offsets` stops at the first open transaction, and hides what waits there."""
+    fetcher = copy.copy(consumer._fetcher)
+    fetcher._isolation_level = READ_UNCOMMITTED
+    return dict(await fetcher.end_offsets(list(partitions), consumer._request_timeout_ms))
 
 
 async def raise_group_error(consumer: aiokafka.AIOKafkaConsumer) -> None:

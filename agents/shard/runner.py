@@ -80,6 +80,7 @@ class ShardRunner:
         self._saved_position = shard.position
         self._saved_doubts = store.doubts
         self._unsent: UnavailableError | None = None  # why the last snapshots stayed in memory
+        self._input_problem: Callable[[], str | None] = lambda: None
         self._unsaved_events = 0
         self._unpublished_finishes: list[str] = []
         self.finishes: list[str] = []  # the newest Finish messages whose figures are out
@@ -113,6 +114,7 @@ class ShardRunner:
             await until_available(self.announce)
 
     async def run(self, supervisor: Supervisor) -> None:
+        self._input_problem = lambda: supervisor.faults.input_problem
         self._changed.set()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(supervisor.unending("publishing", self._keep_publishing))
@@ -150,6 +152,8 @@ class ShardRunner:
     # These two run on the engine's thread, whose order keeps an older snapshot from coming last.
     def _review(self, names: Sequence[str]) -> list[str]:
         books = self.shard.review(names, self._thread.give_way)
+        if problem := self._input_problem():  # fresh prices would hide the fills that are missing
+            books = [_as_stale(book, problem) for book in books]
         self._snapshots.update({book.book: book for book in books})
         self.books.update(_books_json(books))
         return [book.book for book in books]
@@ -190,7 +194,7 @@ class ShardRunner:
         if self.shard.position >= self._recovered_at:
             names = list(self.shard.engine.settings.books)
             last = await self._thread.run(self.shard.review, names, self._thread.give_way)
-            books = [_retired(book) for book in last]
+            books = [_as_stale(book, "the monitor has stopped") for book in last]
             instruments = await self._thread.run(self.shard.instruments)
             for each in instruments:
                 each.status = "stale"
@@ -259,9 +263,8 @@ class ShardRunner:
                 await until_available(self.save)
 
 
-def _retired(book: BookSnapshot) -> BookSnapshot:
+def _as_stale(book: BookSnapshot, reason: str) -> BookSnapshot:
     limits = [msgspec.structs.replace(limit, state="unknown") for limit in book.limits]
-    reason = "the monitor has stopped"
     return msgspec.structs.replace(book, status="stale", reason=reason, limits=limits)
 
 

@@ -87,7 +87,9 @@ def _timeouts(options: dict[str, str]) -> dict[str, int]:
             raise ValueError(f"the broker's {name} is {text}; write 1ms to 1h")
         timeouts[f"{name}_ms"] = duration // MILLISECOND
     if 3 * timeouts["heartbeat_interval_ms"] > timeouts["session_timeout_ms"]:
-        raise ValueError("the broker's heartbeat_interval is over a third of its session_timeout")
+        raise ValueError(
+            "in the broker's URL, heartbeat_interval is over a third of session_timeout"
+        )
     return timeouts
 
 

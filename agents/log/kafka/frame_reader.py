@@ -75,7 +75,7 @@ class FrameReader:
             raise StateError(
                 f"this Redis has no checkpoint for the frames that were trimmed from "
                 f"{partition.topic}; give every worker the same --redis, or delete that topic "
-                "to start afresh without the positions and counts"
+                "to start afresh without the counts, and then replace every book's positions"
             )
         if not extent.start <= position[0] + 1 <= extent.stop:
             raise StateError(

@@ -10,7 +10,7 @@ from aiokafka.errors import KafkaError
 from agents.beat import until_beat
 from agents.faults import tolerated
 from agents.log.backlog import Backlog
-from agents.log.faust_internals import committed_offsets
+from agents.log.faust_internals import committed_offsets, written_ends
 from agents.log.kafka.cluster import Cluster
 from agents.log.kafka.membership import Assignment, Membership
 from agents.log.kafka.refusal import describe
@@ -30,8 +30,10 @@ class Progress:
         self._cluster = cluster
         self._membership = membership
         self._applied = applied
-        self._ends: dict[TopicPartition, int] = {}  # up to the first open transaction
+        self._ends: dict[TopicPartition, int] = {}
+        self._read_by_others: dict[TopicPartition, Offset] = {}
         self._backlogs: dict[TopicPartition, Backlog] = {}
+        self._others_fills: dict[TopicPartition, Backlog] = {}
 
     @property
     def lag(self) -> int:
@@ -39,7 +41,8 @@ class Progress:
 
     @property
     def backlogged(self) -> bool:
-        return any(backlog.overdue for backlog in self._backlogs.values())
+        backlogs = *self._backlogs.values(), *self._others_fills.values()
+        return any(backlog.overdue for backlog in backlogs)
 
     async def keep_probing(self) -> None:
         while True:
@@ -62,23 +65,42 @@ class Progress:
     async def waiting(self) -> dict[str, Offset]:
         """Other workers' ticks and fills count too, since every shard needs them."""
         if (assignment := self._membership.current) is None or self._cluster.health.problem:
+            self._others_fills = {}
             return {}
         try:
             async with asyncio.timeout(_OTHERS_PATIENCE):
-                held, others = await self._membership.app.with_consumer(
+                held, read, ends = await self._membership.app.with_consumer(
                     partial(self._survey, assignment)
                 )
         except (KafkaError, OSError) as error:
             raise self._cluster.health.hindered(
                 f"cannot tell how far the other workers have read: {describe(error)}"
             ) from error
-        waiting = {f"{_name(each)}, which another worker reads": at for each, at in others.items()}
+        self._note_others(read, ends)
+        waiting = {
+            f"{_name(each)}, which another worker reads": at
+            for each, at in read.items()
+            if at[0] < ends[each] - 1
+        }
         for each, end in self._ends.items():
             if (applied := self._applied(each))[0] < end - 1:
-                waiting[_name(each)] = applied
-            elif each in held:
-                waiting[f"{_name(each)}, behind a transaction that is still open"] = applied
+                cause = ", behind a transaction that is still open" * (each in held)
+                waiting[_name(each) + cause] = applied
         return waiting
+
+    def _note_others(
+        self, read: dict[TopicPartition, Offset], ends: dict[TopicPartition, int]
+    ) -> None:
+        """A fill that waits for another worker is missing from this one's books too."""
+        self._read_by_others |= read
+        self._others_fills = {
+            each: self._others_fills.get(each)
+            or Backlog(partial(self._read_by_others.__getitem__, each))
+            for each in read
+            if each.topic == self._cluster.address.fills_topic
+        }
+        for each, backlog in self._others_fills.items():
+            backlog.add((ends[each] - 1, 0), 0)
 
     def _note_ends(self, ends: dict[TopicPartition, int]) -> None:
         self._ends = ends
@@ -97,13 +119,13 @@ class Progress:
         cluster.sources = max(cluster.sources, len(known[address.ticks_topic]))
         present = [each for each in partitions if known[each.topic]]
         any_one = [TopicPartition(topic, 0) for topic in known if known[topic]][:1]
-        ends = await consumer.end_offsets(present or any_one)
-        return dict(ends), [topic for topic in known if not known[topic]]
+        ends = await written_ends(consumer, present or any_one)
+        return ends, [topic for topic in known if not known[topic]]
 
     async def _survey(
         self, assignment: Assignment, consumer: AIOKafkaConsumer
-    ) -> tuple[set[TopicPartition], dict[TopicPartition, Offset]]:
-        """Its partitions with an open transaction, and others' that have unread messages."""
+    ) -> tuple[set[TopicPartition], dict[TopicPartition, Offset], dict[TopicPartition, int]]:
+        """Its partitions with an open transaction; how far others' are read, and their ends."""
         held = {
             each
             for each in consumer.assignment()
@@ -116,10 +138,13 @@ class Progress:
             if (topic, number) not in assignment.partitions
         ]
         if not others:
-            return held, {}
-        ends, stored = await consumer.end_offsets(others), await committed_offsets(consumer, others)
+            return held, {}, {}
+        ends, stored = (
+            await written_ends(consumer, others),
+            await committed_offsets(consumer, others),
+        )
         read = {each: stored[each].offset if each in stored else 0 for each in others}
-        return held, {each: (read[each] - 1, 0) for each in others if read[each] < ends[each]}
+        return held, {each: (offset - 1, 0) for each, offset in read.items()}, ends
 
 
 def _name(partition: TopicPartition) -> str:

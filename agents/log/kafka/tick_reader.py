@@ -97,10 +97,26 @@ class TickReader:
             offset, cut = stored.get(each, (extent.start, ""))
             self._note_loss(each, max(offset, read.get(each, 0)), extent)
             self.next_offsets[each] = min(max(offset, extent.start), extent.stop)
+            if each.topic == self._cluster.address.fills_topic and offset > extent.start:
+                await self._warn_if_forgotten(assignment, each, offset)
             if cut.isdigit() and int(cut) in extent:
                 cuts[each] = int(cut)
         await membership.seek(assignment, self.next_offsets)
         return cuts
+
+    async def _warn_if_forgotten(
+        self, assignment: Assignment, fills: TopicPartition, offset: int
+    ) -> None:
+        """Fills were read before, and yet no frame has ever been written."""
+        frames = TopicPartition(self._cluster.address.frames_topic, 0)
+        if not (await self._membership.extent(assignment, [frames]))[frames].stop:
+            _log.error(
+                "%s is new, so the books may lack the fills before offset %d of %s partition %d; "
+                "replace their positions before you rely on them",
+                frames.topic,
+                offset,
+                *fills,
+            )
 
     def _note_loss(self, partition: TopicPartition, unread: int, extent: range) -> None:
         if (lost := extent.start - unread) > 0:

@@ -64,6 +64,7 @@ def test_an_overridden_method_keeps_its_parameters_and_is_still_called(
         (Fetcher, "self._records[tp] = FetchResult("),
         (Fetcher, "= self._get_actions_per_node(assignment)"),
         (Fetcher, "self._fetch_max_wait_ms,"),
+        (Fetcher, "OffsetRequest(-1, self._isolation_level,"),
         (Fetcher, "self._fetch_task = create_task("),
         (GroupCoordinator, "self._coordination_task = create_task("),
         (GroupCoordinator, "self._heartbeat_task = create_task("),

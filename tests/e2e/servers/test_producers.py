@@ -76,6 +76,8 @@ def test_only_committed_transactions_count_and_their_markers_are_no_lag(desk):
     desk.produce([a_fill("held back", 4)], "fills")
     eventually(lambda: "behind a transaction that is still open" in worker.problems())
     assert check(worker, "risky", "A", 1)["decision"] == "deny"
+    assert worker.metric("tailwatch_consumer_lag_messages") >= 2
+    eventually(lambda: "transaction" in (worker.request("/books/risky")[1]["reason"] or ""))
     producer.commit_transaction(60)
     assert_holds(worker.ready(), 107)
 
@@ -83,6 +85,21 @@ def test_only_committed_transactions_count_and_their_markers_are_no_lag(desk):
     worker = desk.add_worker().ready()
     assert held(worker, "free")["B"] == 107
     assert_caught_up(worker)
+
+
+def test_fills_that_another_worker_cannot_read_deny_new_risk_on_every_worker(desk):
+    workers = open_market(desk.add_worker()), desk.add_worker()
+    for each in workers[::-1]:
+        each.ready()
+    producer = desk.producer({"transactional.id": desk.prefix})
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    desk.produce([a_fill("slow")], "fills", producer)
+    desk.produce([a_fill("held back", 4)], "fills")
+    eventually(lambda: all("catching up" in each.problems() for each in workers), 12)
+    producer.abort_transaction(60)
+    for each in workers:
+        assert_holds(each.ready(), 4)
 
 
 def kept_offsets(site, topic):

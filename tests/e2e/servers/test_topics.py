@@ -1,7 +1,9 @@
 """Messages fit the topics as they really are, and a refused one fails nobody else."""
 
+import json
 import time
 
+import redis
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.support import chaos
@@ -66,3 +68,16 @@ def test_a_recording_through_small_topics_gives_the_backtests_figures(site, mark
     site.add_worker().ready()
     assert " accepted, 0 rejected" in site.feed(*files, "--final")
     site.assert_reaches(chaos.backtest_reference(files))
+
+
+def test_a_start_afresh_says_that_the_positions_lack_earlier_fills(desk):
+    worker = open_market(desk.add_worker())
+    for quantity in (1, 2):
+        desk.produce([(None, json.dumps(fill(str(quantity), "free", "B", 1)).encode())], "fills")
+        eventually(lambda quantity=quantity: held(worker, "free").get("B") == quantity)
+    assert (worker.stop(), "replace their positions" in worker.log) == (0, False)
+    topic = f"{desk.prefix}.frames"
+    desk.admin.delete_topics([topic])[topic].result(30)
+    with redis.Redis.from_url(desk.redis_url) as client:
+        client.flushdb()
+    assert "replace their positions" in desk.add_worker().ready().log
