@@ -67,8 +67,11 @@ _USUAL_COVERAGE = (
     "quantile_over_time(0.5, (min by (book) (tailwatch_book_coverage_ratio)\n"
     f"  and {_OK})[10m:15s])"
 )
-# The other reasons pass by themselves, as ticks and bars arrive.
-_NEEDS_A_PERSON = 'reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"'
+# The other reasons pass by themselves, as ticks and bars arrive, or are the user's choice.
+_NEEDS_A_PERSON = (
+    'reason=~"unknown_terms|inferred_terms|no_price|fill_price|unadjusted|suspected_split'
+    '|history_gap"'
+)
 _EWMA = 'tailwatch_volatility{model="ewma"}'
 _TAIL = "book, horizon, method"
 

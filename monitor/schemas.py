@@ -12,6 +12,7 @@ from riskcore.results import (
     BreachEvent,
     CorrectionEvent,
     Event,
+    ExpiryAheadEvent,
     ExpiryEvent,
     HistoryEvent,
     LimitEvent,
@@ -30,6 +31,7 @@ EVENT_TYPES = (
     HistoryEvent,
     CorrectionEvent,
     WaitingCancellationEvent,
+    ExpiryAheadEvent,
 )
 SCHEMA_REFERENCE = "#/components/schemas/{name}"
 _ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}

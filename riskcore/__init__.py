@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from riskcore.books.changes import Positions as Positions
     from riskcore.books.limit_settings import LimitSettings as LimitSettings
     from riskcore.books.settings import BookSettings as BookSettings
-    from riskcore.books.settings import InstrumentSettings as InstrumentSettings
     from riskcore.description import Description as Description
     from riskcore.description import describe as describe
     from riskcore.description import log_returns as log_returns
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from riskcore.methods.series import Risk as Risk
     from riskcore.methods.series import risk as risk
     from riskcore.model import ModelSettings as ModelSettings
+    from riskcore.products.base.terms import InstrumentSettings as InstrumentSettings
     from riskcore.results import BookSnapshot as BookSnapshot
     from riskcore.results import Event as Event
     from riskcore.results import InstrumentSnapshot as InstrumentSnapshot
@@ -82,7 +82,7 @@ _MODULES = {
     "GarchFit": "volatility.garch",
     "GevFit": "tails.gev",
     "GpdTail": "tails.gpd",
-    "InstrumentSettings": "books.settings",
+    "InstrumentSettings": "products.base.terms",
     "InstrumentSnapshot": "results",
     "LimitSettings": "books.limit_settings",
     "ModelSettings": "model",

@@ -31,6 +31,7 @@ class ModelSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     simulations: int = 10_000
     innovations: Literal["normal", "t"] = "normal"
     seed: int = 0
+    volatility_risk: bool = True  # or else implied volatility is held fixed
 
     def __post_init__(self) -> None:
         _require("window", self.window, 100, 100_000, usual=1000)

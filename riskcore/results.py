@@ -14,6 +14,7 @@ Status = Literal["ok", "warming", "stale"]
 LimitState = Literal["ok", "warning", "violated", "unknown"]
 # Why a position's figures rest on an estimate. Where several apply, the first is given.
 EstimateReason = Literal[
+    "unknown_terms",
     "no_price",
     "fill_price",
     "unadjusted",
@@ -24,6 +25,9 @@ EstimateReason = Literal[
     "young",
     "proxied",
     "short_history",
+    "bad_quote",
+    "inferred_terms",
+    "volatility",
 ]
 
 
@@ -77,6 +81,20 @@ class Estimate(Struct, frozen=True, gc=False):
     reason: EstimateReason
 
 
+class GreekFigures(Struct, gc=False):
+    """In the book's currency."""
+
+    delta: float | None  # the net exposure: a rise of 1% gains a hundredth of it
+    gamma: float | None  # what a rise of 1% adds to delta
+    vega: float | None  # the gain if implied volatility rises by a point, as from 20% to 21%
+    theta: float | None  # the gain as a calendar day passes
+
+
+class Expiring(Struct, gc=False):
+    symbol: str
+    expiry: str
+
+
 class BookSnapshot(Struct, kw_only=True):
     book: str
     parent: str | None = None
@@ -93,6 +111,8 @@ class BookSnapshot(Struct, kw_only=True):
     proxied: dict[str, str] = {}  # symbols that borrow returns, and from which
     coverage: float | None = None  # the share of gross exposure with a current price and a model
     estimated: list[Estimate] = []
+    greeks: GreekFigures | None = None
+    expiring: list[Expiring] = []  # within a week, soonest first
     risk: list[RiskFigure]
     tails: list[TailShape]
     limits: list[LimitFigure]
@@ -154,11 +174,20 @@ class LimitEvent(Event, kw_only=True):
 
 
 class ExpiryEvent(Event, kw_only=True):
-    """At its `expiry` an option was settled in cash, at `price` for each unit."""
+    """At its `expiry` a position was closed, at `price` for each unit."""
 
     symbol: str
     quantity: float
     price: float
+    delivered: float = 0.0  # units of its underlying; negative if the book gave them
+
+
+class ExpiryAheadEvent(Event, kw_only=True):
+    """An `expiry_ahead`: a position expires within a week."""
+
+    symbol: str
+    quantity: float
+    expiry: str
 
 
 class RejectedFillEvent(Event, kw_only=True):

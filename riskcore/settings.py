@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 from msgspec import Struct, field
 
+from riskcore.books.catalogue import Catalogue
 from riskcore.books.limit_settings import RISK_MEASURES
-from riskcore.books.settings import BookSettings, InstrumentSettings, check_instruments, lineage
+from riskcore.books.settings import BookSettings, lineage
 from riskcore.books.stress_settings import StressSettings
 from riskcore.errors import SettingsError
 from riskcore.markets.actions import CorporateAction, configured_actions
@@ -16,6 +18,7 @@ from riskcore.markets.settings import CalendarChoice
 from riskcore.methods import METHODS
 from riskcore.model import ModelSettings
 from riskcore.names import require_name
+from riskcore.products.base.terms import InstrumentSettings
 from riskcore.times import DAY, MINUTE, SECOND, parse_duration
 
 _LONGEST_HORIZON = 1000
@@ -62,6 +65,8 @@ class Timing(Struct, frozen=True):
     grace: int
     max_jump: int  # a longer leap in event time needs a second tick to confirm it
     suspect_move: float  # and so does a larger leap in price
+    # Symbols whose every tick is kept, so that a quote meets its factors' prices of that moment.
+    paired: frozenset[str] = frozenset()
 
     @property
     def quiet_move(self) -> float:
@@ -69,7 +74,7 @@ class Timing(Struct, frozen=True):
         return 0.4 * self.suspect_move
 
 
-class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
     """The books, and the bars, horizons, confidence levels and methods to measure them at."""
 
     books: dict[str, BookSettings]
@@ -106,7 +111,7 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             if method not in METHODS:
                 raise SettingsError(f"methods has {method!r}; choose from {', '.join(METHODS)}")
         _require_distinct("methods", self.methods)
-        check_instruments(self.instruments, self.fx)
+        self.new_catalogue().check()
         choices = {
             f"instruments.{name}.calendar": t.calendar for name, t in self.instruments.items()
         }
@@ -176,7 +181,7 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             resolved.append(Horizon(name, bar, length // bar))
         return resolved
 
-    @property
+    @cached_property
     def timing(self) -> Timing:
         shortest = math.gcd(*self.bar_sizes)
         return Timing(
@@ -184,6 +189,9 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             grace=parse_duration(self.feed.grace),
             max_jump=max(3 * shortest, MINUTE),  # so daily rows cross a weekend unconfirmed
             suspect_move=self.feed.suspect_move,
+            paired=self.new_catalogue().paired(
+                {*self.instruments, *(s for book in self.books.values() for s in book.positions)}
+            ),
         )
 
     @property
@@ -200,6 +208,9 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             for symbol, terms in self.instruments.items()
             for action in configured_actions(symbol, terms.splits, terms.dividends)
         ]
+
+    def new_catalogue(self) -> Catalogue:
+        return Catalogue(self.instruments, self.fx, self.model.volatility_risk)
 
     def new_schedule(self) -> Schedule:
         return Schedule(self.calendar, {s: terms.calendar for s, terms in self.instruments.items()})

@@ -11,6 +11,8 @@ DAY = 24 * HOUR
 
 # No market closes for longer.
 LONGEST_CLOSURE = 10 * DAY
+# An expiry is announced this long ahead.
+EXPIRY_NOTICE = 7 * DAY
 # A longer silence is a closure or an outage, and says nothing of a symbol's habits.
 LONG_GAP = 2 * HOUR
 

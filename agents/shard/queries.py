@@ -37,16 +37,19 @@ class StressQuery(Struct, forbid_unknown_fields=True):
 
 
 class StressRequest(Struct, forbid_unknown_fields=True):
-    """The name of a configured test, or else shocks and a default as simple returns."""
+    """The name of a configured test, or else shocks, a default and a volatility, as returns."""
 
     name: _Name | None = None
     shocks: dict[str, float] = {}
     default: float | None = None
+    volatility: float | None = None
 
     def test(self) -> StressSettings | str:
         if self.name is None:
-            return StressSettings(shocks=self.shocks, default=self.default)
-        if self.shocks or self.default is not None:
+            return StressSettings(
+                shocks=self.shocks, default=self.default, volatility=self.volatility
+            )
+        if self.shocks or self.default is not None or self.volatility is not None:
             raise SettingsError("name comes with shocks or a default; give one or the other")
         return self.name
 

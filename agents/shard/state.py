@@ -23,7 +23,7 @@ from agents.storage.store import OutboxEntry
 from riskcore.books.changes import Fill, Positions
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.history_events import warning_of
-from riskcore.engine.settings_changes import describe_changes
+from riskcore.engine.settings_changes import describe_changes, position_warnings
 from riskcore.factors.refits import RefitRunner
 from riskcore.feed.ticks import Ticks
 from riskcore.live.instrument_snapshots import instrument_snapshots
@@ -132,7 +132,7 @@ class Shard:
         if not self.layout.leads:
             return []
         view = self.engine.view(time.time_ns())
-        return instrument_snapshots(view, view.symbols)
+        return instrument_snapshots(view, list(self.engine.symbols))
 
     def outcomes(self, changes: Iterable[Fill | Positions]) -> list[Outcome]:
         knows, objection = self.engine.holdings.ledger.knows, self.engine.objection
@@ -167,6 +167,8 @@ class Shard:
             self._logged_changes = describe_changes(before, engine.settings, engine.holdings.ledger)
             for note in self._logged_changes:
                 _log.info(note)
+        for warning in position_warnings(engine.settings, engine.holdings.ledger):
+            _log.warning("%s", warning)
         self.limits.keep_only({name: book.limits for name, book in engine.settings.books.items()})
         engine.limit_states = self.limits.limit_states
         self._engine, self._configured = engine, settings.books

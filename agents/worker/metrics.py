@@ -173,6 +173,14 @@ def _risk(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
     )
 
 
+_GREEKS = {
+    "delta": "Net exposure, in money; a rise of 1% gains a hundredth of it.",
+    "gamma": "Money that a rise of 1% adds to the delta.",
+    "vega": "Money gained if implied volatility rises by one point.",
+    "theta": "Money gained as a calendar day passes.",
+}
+
+
 def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
     priced = [({"book": book.book, "currency": book.currency}, book) for book in books]
     yield _family(
@@ -184,6 +192,17 @@ def _books(books: Sequence[BookSnapshot]) -> Iterator[Metric]:
         "pnl_today",
         "Profit since the day began; a loss is negative.",
         ((labels, book.pnl_today) for labels, book in priced),
+    )
+    for name, meaning in _GREEKS.items():
+        yield _family(
+            f"book_{name}",
+            meaning,
+            ((labels, getattr(book.greeks, name, None)) for labels, book in priced),
+        )
+    yield _family(
+        "book_expiring_positions",
+        "Positions that expire within a week.",
+        (({"book": book.book}, len(book.expiring)) for book in books),
     )
     yield _family(
         "book_status",

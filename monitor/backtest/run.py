@@ -9,7 +9,6 @@ import msgspec
 from monitor.config import Config
 from monitor.errors import InputError
 from monitor.files.source import TickSource
-from riskcore.books.contracts import Contracts
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.history_events import warning_of
@@ -17,6 +16,7 @@ from riskcore.errors import SettingsError
 from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.feed.ticks import Ticks
 from riskcore.methods import METHODS
+from riskcore.products.base.hidden import is_hidden
 from riskcore.results import Judgement
 from riskcore.settings import FeedSettings
 from riskcore.times import format_duration
@@ -81,10 +81,12 @@ def run_backtest(
 def input_warnings(config: Config, source: TickSource) -> Iterator[str]:
     """What the configuration asks for that the files cannot give."""
     known = set(source.symbols)
-    contracts = Contracts(config.instruments, config.fx)
+    catalogue = config.new_catalogue()
     for name, book in config.books.items():
-        needed = {each for symbol in book.positions for each in contracts.needs(book, symbol)}
-        if missing := sorted(needed - known):
+        for warning in catalogue.warnings(book.positions, book.currency):
+            yield f"book {name}: {warning}"
+        needed = {each for s in book.positions for each in catalogue.needs(s, book.currency)}
+        if missing := sorted(each for each in needed - known if not is_hidden(each)):
             yield f"book {name}: no file has prices for {_some(missing)}"
     for path, span in source.spans.items():
         if short := [format_duration(size) for size in config.bar_sizes if size < span]:

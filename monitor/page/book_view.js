@@ -7,6 +7,7 @@ import { byId, html, show } from "desk/dom";
 import { estimates } from "desk/estimates";
 import { EventLog } from "desk/events";
 import { moment } from "desk/format";
+import { expiring, greeks } from "desk/greeks";
 import { contributors, limits, methods } from "desk/risk_tables";
 import { drawTail } from "desk/tail_chart";
 import { WhatIf } from "desk/what_if";
@@ -55,6 +56,8 @@ export class BookView {
       badge(offline ? "offline" : statusOf(book)),
       html("span", { class: "quiet" }, remarks.filter(Boolean).join(" · ")),
       html("nav", {}, html("span", { class: "quiet" }, "Horizon"), distinct(book.risk, "horizon").map(button)),
+      greeks(book),
+      expiring(book),
       estimates("Coverage", book),
     );
     byId("book-panels").classList.toggle("old", book.status === "stale");

@@ -5,9 +5,10 @@ import { share, some, whole } from "desk/format";
 
 const MOST_NAMED = 8; // symbols for each reason
 const REASONS = {
-  no_price: "Never priced, so left out of value and P&L",
+  unknown_terms: "Looks like an option and has no terms, so left out",
+  no_price: "Never priced, so left out or guessed",
   fill_price: "No tick yet, so marked at the last fill",
-  unadjusted: "Waiting for you to adjust for a split or dividend",
+  unadjusted: "Waiting for you to correct a dividend",
   old_price: "Old price, so marked at the last tick",
   suspected_split: "A jump that looks like an undeclared split",
   history_gap: "Sessions missing from the history",
@@ -15,6 +16,9 @@ const REASONS = {
   young: "Too few bars, so risk is a cautious estimate",
   proxied: "Too few bars, so returns are borrowed",
   short_history: "Short history, so older scenarios are estimated",
+  bad_quote: "Its last price gives no sound implied volatility, so the one before stands",
+  inferred_terms: "Taken for a currency pair from its name",
+  volatility: "No volatility symbol, so volatility risk is a cautious estimate",
 };
 
 const isPartial = (coverage) => Number.isFinite(coverage) && coverage < 1;

@@ -9,6 +9,7 @@ const SHOWN = 40;
 
 const { compare } = new Intl.Collator("en", { numeric: true });
 const breach = (e) => `loss ${money(e.loss)} beyond VaR ${money(e.var)} (${figureName(e)})`;
+const delivery = ({ delivered }) => (delivered ? `, with ${quantity(delivered)} of its underlying delivered` : "");
 const jump = (e) => `${e.symbol} went from ${quantity(e.before)} to ${quantity(e.after)}`;
 
 function correction({ symbol, date, old_close: before, new_close: price }) {
@@ -20,7 +21,8 @@ const KINDS = {
   breach: ["▼ breach", breach],
   intraday_breach: ["▽ intraday breach", breach],
   limit: ["limit", (e) => [badge(e.state), ` ${e.limit} at ${money(e.value)} of ${money(e.max)}, was ${e.previous}`]],
-  expiry: ["expiry", (e) => `${quantity(e.quantity)} ${e.symbol} settled at ${quantity(e.price)}`],
+  expiry: ["expiry", (e) => `${quantity(e.quantity)} ${e.symbol} settled at ${quantity(e.price)}${delivery(e)}`],
+  expiry_ahead: ["expiry ahead", (e) => `${quantity(e.quantity)} ${e.symbol} expires on ${e.expiry.slice(0, 16).replace("T", " at ")} UTC`],
   fill_rejected: ["fill rejected", (e) => `${e.fill}: ${e.reason}`],
   cancellation_waiting: ["cancellation waiting", (e) => `${e.fill} cancels ${e.cancels}, which has not arrived and will be void if it does`],
   split: ["split", (e) => `${e.symbol}: each share became ${quantity(e.amount)}`],

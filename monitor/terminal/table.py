@@ -20,9 +20,10 @@ _LIMIT_STYLES = {"ok": "green", "warning": "yellow", "unknown": "yellow", "viola
 _DASH = "-"
 _MOST_NAMED = 5  # symbols for each reason
 _ESTIMATES: dict[EstimateReason, str] = {
-    "no_price": "never priced, so left out of value and P&L",
+    "unknown_terms": "looks like an option and has no terms, so left out",
+    "no_price": "never priced, so left out or guessed",
     "fill_price": "no tick yet, so marked at the last fill",
-    "unadjusted": "waiting for you to adjust for a split or dividend",
+    "unadjusted": "waiting for you to correct a dividend",
     "old_price": "old price, so marked at the last tick",
     "suspected_split": "a jump that looks like an undeclared split",
     "history_gap": "sessions missing from the history",
@@ -30,6 +31,9 @@ _ESTIMATES: dict[EstimateReason, str] = {
     "young": "too few bars, so risk is a cautious estimate",
     "proxied": "too few bars, so returns are borrowed",
     "short_history": "short history, so older scenarios are estimated",
+    "bad_quote": "its last price gives no sound implied volatility, so the one before stands",
+    "inferred_terms": "taken for a currency pair from its name",
+    "volatility": "no volatility symbol, so volatility risk is a cautious estimate",
 }
 
 

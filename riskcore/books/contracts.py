@@ -1,17 +1,19 @@
 """From symbols and quantities to legs."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from riskcore.books.legs import LEG
-from riskcore.books.settings import BookSettings, InstrumentSettings
+from riskcore.books.catalogue import Catalogue, Restrike
+from riskcore.books.legs import CAVEATS, LEG, blank_legs
+from riskcore.books.settings import BookSettings
+from riskcore.products import PRODUCTS
 from riskcore.records import Records
 
-_PLAIN = InstrumentSettings()
-_RIGHTS = {None: 0.0, "call": 1.0, "put": -1.0}
+_PLAIN = blank_legs(1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,25 +29,12 @@ class Holding:
 
 
 class Contracts:
-    """The terms of every symbol. `number` gives the engine's number for a symbol that ticks."""
+    """`number` gives the engine's number for a factor."""
 
-    def __init__(
-        self,
-        instruments: Mapping[str, InstrumentSettings],
-        fx: Mapping[str, str],
-        number: Callable[[str], int] = lambda _: 0,
-    ) -> None:
-        self._instruments = instruments
-        self._fx = fx
+    def __init__(self, catalogue: Catalogue, number: Callable[[str], int]) -> None:
+        self.catalogue = catalogue
         self._number = number
-
-    def terms(self, symbol: str) -> InstrumentSettings:
-        return self._instruments.get(symbol, _PLAIN)
-
-    def needs(self, book: BookSettings, symbol: str) -> list[str]:
-        """The symbols that must tick for the book to hold this one."""
-        fx, power = self._conversion(book, symbol)
-        return [self.terms(symbol).underlying or symbol, *([fx] if power else [])]
+        self._unit_leg = lru_cache(2**16)(self._build)
 
     def holding(self, book: BookSettings, positions: Mapping[str, float]) -> Holding:
         """The positions that are not zero."""
@@ -53,7 +42,13 @@ class Contracts:
         return Holding(held, self.legs(book, {symbol: positions[symbol] for symbol in held}))
 
     def legs(self, book: BookSettings, positions: Mapping[str, float]) -> Records:
-        return np.array([self._leg(book, *position) for position in positions.items()], LEG)
+        legs = self.unit_legs(positions, book.currency)
+        legs["quantity"], legs["constant_value"] = list(positions.values()), book.constant_value
+        return legs
+
+    def unit_legs(self, symbols: Iterable[str], currency: str | None = None) -> Records:
+        """With no currency, they have no exchange rates."""
+        return np.frombuffer(bytearray().join(self._unit_leg(s, currency) for s in symbols), LEG)
 
     def changed(self, book: BookSettings, base: Holding, positions: Mapping[str, float]) -> Holding:
         """The holding with these symbols at these quantities."""
@@ -66,31 +61,36 @@ class Contracts:
             rows[at * LEG.itemsize : stop * LEG.itemsize] = leg.tobytes()
         return Holding(symbols, np.frombuffer(rows, LEG))
 
-    def _leg(self, book: BookSettings, symbol: str, quantity: float) -> tuple[float, ...]:
-        terms, (fx, power) = self.terms(symbol), self._conversion(book, symbol)
-        instrument = self._number(terms.underlying or symbol)
-        return (
-            quantity,
-            instrument,
-            terms.multiplier,
-            book.constant_value,
-            terms.returns == "difference",
-            self._number(fx) if power else instrument,
-            power,
-            _RIGHTS[terms.option],
-            terms.strike or 0.0,
-            terms.expires_at if terms.option else 0,
-            terms.implied_volatility or 0.0,
-            terms.rate,
-            terms.dividend_yield,
-            0.0,
-        )
+    def lead(self, symbol: str) -> int:
+        """The number of its first factor."""
+        return self._number(self.catalogue.factors(symbol)[0])
 
-    def _conversion(self, book: BookSettings, symbol: str) -> tuple[str, int]:
-        terms = self.terms(symbol)
-        currency = terms.currency or self.terms(terms.underlying or symbol).currency
-        if currency is None or currency == book.currency:
-            return "", 0
-        if inverse := self._fx.get(f"{book.currency}/{currency}"):
-            return inverse, -1
-        return self._fx.get(f"{currency}/{book.currency}", currency + book.currency), 1
+    def restrike(self, restrikes: Mapping[str, Restrike]) -> None:
+        self.catalogue.restrike(restrikes)
+        self._unit_leg.cache_clear()
+
+    def _build(self, symbol: str, currency: str | None) -> bytes:
+        known, leg = self.catalogue, _PLAIN.copy()
+        terms, contract = known.terms(symbol), known.contract(symbol, currency or "")
+        first, *others = known.factors(symbol)
+        leg["quantity"], leg["instrument"] = 1.0, self._number(first)
+        leg["multiplier"], leg["usual_level"] = contract.multiplier, contract.usual_level
+        leg["margined"], leg["unexposed"] = contract.margined, not contract.exposed
+        leg["additive"] = contract.terms is None and known.terms(first).returns == "difference"
+        if terms.expiry is not None:
+            leg["expiry"] = terms.expires_at
+        if contract.caveat:
+            leg["caveat"] = 1 + CAVEATS.index(contract.caveat)
+        if contract.terms is not None:
+            leg["kind"] = 1 + list(PRODUCTS.values()).index(known.product(symbol))
+        rates = contract.rates if currency else ()
+        for name, values in (
+            ("terms", contract.terms),
+            ("others", [self._number(each) for each in others]),
+            ("sources", [self._number(each) for each in known.sources(symbol)]),
+            ("rates", [self._number(rate) for rate, _ in rates]),
+            ("powers", [power for _, power in rates]),
+        ):
+            if values:
+                leg[name][0, : len(values)] = values
+        return leg.tobytes()

@@ -6,8 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Contracts, Holding
-from riskcore.books.ledger import Ledger, TradeDate, Trades, net
-from riskcore.books.legs import conversions
+from riskcore.books.ledger import Ledger, TradeDate, net
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.settings import BookSettings, lineage
 
@@ -66,15 +65,15 @@ class Holdings:
     ) -> float:
         """What today's trades add to the P&L of holding today's positions all day.
 
-        Each instrument has its own day. `opening` gives the legs' unit values as it began.
+        Each instrument has its own day. `opening` gives the legs' basis as it began.
         """
         if book not in self._trades:
             self._trades[book] = self._gather_trades(book)
         bought, costs, dates = self._trades[book]
         if not len(costs):
             return 0.0
-        at_opening = np.where(bought.quantities == 0, 0.0, bought.quantities * opening(bought))
-        gains = at_opening - costs * conversions(bought.legs, prices[bought.legs["fx"]])
+        at_opening = bought.quantities * bought.carried(opening(bought), prices)
+        gains = np.where(bought.quantities == 0, 0.0, at_opening) - costs * bought.points(prices)
         if (unknown := np.isnan(gains)).any():
             # A position that has no rate is left out of P&L whole, or takes the figure away itself.
             held = np.isin(bought.instruments, self[book].legs["instrument"])
@@ -82,15 +81,18 @@ class Holdings:
         return float(np.sum(gains[dates >= days[bought.instruments]]))
 
     def _gather_trades(self, book: str) -> tuple[Portfolio, Floats, Ints]:
-        legs, dated = [], list[Trades]()
+        legs, costs, days, known = [], list[float](), list[int](), self.contracts.catalogue
         for member in self.members[book]:
             if trades := self.ledger.accounts[member].trades:
                 units = self.contracts.legs(self.books[book], dict.fromkeys(trades, 1.0))
                 legs.append(units.repeat([len(each) for each in trades.values()]))
-                own = [each for listed in trades.values() for each in listed]
-                legs[-1]["quantity"] = [each.quantity for each in own]
-                dated += own
-        costs, days = [each.cost for each in dated], [each.date.day for each in dated]
+                own = [(symbol, each) for symbol, listed in trades.items() for each in listed]
+                legs[-1]["quantity"] = [each.quantity for _, each in own]
+                days += [each.date.day for _, each in own]
+                costs += [
+                    known.product(s).cost(known.terms(s), each.quantity, each.cost, each.per_price)
+                    for s, each in own
+                ]
         return Portfolio(legs), np.array(costs), np.array(days, np.int64)
 
     def _symbols(self, book: str) -> set[str]:

@@ -27,6 +27,7 @@ class Trades(msgspec.Struct, array_like=True):
     date: TradeDate
     quantity: float
     cost: float  # the sum of quantity times price
+    per_price: float = 0.0  # and of quantity over price
 
 
 class Account(msgspec.Struct):
@@ -50,13 +51,23 @@ class Ledger:
         stored = _stored_accounts(state) if state else {}
         self.accounts = {name: Account(dict(book.positions)) for name, book in books.items()}
         self.accounts |= {name: account for name, account in stored.items() if account.live}
-        self._in_money = {name for name, book in books.items() if book.constant_value}
+        self.in_money = {name for name, book in books.items() if book.constant_value}
         self.time: int = state.get("time", NEVER) if state else NEVER  # of the last change
         # Every symbol that a change has ever brought in, since each costs memory for good.
         self.symbols: set[str] = set(state.get("symbols", ())) if state else set()
         self.fills = RecentFills(state)
         self.undated = {symbol for symbol, each in self.all_trades() if each.date == UNDATED}
         self._kept_from = NEVER
+        self.version = 0  # counts the changes
+        self._entered = self.held()
+
+    def held(self) -> set[str]:
+        return {symbol for account in self.accounts.values() for symbol in account.positions}
+
+    def take_entered(self) -> set[str]:
+        """The symbols whose positions have changed since the last call; at first, all."""
+        entered, self._entered = self._entered, set()
+        return entered
 
     def state(self) -> State:
         live = {name: account for name, account in self.accounts.items() if account.live}
@@ -94,6 +105,7 @@ class Ledger:
     def trade(self, book: str, symbol: str, quantity: float, price: float, date: TradeDate) -> None:
         account = self.accounts[book]
         account.live = True
+        self._note([symbol])
         account.positions[symbol] = net((account.positions.get(symbol, 0.0), quantity))
         if not account.positions[symbol]:
             del account.positions[symbol]
@@ -102,19 +114,21 @@ class Ledger:
             trades.append(same := Trades(date, 0.0, 0.0))
         same.quantity = net((same.quantity, quantity))
         same.cost = net((same.cost, quantity * price))
+        same.per_price = net((same.per_price, quantity / price if price else 0.0))
         if date == UNDATED:
             self.undated.add(symbol)
 
     def replace(self, book: str, positions: Mapping[str, float], day: int) -> None:
         self.accounts[book].positions, self.accounts[book].live = dict(positions), True
         self.accounts[book].replaced_on = day
+        self._note(positions)
 
     def adjust(self, action: CorporateAction) -> list[str]:
         """Turn old shares into new, or credit their dividend. Return the books that had any."""
         changed = []
         self.fills.split(action)
         for name, account in self.accounts.items():
-            if name in self._in_money:
+            if name in self.in_money:
                 continue
             trades = account.trades.get(action.symbol, [])
             new_shares = net(t.quantity for t in trades if t.date.booked_on >= action.day)
@@ -130,6 +144,29 @@ class Ledger:
                 changed.append(name)
         return changed
 
+    def rename(self, names: Mapping[str, str]) -> list[str]:
+        """All at once, as one's new name may be another's old. Return the books that had any."""
+        changed = []
+        self.fills.rename(names)
+        self.symbols.update(names.values())
+        self._note(names.values())
+        self.undated = {names.get(symbol, symbol) for symbol in self.undated}
+        for name, account in self.accounts.items():
+            held = {old: account.positions.pop(old) for old in names if old in account.positions}
+            traded = {old: account.trades.pop(old) for old in names if old in account.trades}
+            for old, quantity in held.items():
+                account.positions[names[old]] = account.positions.get(names[old], 0.0) + quantity
+            for old, trades in traded.items():
+                account.trades.setdefault(names[old], []).extend(trades)
+            if held or traded:
+                account.live = True
+                changed.append(name)
+        return changed
+
+    def _note(self, symbols: Iterable[str]) -> None:
+        self._entered.update(symbols)
+        self.version += 1
+
 
 def _stored_accounts(state: State) -> dict[str, Account]:
     accounts = msgspec.convert(state["accounts"], dict[str, Account])
@@ -137,5 +174,8 @@ def _stored_accounts(state: State) -> dict[str, Account]:
         date = TradeDate(state["day"], state["day"]) if state["day"] > NEVER else UNDATED
         for name, stored in state["accounts"].items():
             traded = stored.get("traded", {}).items()
-            accounts[name].trades = {symbol: [Trades(date, *sums)] for symbol, sums in traded}
+            accounts[name].trades = {
+                symbol: [Trades(date, quantity, cost, quantity**2 / cost if cost else 0.0)]
+                for symbol, (quantity, cost) in traded
+            }
     return accounts

@@ -1,11 +1,23 @@
 """The positions of many books, laid out for arithmetic on all of them at once."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.books.legs import LEG, conversions, options_of, unit_values
+from riskcore.books.legs import (
+    LEG,
+    blank_legs,
+    conversions,
+    factors_of,
+    is_linear,
+    leg_greeks,
+    leg_prices,
+    leg_sizes,
+    with_implied,
+)
+from riskcore.products.base.product import Greeks
 from riskcore.records import Records
 
 # A position below this share of its book's largest has no say in which bars the book has.
@@ -13,7 +25,10 @@ _MATERIAL = 0.01
 
 
 class Portfolio:
-    """Book `b` holds `legs[offsets[b] : offsets[b + 1]]`."""
+    """Book `b` holds `legs[offsets[b] : offsets[b + 1]]`.
+
+    A `basis` is what gains are measured from: [leg, 2], with the value of a unit and of a point.
+    """
 
     def __init__(self, books: Sequence[Records]) -> None:
         self._books = list(books)
@@ -28,12 +43,14 @@ class Portfolio:
         self._constant: Flags = self.legs["constant_value"].copy()
         self._additive: Flags = self.legs["additive"].copy()
         self.assumed: Floats = self.legs["assumed"].copy()
-        self._options: Flags = self.legs["right"] != 0
-        self._converted: Flags = self.legs["fx_power"] != 0
-        self.has_options: Flags = self.total(self._options) > 0
-        # A book's loss is linear in its instruments' returns unless it has options or FX.
-        self.linear: Flags = ~self.has_options & (self.total(self._converted) == 0)
-        self._all_linear = bool(self.linear.all())
+        self.priced: Flags = self.legs["kind"] != 0  # the legs whose price is not their factor's
+        curved = ~is_linear(self.legs)
+        self._all_linear = not curved.any()
+        # The books whose loss is linear in their factors' returns, and those with a priced leg.
+        self.linear: Flags = np.ones(len(books), np.bool_)
+        self.has_priced: Flags = ~self.linear
+        if not self._all_linear:
+            self.linear, self.has_priced = self.total(curved) == 0, self.total(self.priced) > 0
 
     def __len__(self) -> int:
         return len(self._books)
@@ -52,20 +69,21 @@ class Portfolio:
         part = self.part(book)
         if self.linear[book]:
             return self.instruments[part]
-        return np.concatenate(
-            [self.instruments[part], self.legs["fx"][part][self._converted[part]]]
-        )
+        legs, factors = self._further
+        further = slice(*legs.searchsorted([part.start, part.stop]))
+        return np.concatenate([self.instruments[part], factors[further]])
 
     def total(self, amounts: Floats | Flags) -> Floats:
         """Each book's sum of an amount given for each leg."""
         return np.bincount(self.owners, amounts, len(self)).astype(np.float64, copy=False)
 
-    def total_over_instruments(self, amounts: Floats) -> Floats:
-        """Each book's sum of an amount given for each instrument, exchange rates included."""
-        own = amounts[self.instruments]
-        return self.total(
-            own if self._all_linear else own + amounts[self.legs["fx"]] * self._converted
-        )
+    def over_factors(self, amounts: Floats) -> Floats:
+        """Each leg's sum of an amount given for each instrument."""
+        own: Floats = amounts[self.instruments]
+        if self._all_linear:
+            return own
+        legs, factors = self._further
+        return own + np.bincount(legs, amounts[factors], len(own))
 
     def largest(self, amounts: Floats) -> Floats:
         """Each book's highest of an amount given for each leg, or 0 if that is higher."""
@@ -77,11 +95,20 @@ class Portfolio:
         """Which legs are moved by an instrument that is flagged."""
         flagged = flags[self.instruments]
         if not self._all_linear:
-            flagged |= flags[self.legs["fx"]] & self._converted
+            legs, factors = self._further
+            flagged[legs[flags[factors]]] = True
+        return flagged
+
+    def legs_implied_by(self, flags: Flags) -> Flags:
+        """Which legs have their first implied term in an instrument that is flagged."""
+        if self._all_linear:
+            return np.zeros(len(self.legs), np.bool_)
+        sources = self.legs["sources"][:, 0]
+        flagged: Flags = flags[sources] & (sources >= 0)
         return flagged
 
     def any(self, flags: Flags) -> Flags:
-        """Which books are."""
+        """Which books have a leg on a flagged instrument."""
         return self.total(self.legs_on(flags)) > 0
 
     def any_material(self, flags: Flags, prices: Floats) -> Flags:
@@ -93,17 +120,18 @@ class Portfolio:
 
     def notionals(self, prices: Floats) -> Floats:
         """Each leg's size: its absolute value, and for an option that of all its underlying."""
-        spots = np.abs(prices[self.instruments])
-        spots = np.where(self._additive, np.maximum(spots, 1.0), spots)  # which may be near zero
-        units = np.where(self._constant, 1.0, spots * self.points(prices))
-        notionals: Floats = np.abs(self.quantities) * units
+        levels = prices[self.instruments]
+        sizes = np.abs(levels) if self._all_linear else leg_sizes(self.legs, levels)
+        sizes = np.where(self._additive, np.maximum(sizes, 1.0), sizes)  # which may be near zero
+        units = np.where(self._constant, 1.0, sizes * self.points(prices))
+        notionals: Floats = np.abs(self.quantities) * units * self._exposed
         return notionals
 
     def points(self, prices: Floats) -> Floats:
         """The book's currency for one point of each leg's price."""
         if self._all_linear:
             return self._multipliers
-        return conversions(self.legs, prices[self.legs["fx"]])
+        return conversions(self.legs, prices[:, None])[:, 0]
 
     def material(self, prices: Floats) -> Flags:
         if self.sizes.max(initial=0) <= 1:
@@ -111,29 +139,31 @@ class Portfolio:
         notionals = self.notionals(prices)
         return self._additive | ~(notionals < _MATERIAL * self.largest(notionals)[self.owners])
 
-    def holds_options(self, prices: Floats, share: float) -> Flags:
-        """Which books have at least this share of their size in options."""
-        if not self.has_options.any():
-            return self.has_options
+    def holds_priced(self, prices: Floats, share: float) -> Flags:
+        """Which books have at least this share of their size in priced legs."""
+        if not self.has_priced.any():
+            return self.has_priced
         notionals = self.notionals(prices)
-        slight = self.total(notionals * self._options) < share * self.total(notionals)
-        return self.has_options & ~slight
+        slight = self.total(notionals * self.priced) < share * self.total(notionals)
+        return self.has_priced & ~slight
 
     def setting_aside(self, missing: Flags, prices: Floats, most: float) -> "Portfolio":
         """With no weight on the instruments that are `missing`, in books that have little on them.
 
         Little is `most` of the book's size. A price or a rate that is not among `prices` is taken
-        to be the book's highest price. Such a leg keeps its place, with its size as `assumed`. An
-        option cannot be guessed.
+        to be the book's highest price. Such a leg keeps its place, with its size as `assumed`.
         """
-        aside = self.legs_on(missing) & ~self._options
-        if not aside.any():
+        if not (aside := self.legs_on(missing)).any():
             return self
         unknown, legs = np.isnan(prices), self.legs.copy()
-        guesses = unknown[self.instruments] * 1 + (unknown[legs["fx"]] & self._converted)
         highest = np.maximum(self.largest(np.abs(prices[self.instruments])), 1.0)[self.owners]
+        level = np.where(unknown[self.instruments], np.maximum(highest, legs["usual_level"]), 1.0)
+        rates = (unknown[legs["rates"]] & (legs["rates"] != self.instruments[:, None])) * (
+            legs["powers"] != 0
+        )
+        guesses = leg_sizes(legs, level) * highest ** rates.sum(axis=1)
         notionals = self.notionals(np.where(unknown, 1.0, prices))
-        notionals *= np.where(self._constant, 1.0, highest**guesses)
+        notionals *= np.where(self._constant, 1.0, np.maximum(guesses, 1.0))
         little = self.total(notionals * aside) <= most * self.total(notionals)
         changed = {}
         for book in np.flatnonzero(little & (self.total(aside) > 0)).tolist():
@@ -141,46 +171,92 @@ class Portfolio:
             own, theirs = legs[part], aside[part]
             if not theirs.all():
                 stand_in = own["instrument"][np.where(theirs, -1, notionals[part]).argmax()]
-                own["instrument"][theirs] = own["fx"][theirs] = stand_in
-                own["assumed"][theirs] = notionals[part][theirs]
-                for name in ("multiplier", "fx_power", "constant_value", "additive"):
-                    own[name][theirs] = 0
+                weightless = blank_legs(int(theirs.sum()), instrument=stand_in)
+                weightless["assumed"] = notionals[part][theirs]
+                for name in ("quantity", "caveat", "expiry"):
+                    weightless[name] = own[name][theirs]
+                own[theirs] = weightless
                 changed[book] = own
         return self.replacing(changed)
 
     def unit_values(self, prices: Floats, time: int | Ints) -> Floats:
-        """What one unit of each leg is worth, in its book's currency.
+        """The price of each leg in its book's currency, margined or not.
 
         `time` is one for all, or each instrument's own.
         """
         if self._all_linear:
             return prices[self.instruments] * self._multipliers
         time = time[self.instruments] if isinstance(time, np.ndarray) else time
-        return unit_values(self.legs, prices[self.instruments], prices[self.legs["fx"]], time)
+        legs = with_implied(self.legs, prices)
+        return leg_prices(legs, prices[:, None], time)[:, 0] * self.points(prices)
 
     def units(self, unit_values: Floats) -> Floats:
-        return self.quantities / np.where(self._constant, unit_values, 1.0)
+        return self.quantities / np.where(self._constant, np.abs(unit_values), 1.0)
+
+    def units_at(self, prices: Floats, time: int) -> Floats:
+        return (
+            self.units(self.unit_values(prices, time)) if self._constant.any() else self.quantities
+        )
 
     def values(self, prices: Floats, time: int) -> Floats:
         """Each leg's market value."""
-        return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
+        values = self._worth(prices, time)
+        return np.where(self._margined, 0 * values + 0.0, values)
 
     def slopes(self, prices: Floats, time: int) -> Floats:
         """In a linear book, each leg's gain for a shock of one."""
         return np.where(
-            self._additive, self.quantities * self._multipliers, self.values(prices, time)
+            self._additive, self.quantities * self._multipliers, self._worth(prices, time)
         )
 
     def exposures(self, prices: Floats, time: int) -> Floats:
-        """Each leg's value, but for an option that of its delta in the underlying."""
-        exposures = self.values(prices, time)
-        if self._options.any():
-            legs = self.legs[self._options]
-            spots, units = prices[legs["instrument"]], self.units(self.unit_values(prices, time))
-            points = units[self._options] * conversions(legs, prices[legs["fx"]])
-            exposures[self._options] = points * spots * options_of(legs, time).delta(spots)
-        return exposures
+        """The value of the holding that moves as each leg does: for an option, of its delta."""
+        if not self.has_priced.any():
+            return self._worth(prices, time) * self._exposed
+        return self.greeks(prices, time).delta
 
-    def profits(self, opening: Floats, prices: Floats, time: int) -> Floats:
-        """Each book's gain since its legs had the unit values `opening`."""
-        return self.total(self.units(opening) * (self.unit_values(prices, time) - opening))
+    def greeks(self, prices: Floats, time: int) -> Greeks:
+        """Each leg's, in its book's currency."""
+        if not self.has_priced.any():
+            return Greeks(self.exposures(prices, time), *np.zeros((3, len(self.legs))))
+        money = self.units_at(prices, time) * self.points(prices)
+        in_points = leg_greeks(with_implied(self.legs, prices), prices, time)
+        return Greeks(*(money * each for each in in_points))
+
+    def basis(self, prices: Floats, time: int | Ints) -> Floats:
+        return np.column_stack([self.unit_values(prices, time), self.points(prices)])
+
+    def carried(self, basis: Floats, prices: Floats) -> Floats:
+        """A basis's unit values. A margined leg's is at today's rate, which only gains meet."""
+        if self._all_linear or not self._margined.any():
+            return basis[:, 0]
+        then = np.where(self._margined, basis[:, 1], 1.0)
+        return basis[:, 0] * np.where(self._margined, self.points(prices) / then, 1.0)
+
+    def gains(self, basis: Floats, prices: Floats, time: int) -> Floats:
+        """Each leg's."""
+        now = self.unit_values(prices, time)
+        return self.units(basis[:, 0]) * (now - self.carried(basis, prices))
+
+    def profits(self, basis: Floats, prices: Floats, time: int) -> Floats:
+        """Each book's."""
+        return self.total(self.gains(basis, prices, time))
+
+    def _worth(self, prices: Floats, time: int) -> Floats:
+        return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
+
+    @cached_property
+    def _margined(self) -> Flags:
+        margined: Flags = self.legs["margined"].copy()
+        return margined
+
+    @cached_property
+    def _exposed(self) -> Flags:
+        exposed: Flags = ~self.legs["unexposed"]
+        return exposed
+
+    @cached_property
+    def _further(self) -> tuple[Ints, Ints]:
+        """The factors after each leg's first: the leg of each, and its number."""
+        factors = factors_of(self.legs)[:, 1:]
+        return (factors >= 0).nonzero()[0], factors[factors >= 0]

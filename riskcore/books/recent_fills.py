@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import deque
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -106,6 +107,12 @@ class RecentFills:
         fills = self._ring[: self._count]
         mine = fills["symbol"] == self._numbers.get(action.symbol, -1)
         fills["ratio"][mine & (fills["booked_on"] < action.day)] *= action.ratio
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        numbers = {self._numbers[s]: self._number(names[s]) for s in names if s in self._numbers}
+        table, symbols = np.arange(len(self._names)), self._ring["symbol"][: self._count]
+        table[list(numbers)] = list(numbers.values())
+        symbols[:] = table[symbols]
 
     def redate(self, symbol: str, old: tuple[int, int], new: tuple[int, int]) -> None:
         fills = self._ring[: self._count]

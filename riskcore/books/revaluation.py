@@ -2,12 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.books.legs import conversions, unit_values
+from riskcore.books.legs import conversions, factors_of, is_linear, leg_prices, with_factors
 from riskcore.records import Records
+
+ShockSet = Literal["filtered", "historical", "unit"]
+
+_WORTH_KEEPING = 16  # priced legs
+
+
+@dataclass(frozen=True, slots=True)
+class KeptLosses:
+    """One book's losses for each unit. Another with the same legs and shocks has the same."""
+
+    shocks: dict[int, Floats]  # by instrument
+    rows: dict[bytes, int]
+    losses: Floats
 
 
 @dataclass(frozen=True)
@@ -33,10 +47,12 @@ class Factors:
     past_scales: Floats  # [factor]: what takes a past return to this horizon
     bars: int  # in the horizon
     decay: float  # the book's EWMA λ
-    legs: Records  # `instrument` and `fx` index the factors
+    legs: Records  # their factors index these, and their implied terms are filled in
     units: Floats  # [leg]
     time: int
     horizon_end: int
+    # Shared by the books of one market, since a check weighs several that differ by a leg.
+    kept: dict[ShockSet, KeptLosses] | None = None
 
     @property
     def filtered_shocks(self) -> Floats:
@@ -53,45 +69,89 @@ class Factors:
         shocks: Floats = self.returns * self.past_scales[:, None]
         return shocks
 
-    @cached_property
-    def unit_values(self) -> Floats:
-        """[leg]: what one unit is worth now."""
-        return _unit_values(self.legs, self.prices, self.time)
-
     @property
     def additive(self) -> Flags:
         return self.models["additive"]
 
     @cached_property
     def slopes(self) -> Floats:
-        """[leg]: the gain for a shock of one to its own factor, if it is no option."""
-        points = conversions(self.legs, self.prices[self.legs["fx"]])
-        return self.units * np.where(self.legs["additive"], points, self.unit_values)
+        """[leg]: the gain for a shock of one to its first factor, if that is its price."""
+        prices, points = self._now
+        return self.units * np.where(self.legs["additive"], points, prices * points)[:, 0]
 
-    def leg_losses(self, shocks: Floats, at_once: bool = False) -> Floats:
+    def levels(self, shocks: Floats) -> Floats:
+        return self.prices[:, None] + np.where(self.additive, 1.0, self.prices)[:, None] * shocks
+
+    def leg_losses(self, shocks: Floats | ShockSet, at_once: bool = False) -> Floats:
         """[leg, scenario]: the losses under shocks [factor, scenario], fully revalued.
 
-        Options age over the horizon, unless the shocks come `at_once`.
+        Time passes over the horizon, unless the shocks come `at_once`.
         """
-        legs = self.legs
-        losses: Floats = shocks[legs["instrument"]]
-        losses *= -self.slopes[:, None]
-        if (curved := (legs["right"] != 0) | (legs["fx_power"] != 0)).any():
-            time = self.time if at_once else self.horizon_end
-            shocked = _unit_values(
-                legs[curved],
-                self.prices + np.where(self.additive, 1.0, self.prices) * shocks.T,
-                time,
-            )
-            losses[curved] = ((self.unit_values[curved] - shocked) * self.units[curved]).T
-        return losses
+        if self._linear.all():
+            losses: Floats = self._shocks(shocks)[self.legs["instrument"]]
+            losses *= -self.slopes[:, None]
+            return losses
+        return self._unit_losses(shocks, at_once) * self.units[:, None]
 
-    def losses(self, shocks: Floats, at_once: bool = False) -> Floats:
+    def losses(self, shocks: Floats | ShockSet, at_once: bool = False) -> Floats:
         """[scenario]: the book's loss."""
-        losses: Floats = self.leg_losses(shocks, at_once).sum(axis=0)
+        if self._linear.all():
+            losses: Floats = self.leg_losses(shocks).sum(axis=0)
+        else:
+            losses = np.einsum("l,ls->s", self.units, self._unit_losses(shocks, at_once))
         return losses
 
+    def _shocks(self, shocks: Floats | ShockSet) -> Floats:
+        named: Floats = getattr(self, f"{shocks}_shocks") if isinstance(shocks, str) else shocks
+        return named
 
-def _unit_values(legs: Records, prices: Floats, time: int) -> Floats:
-    spots, fx = prices[..., legs["instrument"]], prices[..., legs["fx"]]
-    return unit_values(legs, spots, np.maximum(fx, 1e-100), time)
+    @cached_property
+    def _linear(self) -> Flags:
+        return is_linear(self.legs)
+
+    @cached_property
+    def _now(self) -> tuple[Floats, Floats]:
+        levels = self.prices[:, None]
+        return leg_prices(self.legs, levels, self.time, quick=True), conversions(self.legs, levels)
+
+    def _unit_losses(self, which: Floats | ShockSet, at_once: bool) -> Floats:
+        shocks, every = self._shocks(which), np.arange(len(self.legs))
+        many = np.count_nonzero(self.legs["kind"]) >= _WORTH_KEEPING
+        if at_once or self.kept is None or not isinstance(which, str) or not many:
+            return self._revalued(every, shocks, at_once)
+        kept, rows = self.kept.get(which), np.full(len(every), -1)
+        by_instrument = dict(zip(self.instruments.tolist(), shocks, strict=True))
+        if kept:
+            same = [np.array_equal(kept.shocks.get(n, ()), own) for n, own in by_instrument.items()]
+            usable = np.array([*same, True])[factors_of(self.legs)].all(axis=1)
+            rows = np.where(usable, [kept.rows.get(key, -1) for key in self._keys], -1)
+        if kept and 2 * len(missing := np.flatnonzero(rows < 0)) < len(every):
+            if len(every) == len(kept.losses) and (rows == every).all():
+                return kept.losses
+            losses: Floats = kept.losses.take(rows, axis=0)
+            losses[missing] = self._revalued(missing, shocks, at_once)
+            return losses
+        losses = self._revalued(every, shocks, at_once)
+        if not kept or 2 * len(every) > len(kept.losses):
+            places = dict(zip(self._keys, every.tolist(), strict=True))
+            self.kept[which] = KeptLosses(by_instrument, places, losses)
+        return losses
+
+    @cached_property
+    def _keys(self) -> list[bytes]:
+        legs = with_factors(self.legs, self.instruments[factors_of(self.legs)])
+        legs["quantity"] = 0.0
+        keys: list[bytes] = legs.view(f"V{legs.itemsize}").tolist()
+        return keys
+
+    def _revalued(self, rows: Ints, shocks: Floats, at_once: bool) -> Floats:
+        legs, (prices, points) = self.legs[rows], (each[rows] for each in self._now)
+        levels, time = self.levels(shocks), self.time if at_once else self.horizon_end
+        losses, shocked_points = (
+            leg_prices(legs, levels, time, quick=True),
+            conversions(legs, levels),
+        )
+        losses *= shocked_points
+        if shocked_points.shape[1] > 1 or legs["margined"].any():
+            points = np.where(legs["margined"][:, None], shocked_points, points)
+        return np.subtract(prices * points, losses, out=losses)

@@ -9,20 +9,27 @@ MOST_SHOCKS = 10_000
 
 
 class StressSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Simple returns by symbol. `default` moves every other symbol that is no exchange rate."""
+    """Simple returns by symbol. `default` moves every other symbol that is no exchange rate.
+
+    `volatility` is a relative change in every implied volatility.
+    """
 
     shocks: dict[str, float] = field(default_factory=dict)
     default: float | None = None
+    volatility: float | None = None
 
     def __post_init__(self) -> None:
-        if not self.shocks and self.default is None:
-            raise SettingsError("shocks is empty; give a symbol a return, or set default")
+        if not self.shocks and self.default is None and self.volatility is None:
+            raise SettingsError(
+                "shocks is empty; give a symbol a return, or set default or volatility"
+            )
         if len(self.shocks) > MOST_SHOCKS:
             raise SettingsError(f"shocks has {len(self.shocks):,} symbols; at most {MOST_SHOCKS:,}")
         for symbol, shock in self.shocks.items():
             require_name("shocks", symbol)
             _require_return(f"shocks.{symbol}", shock)
         _require_return("default", self.default or 0.0)
+        _require_return("volatility", self.volatility or 0.0)
 
 
 def _require_return(setting: str, shock: float) -> None:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 import msgspec
 
 from riskcore.arrays import Ints
+from riskcore.engine.derived_splits import held_on, keeping_names, split_derived
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors.history import back_adjust
 from riskcore.factors.screening import SHORTEST_NIGHT
 from riskcore.markets.actions import CorporateAction, Correction, split_ratio
+from riskcore.quotes.marking import ComingAction
 from riskcore.records import Records, State
 from riskcore.results import ActionEvent, Event, PriceJumpEvent
 from riskcore.times import DAY, FOREVER, NEVER, format_instant
@@ -41,28 +43,26 @@ class Adjustments:
         self._applied = msgspec.convert(state["applied"], list[CorporateAction])
         self._declared = msgspec.convert(state["declared"], list[CorporateAction])
         self._waiting: list[CorporateAction] = []
-        # Options that were held through a split of their underlying, and their strikes then.
-        self._old_strikes: dict[str, float | None] = dict(state.get("old_strikes", {}))
         self._expect([*configured, *self._declared])
+        # Format 1 left it to the user to adjust these.
+        for symbol, strike in state.get("old_strikes", {}).items():
+            known = self._instruments.catalogue
+            splits = (a for a in self._applied[::-1] if a.symbol == known.factors(symbol)[0])
+            action = next((each for each in splits if each.kind == "split"), None)
+            if action and known.terms(symbol).strike == strike:
+                split_derived(parts, action, {symbol} & self._holdings.ledger.held())
 
     def state(self) -> State:
-        lists = {
-            "applied": self._applied,
-            "declared": self._declared,
-            "old_strikes": self._old_strikes,
-        }
+        lists = {"applied": self._applied, "declared": self._declared}
         return {**msgspec.to_builtins(lists), "opening_day": self.opening_day}
 
-    def old_strikes(self) -> dict[tuple[int, float], str]:
-        """The underlying and strike of each option that still has its terms from before a split."""
-        numbers, options = self._instruments.numbers, {}
-        for symbol, strike in self._old_strikes.items():
-            terms = self._holdings.contracts.terms(symbol)
-            if strike and terms.strike == strike and terms.underlying in numbers:
-                options[numbers[terms.underlying], strike] = (
-                    f"{terms.underlying} has split; give {symbol} its new strike and quantity"
-                )
-        return options
+    def coming(self, day: int) -> list[ComingAction]:
+        """The actions that are waiting, and are due by that day."""
+        return [
+            ComingAction(each, keeping_names(self._parts, held_on(self._parts, each.symbol)))
+            for each in self._waiting
+            if each.day <= day and not self._exceeds_price(each)
+        ]
 
     def unadjusted(self, marks: Records) -> dict[int, str]:
         """The instruments on which no figure can be trusted until the user acts, and why."""
@@ -165,10 +165,6 @@ class Adjustments:
             )
         return events
 
-    def _held(self) -> set[str]:
-        accounts = self._holdings.ledger.accounts.values()
-        return {name for each in accounts for name, quantity in each.positions.items() if quantity}
-
     def _exceeds_price(self, action: CorporateAction) -> bool:
         price = self._instruments.marks["price"][self._instruments.numbers[action.symbol]]
         return bool(0 < price <= action.cash)
@@ -198,7 +194,8 @@ class Adjustments:
             mark["previous"] = action.adjust(float(mark["previous"]))
         if mark["close_day"] < action.day:
             mark["close"] = action.adjust(float(mark["close"]))
-        mark[action.kind], mark[f"{action.kind}_day"] = action.amount, action.day
+        if action.kind == "dividend":
+            mark["dividend"], mark["dividend_day"] = action.amount, action.day
         if not late:
             mark["first"] = action.adjust(float(mark["first"]))
             mark["price"] = action.adjust(float(mark["price"]))
@@ -220,9 +217,7 @@ class Adjustments:
             if mended and not held_then:
                 self._parts.renew_all_periods(instrument)
         if held_then and action.kind == "split":
-            for symbol in sorted(self._held()):
-                if (terms := self._holdings.contracts.terms(symbol)).underlying == action.symbol:
-                    self._old_strikes[symbol] = terms.strike
+            split_derived(self._parts, action, held_on(self._parts, action.symbol))
         for book in self._holdings.ledger.adjust(action) if held_then else ():
             self._holdings.refresh(book, [action.symbol])
         self._parts.note_moved(self._holdings.books)

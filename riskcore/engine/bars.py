@@ -14,6 +14,7 @@ from riskcore.factors.days import TradingDays
 from riskcore.factors.marks import blank_marks, new_watch, update_marks
 from riskcore.factors.models import InstrumentModels
 from riskcore.feed.frames import ROW, Frame
+from riskcore.products.base.hidden import Role, is_hidden
 from riskcore.records import Records, State
 from riskcore.results import Event
 from riskcore.settings import Timing
@@ -45,7 +46,7 @@ class Bars:
         self._gaps_told: dict[str, int] = dict((state or {}).get("gaps_told", {}))
 
     def state(self) -> State:
-        return {"gaps_told": dict(self._gaps_told)}
+        return {"gaps_told": dict(self._gaps_told), **self._expiries.state()}
 
     def apply(self, frame: Frame) -> list[Event]:
         before = self._intake.watermarks.closed
@@ -53,7 +54,10 @@ class Bars:
         events = self._adjustments.report(leaps)
         if len(believed):
             self._begin(believed, before)
-            self._intake.pending.add(believed)
+            implied = self._implied_by(believed)
+            self._intake.pending.add(
+                np.concatenate([believed, implied]) if len(implied) else believed
+            )
         return events + self.settle(believed)
 
     def settle(self, arrived: Records = _NO_ROWS) -> list[Event]:
@@ -81,6 +85,14 @@ class Bars:
             events += self._running_breaches(models, NEVER, steps)
         return events
 
+    def _implied_by(self, rows: Records) -> Records:
+        marking, quoted = self._parts.marking, self._instruments.roles == Role.QUOTE
+        if not (marking.store.slots or quoted[rows["instrument"]].any()):
+            return _NO_ROWS
+        adjustments = self._adjustments
+        rows, coming = adjustments.on_old_basis(rows), adjustments.coming(int(rows["day"].max()))
+        return marking.take_ticks(rows, self._parts.live_marks, coming)
+
     def _mark(self, marks: Records, rows: Records, watch: Ints) -> list[Event]:
         """Move the marks on, and tell of each gap that this shows, once."""
         since, events = marks["close_day"][rows["instrument"]], []
@@ -90,7 +102,7 @@ class Bars:
                     self._instruments.symbols[instrument],
                     int(marks["gap_day"][instrument]),
                 )
-                if day > max(last, self._gaps_told.get(symbol, NEVER)):
+                if day > max(last, self._gaps_told.get(symbol, NEVER)) and not is_hidden(symbol):
                     self._gaps_told[symbol] = day
                     events.append(gap_event(symbol, last, marks[instrument]))
         return events
@@ -114,9 +126,7 @@ class Bars:
         first["instrument"], first["time"], mark = 0, first["first_time"], blank_marks(1)
         update_marks(mark, first, new_watch())
         days = TradingDays(mark, instruments.schedule, None, NEVER)
-        self._holdings.date_trades(
-            lambda s: days.date_trade(instruments.number(contracts.terms(s).underlying or s))
-        )
+        self._holdings.date_trades(lambda symbol: days.date_trade(contracts.lead(symbol)))
 
     def _close_bars(self, through: int) -> list[Event]:
         events: list[Event] = []
@@ -131,9 +141,13 @@ class Bars:
                 periods.open_bar(models.table["traded"], self._holdings)
             unopened = self._unopened(models)
             traded = models.close_bar()
+            if self._parts.marking.store.slots and models.bar == max(self._instruments.models):
+                self._parts.marking.store.restate(time)
             for periods in horizons:
                 events += periods.close_bar(end, time, traded, unopened, self._holdings)
-        return events + self._expiries.settle(through) + self._corrections.apply_due(through)
+        # An expiry waits for the prices of the step that it falls in.
+        events += self._expiries.settle(through // self._timing.step * self._timing.step)
+        return events + self._corrections.apply_due(through)
 
     def _unopened(self, models: InstrumentModels) -> Flags | None:
         """Who missed an intraday bar at their market's open. Without hours, none can be told."""

@@ -1,15 +1,14 @@
 """Applying fills, their cancellations, and replacements of positions to the ledger, each once."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from riskcore.books.changes import Fill, Positions
-from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import UNDATED, TradeDate
 from riskcore.books.recent_fills import PastFill
+from riskcore.engine.parts import Parts
 from riskcore.factors.days import TradingDays
-from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import blank_marks, mark_at_fill
 from riskcore.records import Records
 from riskcore.results import (
@@ -24,22 +23,21 @@ from riskcore.times import NEVER
 
 
 class Bookkeeper:
-    """`settings` has every book. `moved` is told the measured ones whose positions have changed."""
+    """`settings` has every book, and not only those that are measured."""
 
     def __init__(
         self,
         settings: EngineSettings,
-        holdings: Holdings,
-        instruments: Instruments,
+        parts: Parts,
         tally: Tally,
-        moved: Callable[[Iterable[str]], None],
     ) -> None:
-        self.holdings = holdings
+        self.holdings = holdings = parts.holdings
         self._books = settings.books
         self._max_symbols = settings.feed.max_symbols
-        self._instruments = instruments
+        self._parts = parts
+        self._instruments = instruments = parts.instruments
         self._tally = tally
-        self._moved = moved
+        self._moved = parts.note_moved
         for symbol, trades in holdings.ledger.all_trades():  # format 1 gave a fill no mark
             number = instruments.number(symbol) if self._is_marked(symbol) else None
             if (
@@ -75,6 +73,8 @@ class Bookkeeper:
             ]
         ledger.fills.remember(change.id)
         ledger.symbols.update(_symbols(change))
+        self._parts.marking.store.follow(sorted(_symbols(change)))
+        self._parts.marking.seed(self._parts.live_marks)
         ledger.time = days.instant
         ledger.forget_trades_before(int(days.by_calendar.min()))
         if isinstance(change, Positions):
@@ -114,11 +114,8 @@ class Bookkeeper:
             if past.cancelled if past else ledger.fills.is_forestalled(change.cancels, change.book):
                 return "already_cancelled"
             symbols |= {past.symbol} if past else set()
-        for symbol in symbols:
-            terms = self.holdings.contracts.terms(symbol)
-            if terms.option and terms.expires_at <= closed:
-                return "expired"
-        return None
+        known = self._instruments.catalogue
+        return "expired" if any(known.has_expired(each, closed) for each in symbols) else None
 
     def trade(self, book: str, symbol: str, quantity: float, price: float, date: TradeDate) -> None:
         self.holdings.ledger.trade(book, symbol, quantity, price, date)
@@ -134,6 +131,9 @@ class Bookkeeper:
             date = self._date(past.symbol, days, past)
             quantity, price = past.quantity * past.ratio, past.price / past.ratio
             self.trade(past.book, past.symbol, -quantity, price, date)
+            self._parts.marking.cancel_fill(
+                fill.cancels or "", past.symbol, self._day(past.symbol, days)
+            )
         if fill.symbol:
             replaced = past if past and past.symbol == fill.symbol else None
             date, ratio = self._date(fill.symbol, days, replaced), replaced.ratio if replaced else 1
@@ -141,7 +141,9 @@ class Bookkeeper:
             fills.add(fill, date, ratio, cancelled=void)
             if not void:
                 self.trade(fill.book, fill.symbol, fill.quantity * ratio, fill.price / ratio, date)
+                self._mark_derived(fill, fill.price / ratio, days)
         self._mark({fill.symbol, past.symbol if past else ""} - {""}, days, live)
+        self._parts.marking.seed(self._parts.live_marks)
         if past and self._is_marked(past.symbol):
             mark = self._instruments.marks[self._instruments.number(past.symbol)]
             if mark["previous_day"] == NEVER and mark["previous"] == past.price:
@@ -150,7 +152,7 @@ class Bookkeeper:
 
     def _date(self, symbol: str, days: TradingDays, past: PastFill | None) -> TradeDate:
         """A day that is over stays as it was reported, and its cash comes back in today's P&L."""
-        today = days.date_trade(self._factor(symbol))
+        today = days.date_trade(self.holdings.contracts.lead(symbol))
         if past and today != UNDATED and today.booked_on <= past.day:
             return TradeDate(past.day, today.booked_on)
         return today
@@ -165,18 +167,24 @@ class Bookkeeper:
                     self.holdings.ledger.fills.last_price(symbol),
                 )
                 if not np.isnan(price):
-                    day = days.by_calendar[self._instruments.schedule.members[number]]
-                    mark_at_fill(marks[number], price, int(day))
+                    mark_at_fill(marks[number], price, self._day(symbol, days))
                 elif not any(
                     t.quantity for s, t in self.holdings.ledger.all_trades() if s == symbol
                 ):
                     marks[number] = blank_marks(1)[0]
 
     def _is_marked(self, symbol: str) -> bool:
-        return self.holdings.contracts.terms(symbol).option is None
+        return not self._instruments.catalogue.is_derived(symbol)
 
-    def _factor(self, symbol: str) -> int:
-        return self._instruments.number(self.holdings.contracts.terms(symbol).underlying or symbol)
+    def _mark_derived(self, fill: Fill, price: float, days: TradingDays) -> None:
+        parts = self._parts
+        if fill.symbol in parts.marking.store.slots:
+            day, time = self._day(fill.symbol, days), parts.intake.watermarks.newest
+            parts.marking.take_fill(fill.id, fill.symbol, price, day, parts.live_marks(), time)
+
+    def _day(self, symbol: str, days: TradingDays) -> int:
+        lead = self.holdings.contracts.lead(symbol)
+        return int(days.by_calendar[self._instruments.schedule.members[lead]])
 
 
 def _symbols(change: Fill | Positions) -> set[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
+from riskcore.books.legs import factors_of
 from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
 from riskcore.engine.corrections import Corrections
@@ -15,6 +16,7 @@ from riskcore.factors import history
 from riskcore.factors.closes import merge_closes, same_closes
 from riskcore.factors.marks import blank_marks, update_marks
 from riskcore.factors.screening import Screening, screen_history
+from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
 from riskcore.results import Event
 from riskcore.times import DAY, FOREVER, NEVER
@@ -46,8 +48,10 @@ class CatchUp:
         """Return how many models took bars from the files' rows, and what happened."""
         instruments, watermarks = self._instruments, self._parts.intake.watermarks
         first_start = not watermarks.sources and self._adjustments.opening_day == NEVER
+        quoted = np.flatnonzero(instruments.roles == Role.QUOTE).tolist()
+        self._parts.marking.store.follow(instruments.symbols[each] for each in quoted)
         self._adjustments.adjust_history(files, first_start)
-        screenings = [screen_history(rows, instruments.additive) for rows in files]
+        screenings = [screen_history(rows, instruments.unscreened) for rows in files]
         files[:] = [each.rows for each in screenings]
         digests = history.digests(files, len(instruments.marks), now)
         known = np.pad(self._digests, (0, len(digests) - len(self._digests)))
@@ -73,6 +77,7 @@ class CatchUp:
         if first_start:
             self._adjustments.opening_day = max(int(rows["day"].max()) for rows in files)
         self._corrections.amend_marks(closes, before)
+        self._mark_derived(files, changed)
         self._parts.renew_periods(touched)
         events += self._bars.settle()
         if warmed := sum(int(flags.sum()) for flags in touched.values()):
@@ -147,6 +152,14 @@ class CatchUp:
             n: each[: None if day_end(int(each["day"][-1])) <= closed else -1]
             for n, each in older.items()
         }
+
+    def _mark_derived(self, files: Sequence[Records], changed: Flags) -> None:
+        marking = self._parts.marking
+        marking.seed(self._parts.live_marks)
+        if (wanted := changed & (self._instruments.roles == Role.QUOTE)).any():
+            wanted[(factors := factors_of(marking.store.legs))[factors >= 0]] = True
+            newest = self._parts.intake.watermarks.newest
+            marking.take_closes(history.daily_closes(files, wanted), newest)
 
     def _report(self, screenings: Sequence[Screening], changed: Flags) -> list[Event]:
         """What was found wrong. It is said at every start, until the file is mended."""

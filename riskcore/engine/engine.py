@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import msgspec
 import numpy as np
 
+from riskcore.books.catalogue import Restrike
 from riskcore.books.changes import Change, Fill, Positions
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
@@ -32,6 +33,8 @@ from riskcore.live.limit_states import record_states
 from riskcore.live.snapshots import book_snapshots
 from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
+from riskcore.quotes.marking import Marking
+from riskcore.quotes.store import QuoteStore
 from riskcore.records import Records, State
 from riskcore.results import (
     BookSnapshot,
@@ -91,21 +94,27 @@ class RiskEngine:
             self._restore(state)
         self._intake = Intake(self._timing, instruments, self.tally, state)
         self.watermarks = self._intake.watermarks
-        contracts = Contracts(settings.instruments, settings.fx, instruments.number)
+        contracts = Contracts(instruments.catalogue, instruments.number)
+        contracts.restrike(msgspec.convert((state or {}).get("restrikes", {}), dict[str, Restrike]))
         self.holdings = Holdings(settings.books, ledger, contracts)
         self._suspects = Suspects(instruments, state)
+        quotes = QuoteStore(instruments, contracts, self._intake.pending)
+        self._marking = Marking(instruments, quotes, (state or {}).get("quotes"))
+        # A check cannot take a factor on, so those that never tick are there from the start.
+        derived = [*filter(instruments.catalogue.is_derived, settings.instruments)]
+        contracts.unit_legs(each for each in derived if not instruments.catalogue.sources(each))
+        quotes.follow([*derived, *sorted(ledger.held())])
         parts = Parts(
             instruments,
             self._intake,
             self.holdings,
             self._periods,
             self._suspects,
+            self._marking,
             self._live_marks,
         )
-        self._bookkeeper = Bookkeeper(
-            configured, self.holdings, instruments, self.tally, parts.note_moved
-        )
-        expiries = Expiries(settings.instruments, self._bookkeeper, instruments)
+        self._bookkeeper = Bookkeeper(configured, parts, self.tally)
+        expiries = Expiries(self._bookkeeper, instruments, state)
         self._adjustments = adjustments = Adjustments(
             settings.corporate_actions, parts, state.get("adjustments") if state else None
         )
@@ -116,6 +125,8 @@ class RiskEngine:
         self._kept_forecasts: KeptForecasts = {}
         parts.note_moved(settings.books)
         instruments.link_proxies()
+        instruments.link_series(state)
+        self._marking.seed(self._live_marks)
         for models in self._models:
             models.running_bar(self._intake.believed_steps())
 
@@ -179,7 +190,7 @@ class RiskEngine:
             time,
             now,
             self._adjustments.unadjusted(marks),
-            self._adjustments.old_strikes(),
+            self._marking.rejected(),
             self._suspects.flags(),
             self._kept_forecasts,
         )
@@ -213,7 +224,7 @@ class RiskEngine:
     @property
     def symbols(self) -> Collection[str]:
         """Those that it follows."""
-        return self._instruments.numbers.keys()
+        return self._instruments.visible.keys()
 
     @property
     def next_close(self) -> int | None:
@@ -236,6 +247,8 @@ class RiskEngine:
             **self._instruments.state(),
             **self._intake.state(),
             "ledger": self.holdings.ledger.state(),
+            "quotes": self._marking.state(),
+            "restrikes": msgspec.to_builtins(self._instruments.catalogue.restrikes),
             "adjustments": self._adjustments.state(),
             **self._suspects.state(),
             **self._corrections.state(),

@@ -11,6 +11,7 @@ from riskcore.feed.frames import Frame
 from riskcore.feed.pending import PendingSteps
 from riskcore.feed.prints import PrintScreen
 from riskcore.feed.watermarks import Watermarks
+from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
 from riskcore.results import Tally
 from riskcore.settings import Timing
@@ -46,16 +47,17 @@ class Intake:
         source = self.watermarks.sources[frame.source]
         # When an input ends, nothing more can contradict a print.
         after = FOREVER if source.finished else source.watermark
-        additive = self._instruments.additive
-        due_to_split = np.zeros_like(additive)
+        exempt = self._instruments.unscreened
+        due_to_split = np.zeros_like(exempt)
         due_to_split[list(splitting)] = True
-        screened = self.prints.screen(frame.source, rows, before, after, (additive, due_to_split))
+        screened = self.prints.screen(frame.source, rows, before, after, (exempt, due_to_split))
         rows = screened.rows
         tally.reject_ticks("bad_print", screened.dropped)
         tally.ticks += screened.superseded + int(rows["count"].sum())
         tally.out_of_hours += int(rows["count"] @ (rows["outside"] != 0))
         overtaken = rows["end"] <= closed  # held while another source ended the input
-        return (rows[~overtaken] if overtaken.any() else rows), screened.leaps
+        leaps = screened.leaps[self._instruments.roles[screened.leaps["instrument"]] != Role.QUOTE]
+        return (rows[~overtaken] if overtaken.any() else rows), leaps
 
     def believed_steps(self) -> list[Records]:
         """The pending steps, but for any that a lone tick dated far ahead."""

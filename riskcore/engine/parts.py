@@ -10,6 +10,7 @@ from riskcore.books.holdings import Holdings
 from riskcore.engine.intake import Intake
 from riskcore.engine.suspects import Suspects
 from riskcore.factors.instruments import Instruments
+from riskcore.quotes.marking import Marking
 from riskcore.records import Records
 from riskcore.scoring.periods import Periods
 
@@ -21,6 +22,7 @@ class Parts:
     holdings: Holdings
     periods: Sequence[Periods]
     suspects: Suspects
+    marking: Marking
     live_marks: Callable[[], Records]  # with the ticks that are still pending
 
     def note_moved(self, books: Iterable[str]) -> None:

@@ -9,10 +9,11 @@ from riskcore.engine.engine import RiskEngine
 from riskcore.explanation.attribution import attribute
 from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.feed.ticks import Ticks
+from riskcore.products.base.terms import InstrumentSettings
 from riskcore.settings import EngineSettings
 from riskcore.times import MINUTE
 
-_BARS = 100
+_BARS, _OPTION = 100, "A000121C00001000"
 
 
 def precompile(settings: EngineSettings) -> None:
@@ -34,3 +35,11 @@ def precompile(settings: EngineSettings) -> None:
     engine.book(Fill("young", "book", "B", 1.0, 1.0))
     engine.snapshot("book")
     attribute(engine.view(), "book", confidence=small.confidence[0])
+    if any(terms.series for terms in settings.instruments.values()):
+        series = {"A": InstrumentSettings(kind="future", series="S")}
+        RiskEngine(msgspec.structs.replace(small, instruments=series), engine.state()).snapshot(
+            "book"
+        )
+    if settings.timing.paired or not settings.model.volatility_risk:
+        engine.book(Fill("derived", "book", _OPTION, 1.0, 0.5))
+        engine.snapshot("book")

@@ -27,6 +27,16 @@ def describe_changes(stored: EngineSettings, current: EngineSettings, ledger: Le
     return notes
 
 
+def position_warnings(settings: EngineSettings, ledger: Ledger) -> list[str]:
+    """A sentence for each position whose terms are missing, or taken from its name."""
+    known = settings.new_catalogue()
+    return [
+        f"book {name}: {warning}"
+        for name, book in settings.books.items()
+        for warning in known.warnings(ledger.accounts[name].positions, book.currency)
+    ]
+
+
 def _parts(settings: EngineSettings) -> dict[str, list[str]]:
     return {
         "books": list(settings.books),

@@ -75,7 +75,13 @@ def attribute(
         cvar=figure.cvar,
         estimated=snapshot.estimated,
     )
-    if view.holdings[book].symbols:
+    held = view.holdings[book]
+    if view.market(cell[0]).riskless(view.portfolio([book]))[0]:
+        answer.positions = [
+            Contribution(symbol, held.quantity(symbol), 0.0, None, *[0.0] * 6)
+            for symbol in held.symbols
+        ]
+    else:
         _explain(Variants(view, book, *cell), answer)
     return answer
 

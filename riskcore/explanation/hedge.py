@@ -12,6 +12,7 @@ from riskcore.books.settings import LARGEST_QUANTITY
 from riskcore.explanation.allocation import tail_weights
 from riskcore.explanation.losses import PositionLosses, root_mean_square
 from riskcore.explanation.variants import Variants
+from riskcore.products.base.hidden import Role, is_hidden
 
 MOST_UNHELD = 100  # symbols tried besides the book's own
 _SHORTLIST = 5
@@ -71,28 +72,37 @@ def _promising(variants: Variants) -> list[tuple[str, float]]:
 def _unheld(variants: Variants) -> list[str]:
     """Underlyings, then configured instruments, then other symbols: those that a check accepts."""
     view, holdings = variants.view, variants.view.holdings
-    book, contracts = holdings.books[variants.book], holdings.contracts
+    currency, known = holdings.books[variants.book].currency, view.instruments.catalogue
     estimates, quality = view.periods[variants.horizon].estimates, view.quality
     # A hedge that works only in made-up scenarios is none.
-    lengths = estimates.models.windows.lengths[: len(estimates.ready)]
-    long_enough = estimates.ready & (2 * lengths >= len(variants.losses.factors.ends))
+    sources, roles = estimates.bar_sources, view.instruments.roles
+    lengths = estimates.models.windows.lengths[sources]
+    long_enough = (sources >= 0) & (2 * lengths >= len(variants.losses.factors.ends))
     usable = long_enough & ~quality.stale & ~quality.unticked
+    usable |= roles == Role.VOLATILITY
     held, configured = holdings[variants.book].symbols, view.settings.instruments
-    needs = [contracts.needs(book, symbol) for symbol in held]
-    # An exchange rate is no instrument, unless it is configured as one.
-    rates = {*view.settings.fx.values(), *(fx for each in needs for fx in each[1:])}
+    units = {(known.factors(s), known.rates(known.terms(s).currency, currency)) for s in held}
+    # An exchange rate or a volatility index is no instrument, unless it is configured as one.
+    indices = {
+        *view.settings.fx.values(),
+        *(each for factors, _ in units for each in factors[1:]),
+        *(rate for _, rates in units for rate, _ in rates),
+    }
     ordered = [
-        *(each[0] for each in needs),
-        *sorted(configured, key=lambda symbol: configured[symbol].option is not None),
+        *sorted({factors[0] for factors, _ in units}),
+        *sorted(configured, key=known.is_derived),
         *view.symbols,
     ]
-    skipped = {*held, *(rates - configured.keys())}
+    skipped = {*held, *(indices - configured.keys())}
 
     def tradable(symbol: str) -> bool:
-        terms = contracts.terms(symbol)
-        numbers = [view.numbers.get(each) for each in contracts.needs(book, symbol)]
-        alive = not terms.option or terms.expires_at > view.time
-        return alive and all(number is not None and usable[number] for number in numbers)
+        if is_hidden(symbol) or known.has_expired(symbol, view.time):
+            return False
+        numbers = [view.numbers.get(each) for each in known.needs(symbol, currency)]
+        implied = [view.numbers.get(each) for each in known.sources(symbol)]
+        return all(number is not None and usable[number] for number in numbers) and all(
+            number is not None and not np.isnan(view.prices[number]) for number in implied
+        )
 
     others = (symbol for symbol in dict.fromkeys(ordered) if symbol not in skipped)
     return list(islice(filter(tradable, others), MOST_UNHELD))

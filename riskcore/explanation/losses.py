@@ -29,15 +29,15 @@ class PositionLosses:
 
     @cached_property
     def filtered(self) -> Floats:
-        return self.factors.leg_losses(self.factors.filtered_shocks)
+        return self.factors.leg_losses("filtered")
 
     @cached_property
     def historical(self) -> Floats:
-        return self.factors.leg_losses(self.factors.historical_shocks)
+        return self.factors.leg_losses("historical")
 
     @cached_property
     def garch(self) -> Floats:
-        return self.factors.leg_losses(self.factors.unit_shocks)
+        return self.factors.leg_losses("unit")
 
     @cached_property
     def running(self) -> Floats:

@@ -6,11 +6,13 @@ import numpy as np
 from msgspec import Struct
 
 from riskcore.arrays import Floats
+from riskcore.books.legs import by_product, with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.stress_settings import StressSettings
 from riskcore.errors import UnanswerableError
 from riskcore.live.coverage import Coverage
 from riskcore.live.view import LiveView
+from riskcore.products.base.hidden import is_hidden
 from riskcore.results import Estimate, Status, known_instant
 from riskcore.times import NEVER, format_instant
 
@@ -76,7 +78,7 @@ def stress(view: LiveView, book: str, test: StressSettings | str) -> StressResul
         name, test = test, view.settings.stress[test]
     portfolio = view.portfolio([book])
     heading = _heading(view, book, portfolio, [])
-    losses = _shocked_losses(view, portfolio, test)
+    losses = _shocked_losses(view, book, portfolio, test)
     return StressResult(**heading, name=name, **_itemised(view, book, losses))
 
 
@@ -89,14 +91,15 @@ def stress_report(
     heading, tests = _heading(view, book, portfolio, [at]), []
     for name, test in view.settings.stress.items():
         try:
-            losses = _shocked_losses(view, portfolio, test)
+            losses = _shocked_losses(view, book, portfolio, test)
         except UnanswerableError as error:
             tests.append(NamedLoss(name, None, None, [], error.reason, str(error)))
         else:
             tests.append(NamedLoss(name, **_itemised(view, book, losses)))
     periods = None
     if not portfolio.any(view.market(at).unusable)[0]:
-        periods = _worst_periods(view, book, at, worst) if len(portfolio.legs) else []
+        riskless = view.market(at).riskless(portfolio)[0]
+        periods = [] if riskless else _worst_periods(view, book, at, worst)
     name = view.periods[at].horizon.name
     return StressReport(**heading, tests=tests, horizon=name, worst=periods)
 
@@ -119,25 +122,37 @@ def _heading(
     }
 
 
-def _shocked_losses(view: LiveView, portfolio: Portfolio, test: StressSettings) -> Floats:
-    numbers, legs = view.numbers, portfolio.legs
-    rates = set(legs["fx"][legs["fx_power"] != 0].tolist())
+def _shocked_losses(
+    view: LiveView, book: str, portfolio: Portfolio, test: StressSettings
+) -> Floats:
+    numbers, known, legs = view.numbers, view.instruments.catalogue, portfolio.legs
+    currency = view.holdings.books[book].currency
+    rates = set(
+        legs["rates"][(legs["rates"] >= 0) & (legs["rates"] != legs["instrument"][:, None])]
+    )
     rates.update(numbers[symbol] for symbol in view.settings.fx.values() if symbol in numbers)
-    shocks = np.full(len(view.prices), test.default or 0.0)
-    shocks[list(rates)] = 0.0
+    shocks = np.zeros(len(view.prices))
+    for symbol in view.holdings[book].symbols if test.default else ():
+        for factor in known.product(symbol).market(symbol, currency, known):
+            shocks[numbers[factor]] = test.default if numbers[factor] not in rates else 0.0
     for symbol, shock in test.shocks.items():
-        if underlying := view.holdings.contracts.terms(symbol).underlying:
-            raise UnanswerableError("bad_shock", f"{symbol} is an option; shock {underlying}")
+        if known.is_derived(symbol):
+            others = " or ".join(n for n in known.needs(symbol, currency) if not is_hidden(n))
+            advice = f"; shock {others}" if others else ""
+            raise UnanswerableError("bad_shock", f"{symbol} is not valued from its price{advice}")
         if symbol in numbers:
-            if shock == -1 and numbers[symbol] in rates:
+            if shock == -1 and (numbers[symbol] in rates or numbers[symbol] in legs["rates"]):
                 raise UnanswerableError("bad_shock", f"the exchange rate {symbol} cannot fall to 0")
             shocks[numbers[symbol]] = shock
         elif symbol not in view.settings.instruments:
             message = f"{symbol} is not configured and has never ticked"
             raise UnanswerableError("unknown_symbol", message)
-    now = portfolio.unit_values(view.prices, view.time)
-    shocked = portfolio.unit_values(view.prices * np.maximum(1 + shocks, 1e-100), view.time)
-    return portfolio.units(now) * (now - shocked)
+    shocked = with_implied(legs, view.prices).copy()
+    shocked["sources"] = -1
+    for product, rows in by_product(shocked) if test.volatility else ():
+        shocked["terms"][rows] = product.with_volatility(shocked[rows], 1 + (test.volatility or 0))
+    prices = view.prices * np.maximum(1 + shocks, 1e-100)
+    return -Portfolio([shocked]).gains(portfolio.basis(view.prices, view.time), prices, view.time)
 
 
 def _worst_periods(view: LiveView, book: str, horizon: int, count: int) -> list[HistoricalLoss]:

@@ -35,7 +35,7 @@ def book_tail(view: LiveView, book: str, horizon: str | None = None) -> BookTail
     settings, portfolio = view.settings, view.portfolio([book])
     at, _, _ = settings.cell(horizon, None, settings.confidence[0])
     name, moving, market = view.periods[at].horizon.name, portfolio.moved_by(0), view.market(at)
-    if not len(moving):
+    if market.riskless(portfolio)[0]:
         return BookTail(book, name, "ok", None, 0.0, [], [], [])
     if portfolio.any(market.unusable)[0]:
         raise UnanswerableError("warming", view.unpriced(moving) or view.why_warming(at, moving))

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import factors_of
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.revaluation import Factors
 from riskcore.explanation.losses import Basis, PositionLosses, root_mean_square
@@ -53,7 +54,7 @@ class Variants:
     def basis(self) -> Basis:
         if self._name == "ewma":
             return "ewma"
-        curved = self.losses.factors.legs["right"].any()
+        curved = self._portfolio.has_priced[0]
         if self._name == "garch" or (self._name in ("delta_gamma", "monte_carlo") and not curved):
             return "garch"
         return "filtered" if METHODS[self._name].filtered else "historical"
@@ -120,27 +121,33 @@ class Variants:
         estimates = self.view.periods[self.horizon].estimates
         windows = estimates.models.windows
         return [
-            windows.ends[windows.of(each)][: None if estimates.ready[each] else 0]
-            for each in self.losses.factors.instruments.tolist()
+            windows.ends[windows.of(each)][: None if each >= 0 else 0]
+            for each in estimates.bar_sources[self.losses.factors.instruments].tolist()
         ]
 
     @cached_property
     def _alike(self) -> Flags:
         """[leg]: whether it has the book's bars when it is alone."""
-        factors = self.losses.factors
-        same = np.array([np.array_equal(ends, factors.ends) for ends in self._windows])
-        alike: Flags = same[factors.legs["instrument"]] & same[factors.legs["fx"]]
-        return alike
+        factors, windows = self.losses.factors, [*self._windows, np.zeros(0, np.int64)]
+        groups, legs = np.unique(factors_of(factors.legs), axis=0, return_inverse=True)
+        size, alike = self.view.settings.model.window, []
+        for slots in groups.tolist():
+            own = [windows[each] for each in slots if len(windows[each])] or windows[-1:]
+            bars = own[0] if len(own) == 1 else np.unique(np.concatenate(own))[-size:]
+            alike.append(np.array_equal(bars, factors.ends))
+        flags: Flags = np.array(alike)[legs]
+        return flags
 
     @cached_property
     def _traded(self) -> Flags:
         """[leg, bar]: whether it has that bar of the book's."""
         factors = self.losses.factors
-        traded = np.ones((len(self._windows), len(factors.ends)), bool)
+        traded = np.ones((len(self._windows) + 1, len(factors.ends)), bool)
+        traded[-1] = False  # for an empty slot
         for row, ends in enumerate(self._windows):
             if not np.array_equal(ends, factors.ends):
                 traded[row] = np.isin(factors.ends, ends)
-        either: Flags = traded[factors.legs["instrument"]] | traded[factors.legs["fx"]]
+        either: Flags = np.logical_or.reduce(traded[factors_of(factors.legs).T])
         return either
 
     def _each(

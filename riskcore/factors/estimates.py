@@ -3,6 +3,9 @@
 A missing residual is ρ·F + √(1 − ρ²)·e. F is the common factor: the instrument's proxy, or else the
 average of the modelled instruments. e is its own part, drawn by symbol and bar. Its volatility and
 ρ start from cautious defaults, which give way to its own bars.
+
+A future's common factor is its series. An implied volatility of which nothing is known is drawn in
+the same way from its underlying, with a ρ of either sign.
 """
 
 import math
@@ -13,8 +16,10 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.series import relations
 from riskcore.factors.windows import Layout
 from riskcore.kernel import kernel
+from riskcore.products.base.hidden import Role
 from riskcore.records import Records, blank
 from riskcore.times import HOUR
 
@@ -24,7 +29,9 @@ FILLER = np.dtype(
         ("ready", "?"),  # it has residuals of its own
         ("proxy", "i8"),  # the window of its common factor, or -1 for the average
         ("loading", "f8"),  # ρ
-        ("volatility", "f8"),  # of a bar, if it is not ready
+        ("volatility", "f8"),  # of a bar, if it is not ready; in a series, as a multiple of that
+        ("bars", "i8"),  # whose bars it gives its book: its own, its series', or -1 for none
+        ("either_way", "?"),  # ρ has its sign drawn for each bar
         ("seed", "i8"),
     ]
 )
@@ -43,6 +50,11 @@ _DECAY = 0.94
 _MARGIN = 1.1  # for the error of an estimate from few bars
 _LEAST_SHARE = 0.1  # of the default, for a price that has not moved
 _PROXY_LOADING, _AVERAGE_LOADING, _LOADING_BARS, _HIGHEST_LOADING = 0.6, 0.5, 20.0, 0.97
+# Of a 30-day implied volatility, in a day. The VIX's relative changes have about 7%.
+_VOLATILITY_OF_VOLATILITY, _VOLATILITY_LOADING = 0.10, 0.8
+# The power of a contract's scale that takes each of its series' parameters to its own.
+_SCALING = {"garch": 2, "omega": 2, "floor": 2, "mu": 1, "mean": 1}
+_SCALING |= dict.fromkeys(("alpha", "beta", "gamma", "phi"), 0)
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,38 @@ class Estimates:
 
     @cached_property
     def ready(self) -> Flags:
-        return self.models.ready
+        """Which go by a model of their own."""
+        return self.models.ready & ~self.in_series if self.in_series.any() else self.models.ready
+
+    @cached_property
+    def in_series(self) -> Flags:
+        """Which go by that of their series."""
+        series = self.models.series.of
+        if not len(self.models.series.members):
+            return np.zeros(len(series), np.bool_)
+        return (series >= 0) & self.models.ready[series]
+
+    @cached_property
+    def riskless(self) -> Flags:
+        """Cash, and any price that has never been anything but 1."""
+        table, models = self.models.table, self.models
+        ones: Flags = table["close"] == 1
+        if not ones.any():
+            return ones
+        settled = (table["ewma"] == 0) & (table["bars"] >= models.settings.first_fit)
+        riskless: Flags = ones & ((models.roles == Role.ONE) | settled) & ~self.ready
+        return riskless
+
+    @cached_property
+    def bar_sources(self) -> Ints:
+        own = np.where(self.ready, np.arange(len(self.ready)), -1)
+        return np.where(self.in_series, self.models.series.of, own)
+
+    @cached_property
+    def _peers(self) -> Flags:
+        """Those whose models say something of an unknown instrument."""
+        peers: Flags = self.ready & (self.models.roles != Role.QUOTE)
+        return peers
 
     @cached_property
     def proxied(self) -> Flags:
@@ -64,8 +107,9 @@ class Estimates:
 
     @cached_property
     def modelled(self) -> Flags:
-        """Which have a model of their own, or a proxy's."""
-        return self.ready | self.proxied
+        """Which have a model of their own or another's, or need none."""
+        guessed: Flags = self.models.roles == Role.VOLATILITY
+        return self.ready | self.proxied | self.in_series | self.riskless | guessed
 
     @cached_property
     def first_bars(self) -> Ints:
@@ -86,7 +130,7 @@ class Estimates:
     def unknown_volatility(self) -> float:
         """Of one bar, for an instrument of which nothing is known."""
         table = self.models.table
-        known = table["garch"][self.ready & ~table["additive"]]
+        known = table["garch"][self._peers & ~table["additive"]]
         usual = math.sqrt(np.median(known)) if len(known) else 0.0
         least = _SMALL_STOCK * math.sqrt(min(self.models.bar / _STOCK_DAY, 1.0))
         return max(_PRIOR_MULTIPLE * usual, least)
@@ -96,13 +140,14 @@ class Estimates:
         """The fillers for books whose instruments all have full windows, which cost nothing."""
         fillers = blank(len(self.ready), FILLER, proxy=-1)
         fillers["ready"], fillers["seed"] = self.ready, self.models.seeds
+        fillers["bars"] = self.bar_sources
         return fillers, _NO_SERIES
 
     @cached_property
     def fitted(self) -> tuple[Records, Series]:
         """Every instrument's filler, and the average factor."""
         models, fillers, average = self.models, self.plain[0].copy(), self._average()
-        windows, short = models.windows, np.flatnonzero(self.short)
+        windows, short = models.windows, np.flatnonzero(self.short & ~self.in_series)
         proxies, proxied = np.where(self.proxied, models.proxies, -1)[short], self.proxied[short]
         columns = windows.returns, windows.residuals, windows.seasons
         recent, weight, overall, correlation, shared = _own_moments(
@@ -118,6 +163,15 @@ class Estimates:
         fillers["proxy"][short] = proxies
         fillers["loading"][short] = loadings.clip(-_HIGHEST_LOADING, _HIGHEST_LOADING)
         fillers["volatility"][short] = np.maximum(volatilities, _LEAST_SHARE * priors)
+        fillers["volatility"][self.riskless] = 0.0
+        guessed = fillers["either_way"] = models.roles == Role.VOLATILITY
+        fillers["loading"][guessed] = _VOLATILITY_LOADING
+        days = min(models.bar / _STOCK_DAY, 1.0)
+        fillers["volatility"][guessed] = _VOLATILITY_OF_VOLATILITY * math.sqrt(days)
+        if len(members := np.flatnonzero(self.in_series)):
+            fillers["volatility"][members], fillers["loading"][members] = relations(
+                members, models.series.of[members], windows.layout, windows.returns
+            )
         return fillers, average
 
     @cached_property
@@ -129,6 +183,10 @@ class Estimates:
         table["alpha"][young], table["beta"][young] = 1 - _DECAY, _DECAY
         for name in ("omega", "gamma", "mu", "phi", "mean"):
             table[name][young] = 0.0
+        members = np.flatnonzero(self.in_series)
+        scales, series = self.fitted[0]["volatility"][members], self.models.series.of[members]
+        for name, power in _SCALING.items():
+            table[name][members] = table[name][series] * scales**power
         return table
 
     def _priors(self, instruments: Ints, proxies: Ints) -> Floats:
@@ -139,7 +197,7 @@ class Estimates:
 
     def _average(self) -> Series:
         """Of those with the longest windows. Names break ties, since numbers differ by shard."""
-        windows, ready = self.models.windows, np.flatnonzero(self.ready)
+        windows, ready = self.models.windows, np.flatnonzero(self._peers)
         order = np.lexsort((self.models.seeds[ready], -windows.lengths[ready]))
         held = [windows.of(each) for each in ready[order[:_MOST_AVERAGED]].tolist()]
         if not held:

@@ -6,24 +6,31 @@ from collections.abc import Iterable
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
+from riskcore.books.catalogue import Catalogue
 from riskcore.factors.estimates import EstimateCache
 from riskcore.factors.marks import blank_marks, new_watch, restore_marks
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.refits import RefitRunner
+from riskcore.products.base.hidden import Role, hidden, is_hidden, role_and_subject
 from riskcore.records import State, store
 from riskcore.results import Tally
 from riskcore.settings import EngineSettings
-from riskcore.times import NEVER, SECOND, parse_duration
+from riskcore.times import FOREVER, NEVER, SECOND, parse_duration
+
+_LEVELS = (Role.ONE, Role.VOLATILITY, Role.IMPLIED)
 
 
 class Instruments:
     def __init__(self, settings: EngineSettings, tally: Tally, runner: RefitRunner) -> None:
         self._settings = settings
+        self.catalogue: Catalogue = settings.new_catalogue()
         self.schedule = settings.new_schedule()
         self.numbers: dict[str, int] = {}
         self.symbols: list[str] = []
+        self.visible: dict[str, None] = {}  # those that are not hidden, which the limit counts
         self.marks = blank_marks(0)  # as of the complete steps
         self.additive: Flags = np.zeros(0, np.bool_)  # modelled by price differences
+        self.roles: Ints = np.zeros(0, np.int64)
         self.watch = new_watch()
         self.stale_after = np.zeros(0)  # seconds; NaN where it has none of its own
         self.models = {
@@ -35,9 +42,10 @@ class Instruments:
 
     def admit(self, symbols: Iterable[str], always: bool = False) -> Ints:
         """Number the symbols, taking new ones on. Past the limit on symbols, a new one is -1."""
-        known, numbers = self.numbers, []
+        known, numbers, most = self.numbers, [], self._settings.feed.max_symbols
         for symbol in symbols:
-            if symbol not in known and (always or len(known) < self._settings.feed.max_symbols):
+            if symbol not in known and (always or len(self.visible) < most):
+                self.visible |= {} if is_hidden(symbol) else {symbol: None}
                 known[symbol] = len(known)
                 self.symbols.append(symbol)
             numbers.append(known.get(symbol, -1))
@@ -48,6 +56,34 @@ class Instruments:
     def number(self, symbol: str) -> int:
         known = self.numbers.get(symbol)
         return int(self.admit([symbol], always=True)[0]) if known is None else known
+
+    @property
+    def unscreened(self) -> Flags:
+        """Those for which a leap, by any factor, may be real."""
+        flags: Flags = self.additive | (self.roles == Role.QUOTE)
+        return flags
+
+    def set_level(self, instrument: int, level: float) -> None:
+        """As if it had always stood there."""
+        for name in ("price", "first", "close", "previous"):
+            self.marks[name][instrument] = level
+        for models in self.models.values():
+            models.table["close"][instrument] = models.table["latest"][instrument] = level
+
+    def link_series(self, stored: State | None) -> None:
+        """A series whose contracts are not those that were `stored` is built again."""
+        before = (stored or {}).get("series", {})
+        for name, members in self.catalogue.series.items():
+            series, *numbers = self.admit([hidden(Role.SERIES, name), *members], True).tolist()
+            for models in self.models.values():
+                for symbol, number in zip(members, numbers, strict=True):
+                    terms = self.catalogue.terms(symbol)
+                    expiry = FOREVER if terms.expiry is None else terms.expires_at
+                    models.series.link(number, series, expiry)
+                added = [self.numbers[each] for each in {*members} - {*before.get(name, ())}]
+                if models.windows.lengths[added].any():
+                    models.rebuild_series([series])
+                models.version += 1
 
     def link_proxies(self) -> None:
         terms = self._settings.instruments
@@ -61,6 +97,7 @@ class Instruments:
             "symbols": list(self.symbols),
             "marks": store(self.marks),
             "watch": self.watch.copy(),
+            "series": self.catalogue.series,
             "models": {str(bar): models.state() for bar, models in self.models.items()},
         }
 
@@ -72,16 +109,43 @@ class Instruments:
         for bar, models in self.models.items():
             if str(bar) in state["models"]:
                 models.restore(state["models"][str(bar)], model_changed)
+            elif len(self.marks):
+                levels = np.isin(self.roles, _LEVELS)
+                models.table["close"][levels] = self.marks["close"][levels]
+                models.table["latest"][levels] = self.marks["close"][levels]
 
     def _take_on(self, symbols: list[str]) -> None:
-        terms = [self._settings.instruments.get(symbol) for symbol in symbols]
+        known, first = self.catalogue, len(self.marks)
+        roles, subjects = zip(*map(self._role_and_subject, symbols), strict=True)
+        terms = [known.instruments.get(subject) for subject in subjects]
         additive = [bool(each and each.returns == "difference") for each in terms]
         own = [each.stale_after if each else None for each in terms]
         patience = [parse_duration(each) / SECOND if each else np.nan for each in own]
         seeds = np.array([zlib.crc32(symbol.encode()) for symbol in symbols], np.int64)
-        self.schedule.add(symbols)
+        # What is valued from another symbol keeps that one's hours, unless it has its own.
+        self.schedule.add(
+            subject if each and each.calendar else known.factors(subject)[0]
+            for subject, each in zip(subjects, terms, strict=True)
+        )
+        self.roles = np.concatenate([self.roles, roles])
         self.marks = np.concatenate([self.marks, blank_marks(len(symbols))])
         self.additive = np.concatenate([self.additive, additive])
         self.stale_after = np.concatenate([self.stale_after, patience])
         for models in self.models.values():
-            models.grow(self.additive, seeds)
+            models.grow(self.additive, seeds, self.roles)
+        for number, (role, subject) in enumerate(zip(roles, subjects, strict=True), first):
+            if role in (Role.ONE, Role.VOLATILITY):
+                self.set_level(number, 1.0)
+            if role == Role.VOLATILITY:
+                underlying = self.number(subject)
+                for models in self.models.values():
+                    models.proxies[number] = underlying
+
+    def _role_and_subject(self, symbol: str) -> tuple[Role, str]:
+        """A series' subject is one of its contracts."""
+        role, subject = role_and_subject(symbol)
+        if role == Role.SERIES:
+            return role, self.catalogue.series.get(subject, [""])[0]
+        if role == Role.TICKS and self.catalogue.is_derived(symbol):
+            return Role.QUOTE, symbol
+        return role, subject

@@ -25,8 +25,6 @@ MARK = np.dtype(
         ("gap_day", "i8"),  # the last day that began with a gap
         ("dividend", "f8"),  # the last that was taken off those two closes
         ("dividend_day", "i8"),
-        ("split", "f8"),  # the last that they were divided by
-        ("split_day", "i8"),
         ("weekends", "?"),  # it has traded right through one
         # These three fade with the time that it is watched.
         ("silences", "f4", (3,)),  # the longest, in seconds, longest first
@@ -35,9 +33,7 @@ MARK = np.dtype(
     ]
 )
 
-_DAYS = dict.fromkeys(
-    ("day", "close_day", "previous_day", "gap_day", "dividend_day", "split_day"), NEVER
-)
+_DAYS = dict.fromkeys(("day", "close_day", "previous_day", "gap_day", "dividend_day"), NEVER)
 _MEMORY = 40 * HOUR / SECOND
 _JITTER = 1.1
 _MOST_MEAN_GAPS = 200  # so that a few outages do not make silence usual for a busy symbol
@@ -76,11 +72,10 @@ def day_opening_prices(marks: Records, days: Ints) -> Floats:
     return np.where(marks["close_day"] >= days, marks["previous"], marks["close"])
 
 
-def day_adjustments(marks: Records, days: Ints) -> tuple[Floats, Floats]:
-    """What has been taken off each opening price, and what it has been divided by."""
+def day_dividends(marks: Records, days: Ints) -> Floats:
+    """What has been taken off each opening price."""
     since = np.where(marks["close_day"] >= days, marks["previous_day"], marks["close_day"])
-    dividends = np.where(marks["dividend_day"] > since, marks["dividend"], 0.0)
-    return dividends, np.where(marks["split_day"] > since, marks["split"], 1.0)
+    return np.where(marks["dividend_day"] > since, marks["dividend"], 0.0)
 
 
 def mark_at_fill(mark: np.void, price: float, day: int) -> None:

@@ -1,6 +1,6 @@
 """Every instrument's volatility models at one bar size."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -17,10 +17,13 @@ from riskcore.factors.model_rows import (
 )
 from riskcore.factors.refits import RefitRunner, refit
 from riskcore.factors.seasons import Outlook, Seasons
+from riskcore.factors.series import Series
 from riskcore.factors.windows import Windows
 from riskcore.markets.actions import CorporateAction
+from riskcore.markets.calendar import ROUND_THE_CLOCK
 from riskcore.markets.schedule import Schedule
 from riskcore.model import ModelSettings
+from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State, blank, restore, store
 from riskcore.results import Tally
 from riskcore.times import DAY, FOREVER, NEVER
@@ -45,18 +48,24 @@ class InstrumentModels:
         self.daily = DailyCloses(model) if bar == DAY else None
         self.proxies: Ints = np.zeros(0, np.int64)  # each instrument's, or -1
         self.seeds: Ints = np.zeros(0, np.int64)  # from each one's name
+        self.roles: Ints = np.zeros(0, np.int64)
+        self.series = Series()
         self.version = 0  # counts the changes to windows and models
         self.current_bar = 0  # the one that has prices in it, or else the next
         self.open_until: int | None = None  # when it closes, once it has a complete step
         self._whole_days = True  # it is made of daily rows, or has no prices yet
         self._seasons = Seasons(bar, schedule, model.seasonality)
         self._outlook: tuple[object, Outlook] | None = None
+        self._outdated: set[int] = set()  # series whose contracts' pasts have been rewritten
+        self._has_implied = False
         self._schedule = schedule
         self._tally = tally
         self._runner = runner
 
-    def grow(self, additive: Flags, new_seeds: Ints) -> None:
+    def grow(self, additive: Flags, new_seeds: Ints, roles: Ints) -> None:
         self.version += 1
+        self.roles, self._has_implied = roles, bool((roles == Role.IMPLIED).any())
+        self.series.grow(len(roles))
         self.seeds = np.concatenate([self.seeds, new_seeds])
         self.proxies = np.concatenate([self.proxies, np.full(len(new_seeds), -1)])
         if self.daily:
@@ -84,6 +93,20 @@ class InstrumentModels:
     def closing_time(self, end: int) -> int:
         return self._schedule.day_end(end // DAY - 1) if self.bar == DAY else end
 
+    def after_bars(self, time: int, bars: int, instruments: Ints) -> int:
+        """When that many of their bars will have passed. Daily ones span weekends and holidays."""
+        ends = [time + bars * self.bar]
+        for calendar, mine in self._schedule.groups(instruments) if self.bar == DAY else ():
+            today = int(calendar.locate(np.array([time - 1]))[1][0])
+            last, weekends = calendar.session_after(today, bars), self.table["weekends"]
+            if calendar is ROUND_THE_CLOCK and not weekends[instruments[mine]].all():
+                date = np.busday_offset(np.datetime64(today, "D"), bars, roll="backward")
+                last = int(date.astype(np.int64))
+            if len(instruments[mine]):
+                close = int(calendar.closes_of(np.array([last]))[1][0])
+                ends.append(min(time + (last - today) * DAY, close))
+        return max(ends)
+
     def usable(self, rows: Records) -> Records:
         """The rows from trading hours that are fine enough to make bars of this size."""
         useless = (rows["span"] > self.bar) | (rows["outside"] != 0)
@@ -96,6 +119,9 @@ class InstrumentModels:
         if self.open_until is None:
             self._aim(step_end, rows)
             self.open_until = self.closing_time(self.current_bar)
+        if self._has_implied:  # of two with one time, the later mends the earlier
+            rows, implied = rows.copy(), self.roles[rows["instrument"]] == Role.IMPLIED
+            rows["close"][implied] = rows["last"][implied]
         if self.bar == DAY and (later := rows["day"] >= self.current_bar // DAY).any():
             ahead, rows = rows[later], rows[~later]
             self.table["upcoming"][ahead["instrument"]] = ahead["close"]
@@ -139,15 +165,47 @@ class InstrumentModels:
         table["close"][instruments] = closes
         idle = ~table["traded"][instruments]
         table["latest"][instruments[idle]] = closes[idle]
-        self.version += 1
+        if self._has_implied:
+            kept = self.roles[instruments] != Role.IMPLIED
+            instruments, closes, returns = instruments[kept], closes[kept], returns[kept]
         if self.daily:
             self.daily.append(instruments, end // DAY - 1, closes, whole_days)
+        if len(self.series.members):
+            series, moves = self._series_returns(end, instruments, returns, outlook)
+            instruments, returns = np.append(instruments, series), np.append(returns, moves)
+        if self.open_until is None or end >= self.current_bar:
+            self.current_bar, self._whole_days = end + self.bar, True
+        self._add_returns(end, instruments, returns, outlook)
+
+    def rebuild_series(self, series: Iterable[int] = ()) -> None:
+        """These, and any that are out of date, from their contracts' windows."""
+        outdated, self._outdated = sorted({*series, *self._outdated}), set()
+        for number in outdated:
+            self.forget(only := np.array([number]))
+            for end, move in self.series.history(number, self.windows, self.seeds):
+                outlook = self._outlook_for(end, True)
+                self._add_returns(end, only, move * outlook.gaps[only], outlook)
+
+    def _series_returns(
+        self, end: int, instruments: Ints, returns: Floats, outlook: Outlook
+    ) -> tuple[Ints, Floats]:
+        series, closed_at = self.series.of[instruments], self.table["closed_at"]
+        usable = (series >= 0) & ~np.isnan(returns)
+        self._outdated.update(series[usable & (closed_at[series] >= end)].tolist())
+        # A return that spans several of the series' bars has moves that it counted already.
+        usable &= (closed_at[series] < end) & (closed_at[instruments] >= closed_at[series])
+        at = np.flatnonzero(usable)[
+            self.series.leaders(instruments[usable], self.windows, self.seeds)
+        ]
+        return series[at], returns[at] / outlook.gaps[instruments[at]] * outlook.gaps[series[at]]
+
+    def _add_returns(self, end: int, instruments: Ints, returns: Floats, outlook: Outlook) -> None:
+        table = self.table
+        self.version += 1
         table["closed_at"][instruments] = end
         table["resumed_at"][instruments[outlook.resumes[instruments]]] = end
         if self.bar == DAY and (end // DAY + 2) % 7 >= 5:
             table["weekends"][instruments] = True
-        if self.open_until is None or end >= self.current_bar:
-            self.current_bar, self._whole_days = end + self.bar, True
         self._outlook = None
         known = ~np.isnan(returns)
         instruments = instruments[known]
@@ -160,6 +218,8 @@ class InstrumentModels:
             residuals[unfitted] = 0.0
         else:
             self._seasons.learn(outlook, instruments, residuals)
+        if len(members := self.series.members):
+            self._seasons.copy(self.series.of[members], members)
         dropped = self.windows.append(instruments, end, returns, residuals, seasons)
         table["squares"][instruments] = rows["squares"] + residuals**2 - dropped**2
         table["ewma"][instruments] = ewma_step(rows["ewma"], returns, rows["decay"])
@@ -206,6 +266,7 @@ class InstrumentModels:
         if len(others) and (wrong := np.abs(returns[bars]) > 6 * np.abs(others).mean()).any():
             returns[bars][wrong], self.table["garch"][instrument] = 0.0, np.nan
             self._rebuild(instrument)
+            self.rebuild_series({int(self.series.of[instrument])} - {-1})
 
     def replay(self, series: Mapping[int, Records]) -> None:
         """Build daily models again from other closes, as if they had always been those."""
@@ -238,6 +299,7 @@ class InstrumentModels:
         """Closes that are added in this block do not take the current bar back."""
         current = self.current_bar, self._whole_days
         yield
+        self.rebuild_series()
         if self.current_bar <= current[0] and self.open_until in (
             None,
             self.closing_time(current[0]),

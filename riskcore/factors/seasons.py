@@ -71,6 +71,10 @@ class Seasons:
         if self._bar < DAY:
             self._table[instruments] = _blank(1)
 
+    def copy(self, sources: Ints, instruments: Ints) -> None:
+        if self._bar < DAY:
+            self._table[instruments] = self._table[sources]
+
     def state(self) -> State:
         return store(self._table)
 

@@ -38,7 +38,8 @@ class Windows:
             for name in (*_COLUMNS, "stops", "lengths", "digests"):
                 old = getattr(self, name)
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
-                new[: len(old)] = old
+                used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
+                new[used] = old[used]
                 setattr(self, name, new)
 
     def forget(self, instruments: Ints) -> None:

@@ -5,11 +5,13 @@ the same bars wherever the batches were cut.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.catalogue import paired_by_name
 from riskcore.feed.ticks import Ticks
 from riskcore.kernel import kernel
 from riskcore.records import Records
@@ -83,6 +85,7 @@ def reduce_ticks(ticks: Ticks, timing: Timing, arrivals: Ints | None = None) -> 
         _plain(ticks.prices),
         _plain(arrivals),
         np.full(len(ticks.symbols), -1),
+        _paired(tuple(ticks.symbols), timing.paired),
         timing.step,
         timing.grace,
         timing.max_jump,
@@ -115,6 +118,14 @@ def merge_rows(rows: Records) -> Records:
     """One row for each step and instrument, sorted so, from rows in the order of arrival."""
     merged = rows.take(np.lexsort((rows["instrument"], rows["end"])))
     return merged[: _merge_neighbours(merged)]
+
+
+@lru_cache(maxsize=16)
+def _paired(symbols: tuple[str, ...], configured: frozenset[str]) -> Flags:
+    named = frozenset[str]().union(*map(paired_by_name, symbols))
+    if not (configured or named):
+        return np.zeros(len(symbols), np.bool_)
+    return np.array([symbol in configured or symbol in named for symbol in symbols], np.bool_)
 
 
 def _plain(column: Ints | Floats) -> np.ndarray:
@@ -156,6 +167,7 @@ def _reduce(
     prices: Floats,
     arrivals: Ints,
     newest_row: Ints,
+    paired: Flags,
     step: int,
     grace: int,
     max_jump: int,
@@ -171,7 +183,7 @@ def _reduce(
         else:
             row = rows[max(newest_row[code], 0)]
             leaps = price > row["final"] * leap or row["final"] > price * leap
-            if newest_row[code] < 0 or row["end"] != end or (leaps and price > 0):
+            if newest_row[code] < 0 or row["end"] != end or (leaps and price > 0) or paired[code]:
                 newest_row[code] = count
                 row = rows[count]
                 row["end"], row["instrument"], row["time"], row["day"] = end, code, NEVER, 0

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from riskcore.arrays import Ints
 from riskcore.feed.frames import ROW, merge_rows
 from riskcore.markets.schedule import Schedule
 from riskcore.records import Records, State, restore, store
@@ -45,6 +46,10 @@ class PendingSteps:
     def until(self, limit: int) -> list[Records]:
         """The rows of each step that ends by `limit`, oldest first."""
         return [self._rows[end] for end in self.ends[: bisect_right(self.ends, limit)]]
+
+    def drop(self, instruments: Ints) -> None:
+        for end, rows in self._rows.items():
+            self._rows[end] = rows[~np.isin(rows["instrument"], instruments)]
 
     @property
     def first(self) -> Records:

@@ -17,6 +17,7 @@ from riskcore.limits.proposal import Proposal
 from riskcore.limits.weighing import Weighing, weigh
 from riskcore.limits.worst_case import Reach, Trades
 from riskcore.live.view import LiveView
+from riskcore.products.base.hidden import in_words
 from riskcore.results import Estimate
 
 _ROUNDING = 1e-9
@@ -72,25 +73,23 @@ def check_trades(
 
 def _untradable(view: LiveView, proposal: Proposal) -> tuple[Reason, str] | None:
     """New risk needs a current price of the symbol itself, whatever the state of the book."""
-    contracts, book = view.holdings.contracts, view.holdings.books[proposal.book]
+    known, currency = view.instruments.catalogue, view.holdings.books[proposal.book].currency
     for symbol in proposal.trades:
-        terms = contracts.terms(symbol)
-        if terms.option and terms.expires_at <= view.time:
-            return "expired", f"the option {symbol} has expired"
-        if symbol not in view.numbers and symbol not in view.settings.instruments:
+        if known.has_expired(symbol, view.time):
+            return "expired", f"{symbol} has expired"
+        own = known.sources(symbol)[:1] or known.factors(symbol)[:1]
+        if not (symbol in known.instruments or symbol in view.numbers or own[0] in view.numbers):
             return "unknown_symbol", f"{symbol} is not configured and has never ticked"
-    opening = {each for symbol in proposal.opening for each in contracts.needs(book, symbol)}
-    for symbol in sorted({each for s in proposal.trades for each in contracts.needs(book, s)}):
+    opening = {each for symbol in proposal.opening for each in known.needs(symbol, currency)}
+    for symbol in sorted({each for s in proposal.trades for each in known.needs(s, currency)}):
         number = view.numbers.get(symbol)
         if number is None or (symbol in opening and view.quality.unticked[number]):
-            return "warming", f"no price yet for {symbol}"
+            return "warming", f"no price yet for {in_words(symbol)}"
+    for symbol in proposal.opening:
+        if any(np.isnan(view.prices[view.numbers[each]]) for each in known.sources(symbol)):
+            return "warming", f"no price yet for {symbol}, and no implied_volatility"
     needed = np.array([view.numbers[symbol] for symbol in sorted(opening)], np.int64)
     reason = view.quality.why_stale(needed)
-    if view.old_strikes and not reason:  # nor can it hedge such an option, whose delta is wrong
-        held = view.holdings[proposal.book].legs
-        traded = contracts.legs(book, dict.fromkeys(proposal.opening, 1.0))
-        hedged = held[np.isin(held["instrument"], traded["instrument"])]
-        reason = view.why_old_strike(traded) or view.why_old_strike(hedged)
     return ("stale_price", reason) if reason else None
 
 

@@ -56,7 +56,8 @@ def weigh(view: LiveView, book: str, proposal: Proposal) -> Weighing:
     profit = math.nan
     if any(limit.measure == "loss" for limit in limits):
         profit = view.profits_today([book], view.portfolio([book]))[0]
-    plain = exposure_figures(portfolio, view.prices, view.time, [profit] * len(cases))
+    exposures = portfolio.exposures(view.prices, view.time)
+    plain = exposure_figures(portfolio, exposures, [profit] * len(cases))
     figures = []
     for limit in limits:
         if limit in cells:

@@ -88,10 +88,10 @@ def _search(
     ]
     both = view.portfolio_of([Portfolio([after.legs, units]).legs])
     for horizon in horizons:
-        if both.any(view.market(horizon).unusable)[0]:
+        if both.any(view.market(horizon).unusable)[0] or view.market(horizon).riskless(both)[0]:
             continue
         factors = view.market(horizon).factors(both, 0)
-        losses = factors.leg_losses(factors.filtered_shocks)
+        losses = factors.leg_losses("filtered")
         base, own = losses[: len(after.legs)].sum(axis=0), losses[len(after.legs) :]
         columns = np.add.reduceat(own[places] * sizes[:, None], starts).T
         origins = (np.zeros(len(sides)), *corners[:3])

@@ -7,11 +7,16 @@ from typing import get_args
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import CAVEATS, factors_of
 from riskcore.books.portfolio import Portfolio
 from riskcore.live.view import LiveView
+from riskcore.products.base.hidden import Role, role_and_subject
 from riskcore.results import Estimate, EstimateReason, Status, finite
 
 _REASONS: tuple[EstimateReason, ...] = get_args(EstimateReason)
+_CAVEAT_RANKS = np.array([len(_REASONS), *map(_REASONS.index, CAVEATS)])
+_BAD_QUOTE = _REASONS.index("bad_quote")
+_SPREAD_BARS = 20
 _ROUNDING = 1e-9
 _MOSTLY = 0.9  # of a book's scenarios, which a history must reach back over
 
@@ -40,20 +45,22 @@ class Coverage:
         if reason := view.unpriced(moving):
             return "warming", reason
         if self._stale[row]:
-            reason = view.why_old_strike(self._portfolio[row]) or view.quality.why_stale(moving)
-            return "stale", reason or ""
+            return "stale", view.quality.why_stale(moving) or ""
         if not self._too_much(self._uncovered[row]):
             return None
         part = self._portfolio.part(row)
         leg = part.start + int(np.where(self._lacking[part], self._sizes[part], -1).argmax())
         legs = self._portfolio.legs
-        worst = np.array([legs[name][leg] for name in ("instrument", "fx")])
+        worst = (slots := factors_of(legs[leg : leg + 1]))[slots >= 0]
         if self._portfolio.assumed[leg]:
             return "warming", "a position has no price yet"
-        if reason := view.why_old_strike(legs[leg : leg + 1]) or view.quality.why_stale(worst):
+        if reason := view.quality.why_stale(worst):
             return "stale", reason
         for instrument in worst[view.quality.unticked[worst]]:
             return "warming", f"no price yet for {view.symbols[instrument]}, but that of a fill"
+        if self._unquoted[leg]:
+            symbol = role_and_subject(view.symbols[legs["sources"][leg, 0]])[1]
+            return "warming", f"no price yet for {symbol}, and no implied_volatility"
         at = next(at for at, each in self._estimates.items() if not each.modelled[worst].all())
         return "warming", view.why_warming(at, worst)
 
@@ -82,8 +89,8 @@ class Coverage:
         if not legs.any():
             return np.zeros(len(portfolio))
         sizes = self._sizes
-        if portfolio.has_options.any():
-            sound = (portfolio.legs["right"] != 0) & ~self._lacking
+        if portfolio.has_priced.any():
+            sound = portfolio.priced & ~self._lacking
             sizes = np.where(sound, np.abs(portfolio.exposures(view.prices, view.time)), sizes)
         total = portfolio.total(sizes)
         return portfolio.total(sizes * legs) / np.where(total == 0, 1.0, total)
@@ -93,8 +100,9 @@ class Coverage:
         return self._portfolio.notionals(self._view.prices) + self._portfolio.assumed
 
     @cached_property
-    def _old_strikes(self) -> Flags:
-        return self._view.on_old_strikes(self._portfolio.legs)
+    def _unquoted(self) -> Flags:
+        """The legs whose implied terms are a guess."""
+        return self._portfolio.legs_implied_by(np.isnan(self._view.prices))
 
     @cached_property
     def _lacking(self) -> Flags:
@@ -102,7 +110,7 @@ class Coverage:
         flags = quality.stale | quality.unticked
         for each in self._estimates.values():
             flags = flags | ~each.modelled
-        return self._portfolio.legs_on(flags) | (self._portfolio.assumed > 0) | self._old_strikes
+        return self._portfolio.legs_on(flags) | (self._portfolio.assumed > 0) | self._unquoted
 
     @cached_property
     def _uncovered(self) -> Floats:
@@ -111,7 +119,7 @@ class Coverage:
     @cached_property
     def _stale(self) -> Flags:
         portfolio, quality = self._portfolio, self._view.quality
-        if not (legs := portfolio.legs_on(quality.stale) | self._old_strikes).any():
+        if not (legs := portfolio.legs_on(quality.stale)).any():
             return np.zeros(len(portfolio), np.bool_)
         shares = np.where(np.isnan(shares := self._share_of(legs)), portfolio.total(legs), shares)
         cut_off = portfolio.any_material(quality.cut_off, self._view.prices)
@@ -143,14 +151,31 @@ class Coverage:
             ("not_open", quality.not_open),
         ]
         causes += [("young", each.usable & ~each.modelled) for each in estimates]
-        causes += [("proxied", each.proxied & ~each.ready) for each in estimates]
-        ranks = np.where(self._short_histories(), _REASONS.index("short_history"), len(_REASONS))
+        ticking = view.instruments.roles[: len(unpriced)] == Role.TICKS
+        causes += [("proxied", each.proxied & ~each.ready & ticking) for each in estimates]
+        caveats = _CAVEAT_RANKS[portfolio.legs["caveat"]]
+        ranks = np.where(portfolio.legs_implied_by(view.bad_quotes), _BAD_QUOTE, caveats)
+        ranks[self._short_histories()] = _REASONS.index("short_history")
+        ranks[self._young_spreads()] = _REASONS.index("proxied")
         for reason, flags in reversed(causes):
             if flags.any():
                 ranks[portfolio.legs_on(flags)] = _REASONS.index(reason)
-        ranks[self._old_strikes] = _REASONS.index("unadjusted")
-        ranks[portfolio.assumed > 0] = _REASONS.index("no_price")
-        return ranks
+        ranks[(portfolio.assumed > 0) | self._unquoted] = _REASONS.index("no_price")
+        first: Ints = np.minimum(ranks, caveats)
+        return first
+
+    def _young_spreads(self) -> Flags:
+        """New contracts beside others of their series. Only their own bars can show that risk."""
+        portfolio = self._portfolio
+        young = np.zeros(len(portfolio.legs), np.bool_)
+        for each in self._estimates.values():
+            if each.in_series.any() and (held := each.in_series[portfolio.instruments]).any():
+                pairs = np.column_stack([portfolio.owners, each.bar_sources[portfolio.instruments]])
+                _, groups = np.unique(pairs, axis=0, return_inverse=True)
+                others = portfolio.instruments != portfolio.instruments[_firsts(groups)]
+                few = each.models.windows.lengths[portfolio.instruments] < _SPREAD_BARS
+                young |= held & few & (np.bincount(groups, others)[groups] > 0)
+        return young
 
     def _short_histories(self) -> Flags:
         """The legs with a model whose windows begin well after their book's longest."""
@@ -166,7 +191,10 @@ class Coverage:
                 longest = portfolio.instruments[part][(lengths[part] * material[part]).argmax()]
                 if len(ends := windows.ends[windows.of(longest)]):
                     late = lacking & (each.first_bars > ends[int((1 - _MOSTLY) * len(ends))])
-                    short[part] |= (
-                        late[portfolio.instruments[part]] | late[portfolio.legs["fx"][part]]
-                    )
+                    short[part] |= portfolio.legs_on(late)[part]
         return short
+
+
+def _firsts(groups: Ints) -> Ints:
+    """The place of the first in each one's group."""
+    return np.unique(groups, return_index=True)[1][groups]

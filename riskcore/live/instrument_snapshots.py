@@ -47,6 +47,12 @@ def instrument_snapshots(view: LiveView, symbols: Sequence[str]) -> list[Instrum
 
 def _volatilities(view: LiveView, models: InstrumentModels, numbers: Ints) -> list[BarVolatility]:
     running, bar = models.running_returns(view.prices), format_duration(models.bar)
+    table, variances = models.table, models.garch_variances(1, running)
+    if (estimates := view.instruments.estimates[models.bar].current()).in_series.any():
+        table = estimates.table
+        variances = np.where(
+            estimates.in_series, models.garch_variances(1, running, table), variances
+        )
     return [
         BarVolatility(
             bar,
@@ -58,10 +64,8 @@ def _volatilities(view: LiveView, models: InstrumentModels, numbers: Ints) -> li
         for length, ewma, garch, parameters in zip(
             models.windows.lengths[numbers].tolist(),
             np.sqrt(models.ewma_variances(running)[numbers]).tolist(),
-            (np.sqrt(models.garch_variances(1, running)) * models.outlook.seasons)[
-                numbers
-            ].tolist(),
-            models.table[["omega", "alpha", "beta", "gamma"]][numbers].tolist(),
+            (np.sqrt(variances) * models.outlook.seasons)[numbers].tolist(),
+            table[["omega", "alpha", "beta", "gamma"]][numbers].tolist(),
             strict=True,
         )
     ]

@@ -50,10 +50,10 @@ def record_states(
 
 
 def exposure_figures(
-    portfolio: Portfolio, prices: Floats, time: int, profits: Floats | Sequence[float]
+    portfolio: Portfolio, exposures: Floats, profits: Floats | Sequence[float]
 ) -> dict[str, Floats]:
     """Each book's figure for the measures that need no model."""
-    exposures, assumed = portfolio.exposures(prices, time), portfolio.total(portfolio.assumed)
+    assumed = portfolio.total(portfolio.assumed)
     return {
         "gross": portfolio.total(np.abs(exposures)) + assumed,
         "net": np.abs(portfolio.total(exposures)) + assumed,

@@ -13,6 +13,9 @@ class HeldPosition(Struct):
     quantity: float
     value: float | None
     exposure: float | None  # an option's is that of its delta
+    gamma: float | None = 0.0  # these three as in a book's `greeks`
+    vega: float | None = 0.0
+    theta: float | None = 0.0
 
 
 class BookPositions(Struct):
@@ -29,7 +32,7 @@ class BookPositions(Struct):
 
 def list_positions(view: LiveView, book: str) -> BookPositions:
     portfolio, market = Portfolio([view.holdings[book].legs]), (view.prices, view.time)
-    columns = (portfolio.quantities, portfolio.values(*market), portfolio.exposures(*market))
+    columns = (portfolio.quantities, portfolio.values(*market), *portfolio.greeks(*market))
     rows = zip(view.holdings[book].symbols, *(each.tolist() for each in columns), strict=True)
     snapshot = book_snapshots(view, [book], {})[0]
     return BookPositions(
@@ -38,9 +41,6 @@ def list_positions(view: LiveView, book: str) -> BookPositions:
         snapshot.status,
         snapshot.reason,
         dict(view.holdings.ledger.accounts[book].positions),
-        [
-            HeldPosition(name, held, finite(value), finite(delta))
-            for name, held, value, delta in rows
-        ],
+        [HeldPosition(name, held, *map(finite, amounts)) for name, held, *amounts in rows],
         snapshot.estimated,
     )

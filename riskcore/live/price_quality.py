@@ -10,6 +10,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.days import TradingDays
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import usual_silences
+from riskcore.products.base.hidden import Role
 from riskcore.records import Records
 from riskcore.times import NEVER, SECOND
 
@@ -62,7 +63,10 @@ class PriceQuality:
     @cached_property
     def unticked(self) -> Flags:
         """They have no price, or only that of a fill."""
-        flags: Flags = self.marks["time"] == NEVER
+        roles = self.instruments.roles[: len(self.marks)]
+        flags: Flags = (
+            (self.marks["time"] == NEVER) & (roles != Role.ONE) & (roles != Role.VOLATILITY)
+        )
         return flags
 
     @cached_property
@@ -71,7 +75,7 @@ class PriceQuality:
         schedule = self.instruments.schedule
         if schedule.round_the_clock:
             return np.zeros(len(self.marks), np.bool_)
-        waiting = self.trading & schedule.has_hours()[: len(self.marks)] & ~self.unticked
+        waiting = self.trading & schedule.has_hours()[: len(self.marks)] & self._ticked
         flags: Flags = waiting & (self.marks["close_day"] < self.days.by_instrument)
         return flags
 
@@ -96,6 +100,12 @@ class PriceQuality:
         return f"the price of {self.instruments.symbols[oldest]} is {self.ages[oldest]:,.0f} s old"
 
     @cached_property
+    def _ticked(self) -> Flags:
+        roles = self.instruments.roles[: len(self.marks)]
+        flags: Flags = (self.marks["time"] > NEVER) & (roles != Role.IMPLIED)
+        return flags
+
+    @cached_property
     def _usual_silences(self) -> Floats:
         return usual_silences(self.marks)
 
@@ -114,7 +124,7 @@ class PriceQuality:
         own = self.instruments.stale_after[: len(unfed)]
         usual = np.fmax(self._usual_silences, own)
         for _, mine in self.instruments.schedule.groups(np.arange(len(unfed))):
-            known = ~self.unticked[mine]
+            known = self._ticked[mine]
             if known.sum() > 1:  # one symbol alone cannot show that more than itself is silent
                 patience = max(usual[mine][known].min(), self.stale_after)
                 unfed[mine] |= self.ages[mine][known].min() > patience

@@ -6,13 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.books.contracts import Holding
 from riskcore.books.limit_settings import RISK_MEASURES
 from riskcore.live.coverage import Coverage
 from riskcore.live.limit_states import exposure_figures, next_state
 from riskcore.live.view import LiveView
+from riskcore.products.base.hidden import is_hidden
 from riskcore.records import Records
 from riskcore.results import (
     BookSnapshot,
+    Expiring,
+    GreekFigures,
     LimitFigure,
     LimitState,
     RiskFigure,
@@ -21,7 +25,7 @@ from riskcore.results import (
     finite,
     known_instant,
 )
-from riskcore.times import NEVER, format_day
+from riskcore.times import EXPIRY_NOTICE, NEVER, format_day, format_instant
 
 LimitStates = Mapping[tuple[str, str], LimitState]  # by book and limit
 
@@ -43,7 +47,9 @@ def book_snapshots(
     rows, portfolio = {name: row for row, name in enumerate(books)}, view.portfolio(books)
     values = portfolio.total(portfolio.values(view.prices, view.time))
     profits = view.profits_today(books, portfolio)
-    plain = exposure_figures(portfolio, view.prices, view.time, profits)
+    greeks = portfolio.greeks(view.prices, view.time)
+    plain = exposure_figures(portfolio, greeks.delta, profits)
+    net_greeks = np.column_stack([portfolio.total(each) for each in greeks]).tolist()
     forecasts = []
     for horizon in range(len(view.periods)):
         give_way()
@@ -56,7 +62,10 @@ def book_snapshots(
         moving, figures = portfolio.moved_by(row), [each[row] for each in forecasts]
         status, reason = _status(view, coverage, row, moving, figures)
         if status == "ok" and math.isnan(profits[row]):
-            status, reason = "warming", "a position that was closed today lacks its exchange rate"
+            status, reason = (
+                "warming",
+                "a position that was closed today lacks its exchange rate or its terms",
+            )
         # With positions of its own, a parent is more than the sum of its children.
         pooled = below and not holdings.ledger.accounts[name].positions
         saved = [each["var"][below].sum(axis=0) - each["var"][row] for each in forecasts if pooled]
@@ -79,6 +88,8 @@ def book_snapshots(
                 proxied=_proxied(view, moving),
                 coverage=coverage.share(row),
                 estimated=coverage.estimated(row, holdings[name].symbols),
+                greeks=GreekFigures(*map(finite, net_greeks[row])),
+                expiring=_expiring(view, holdings[name]),
                 risk=_risk(view, name, portfolio[row], figures, saved, doubts),
                 tails=_tails(view, figures),
                 limits=_limits(view, name, coverage, row, figures, measures, states),
@@ -111,8 +122,16 @@ def _proxied(view: LiveView, moving: Ints) -> dict[str, str]:
         view.symbols[instrument]: view.symbols[models.proxies[instrument]]
         for models in view.models
         for instrument in moving[models.proxies[moving] >= 0].tolist()
-        if not models.ready[instrument]
+        if not models.ready[instrument] and not is_hidden(view.symbols[instrument])
     }
+
+
+def _expiring(view: LiveView, held: Holding) -> list[Expiring]:
+    if not (expiries := held.legs["expiry"]).any():
+        return []
+    soon = np.flatnonzero((expiries != 0) & (expiries <= view.time + EXPIRY_NOTICE))
+    order = soon[expiries[soon].argsort(kind="stable")].tolist()
+    return [Expiring(held.symbols[leg], format_instant(expiries[leg])) for leg in order]
 
 
 def _risk(

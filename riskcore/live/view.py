@@ -12,9 +12,10 @@ from riskcore.books.portfolio import Portfolio
 from riskcore.factors.days import TradingDays
 from riskcore.factors.gaps import resting_on_gap
 from riskcore.factors.instruments import Instruments
-from riskcore.factors.marks import day_adjustments, day_opening_prices
+from riskcore.factors.marks import day_dividends, day_opening_prices
 from riskcore.factors.models import InstrumentModels
 from riskcore.live.price_quality import PriceQuality
+from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
 from riskcore.scoring.periods import Periods
 from riskcore.settings import EngineSettings
@@ -39,7 +40,7 @@ class LiveView:
     time: int  # event time
     now: int | None  # the wall clock, without which no price is stale
     unadjusted: Mapping[int, str]  # instruments that count as stale whatever their age, and why
-    old_strikes: Mapping[tuple[int, float], str]  # the same for options, by underlying and strike
+    bad_quotes: Flags  # implied terms whose own last price could not be used
     suspected_splits: Flags
     kept_forecasts: KeptForecasts  # which the engine empties at each input
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
@@ -137,7 +138,7 @@ class LiveView:
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
-        days, opening = self.days.by_instrument, self._opening_values
+        days, opening = self.days.by_instrument, self._opening_basis
         profits = portfolio.profits(opening(portfolio), self.prices, self.time)
         profits += [
             self.holdings.trading_profit(each, days, opening, self.prices) for each in books
@@ -152,36 +153,19 @@ class LiveView:
             return np.where(passed, self.prices, opening)
         return opening
 
-    def on_old_strikes(self, legs: Records) -> Flags:
-        """Which are options with the terms that they had before a split."""
-        flags = np.zeros(len(legs), np.bool_)
-        for instrument, strike in self.old_strikes:
-            flags |= (legs["instrument"] == instrument) & (legs["strike"] == strike)
-        return flags
-
-    def why_old_strike(self, legs: Records) -> str | None:
-        terms = legs[["instrument", "strike"]][self.on_old_strikes(legs)].tolist()
-        return self.old_strikes[terms[0]] if terms else None
-
-    def _opening_values(self, portfolio: Portfolio) -> Floats:
-        """Of one unit of each leg. An option's holder gets no dividend to make up for the fall."""
-        values = portfolio.unit_values(self._opening_prices, self.time)
-        if not portfolio.has_options.any():
-            return values
-        dividends, splits = day_adjustments(self.marks, self.days.by_instrument)
-        closes, times = (
-            self._opening_prices + dividends,
-            np.minimum(self.days.beginnings, self.time),
-        )
-        options = portfolio.unit_values(closes, times)
-        if (old := self.on_old_strikes(portfolio.legs)).any():
-            options[old] = portfolio.unit_values(closes * splits, times)[old]
-        return np.where(portfolio.legs["right"] != 0, options, values)
+    def _opening_basis(self, portfolio: Portfolio) -> Floats:
+        """A priced leg ages, and its holder gets no dividend to make up for the fall."""
+        basis = portfolio.basis(self._opening_prices, self.time)
+        if not portfolio.has_priced.any():
+            return basis
+        closes = self._opening_prices + day_dividends(self.marks, self.days.by_instrument)
+        priced = portfolio.basis(closes, np.minimum(self.days.beginnings, self.time))
+        return np.where(portfolio.priced[:, None], priced, basis)
 
     def unpriced(self, instruments: Ints) -> str | None:
         """In words, if one of the instruments has no price."""
         missing = instruments[np.isnan(self.prices[instruments])]
-        return f"no price yet for {self.symbols[missing[0]]}" if len(missing) else None
+        return f"no price yet for {in_words(self.symbols[missing[0]])}" if len(missing) else None
 
     def why_warming(self, horizon: int, instruments: Ints) -> str:
         """Why a horizon has no sound figure for a book that these instruments move."""

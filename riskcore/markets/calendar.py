@@ -66,6 +66,10 @@ class Calendar:
         """The first open from that day on."""
         return int(self._opens[min(int(self._days.searchsorted(day)), len(self._days) - 1)])
 
+    def session_after(self, day: int, count: int) -> int:
+        at = int(self._sessions.searchsorted(day, "right")) + count - 1
+        return int(self._sessions[min(at, len(self._sessions) - 1)])
+
     def sessions_through(self, days: Ints) -> Ints:
         return self._sessions.searchsorted(days, "right")
 

@@ -30,6 +30,7 @@ class Schedule:
         return int(np.gcd.reduce([calendar.grain for calendar in self.calendars]))
 
     def add(self, symbols: Iterable[str]) -> None:
+        """New instruments, each with the calendar of the symbol that is given for it."""
         numbers = [self.calendars.index(self._own.get(each, self.default)) for each in symbols]
         self.members = np.concatenate([self.members, np.array(numbers, np.int64)])
 

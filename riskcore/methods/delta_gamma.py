@@ -3,15 +3,19 @@
 Products are by `einsum`, since the rounding of a BLAS product depends on the machine's threads.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from riskcore.arrays import Floats
-from riskcore.books.legs import conversions, options_of
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import factors_of, is_linear, on_own_levels
 from riskcore.books.revaluation import Factors
 from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.model import ModelSettings
 from riskcore.tails.cornish_fisher import CornishFisher
 from riskcore.tails.normal import normal_rows
+
+_STEP = 2e-5
 
 
 def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) -> Figures:
@@ -21,7 +25,7 @@ def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) 
         range(len(var)) if scenarios.linear is None else np.flatnonzero(~scenarios.linear).tolist()
     ):
         factors = scenarios.factors(row)
-        if factors.legs["right"].any() or factors.legs["fx_power"].any():
+        if not is_linear(factors.legs).all():
             loss = _loss(factors)
             var[row], cvar[row] = loss.figures(confidences)
             doubtful[row] = not loss.monotone
@@ -31,28 +35,39 @@ def figures(scenarios: Scenarios, confidences: Floats, settings: ModelSettings) 
 
 def sensitivities(factors: Factors) -> tuple[float, Floats, Floats]:
     """θ over the whole horizon, and δ and Γ with respect to the factors' returns."""
-    legs, count = factors.legs, len(factors.prices)
-    spot, fx, power = legs["instrument"], legs["fx"], legs["fx_power"]
-    values = factors.units * factors.unit_values
-    slopes, curves, theta = factors.slopes.copy(), np.zeros(len(legs)), 0.0
-    if (options := legs["right"] != 0).any():
-        held, prices = legs[options], factors.prices[spot[options]]
-        points = factors.units[options] * conversions(held, factors.prices[held["fx"]])
-        aged = points * options_of(held, factors.horizon_end).value(prices)
-        theta = float(np.sum(aged - values[options]))
-        # Gamma at the strike grows without bound towards expiry, and says nothing of a longer move.
-        held["expiry"] = np.maximum(held["expiry"], factors.horizon_end)
-        model = options_of(held, factors.time)
-        slopes[options] = points * prices * model.delta(prices)
-        curves[options] = points * prices**2 * model.gamma(prices)
+    count, linear = len(factors.prices), is_linear(factors.legs)
     delta, gamma = np.zeros(count), np.zeros((count, count))
-    np.add.at(delta, spot, slopes)
-    np.add.at(delta, fx, power * values)
-    np.add.at(gamma, (spot, spot), curves)
-    np.add.at(gamma, (spot, fx), power * slopes)
-    np.add.at(gamma, (fx, spot), power * slopes)
-    np.add.at(gamma, (fx, fx), power * (power - 1) * values)
-    return theta, delta, gamma
+    np.add.at(delta, factors.legs["instrument"][linear], factors.slopes[linear])
+    if linear.all():
+        return 0.0, delta, gamma
+    slots = factors_of(factors.legs[~linear])
+    used = np.flatnonzero((slots >= 0).any(axis=0))
+    slopes, curves = _derivatives(factors, ~linear, used)
+    rows = slots[:, used]  # an empty slot adds nothing, wherever it adds it
+    np.add.at(delta, rows, slopes)
+    np.add.at(gamma, (rows[:, :, None], rows[:, None, :]), curves)
+    return -float(factors.losses(np.zeros((count, 1)))[0]), delta, gamma
+
+
+def _derivatives(factors: Factors, chosen: Flags, used: Ints) -> tuple[Floats, Floats]:
+    """Of each leg's gain by the factors in these of its slots, from central differences."""
+    legs, size = factors.legs[chosen], len(used)
+    slots, steps = factors_of(legs), _STEP * np.eye(factors_of(legs).shape[1])[used]
+    corners = [a * steps[:, None] + b * steps[None, :] for a in (1, -1) for b in (1, -1)]
+    moves = np.reshape(corners, (-1, slots.shape[1])).T
+    # Gamma at a strike grows without bound towards expiry, and says nothing of a longer move.
+    legs["expiry"] = np.maximum(legs["expiry"], factors.horizon_end)
+    apart = replace(
+        factors,
+        prices=factors.prices[slots].ravel(),
+        models=factors.models[slots.ravel()],
+        legs=on_own_levels(legs),
+        units=factors.units[chosen],
+    )
+    losses = apart.leg_losses(np.tile(moves, (len(legs), 1)), at_once=True)
+    both, first, second, neither = -losses.reshape(-1, 4, size, size).swapaxes(0, 1)
+    slopes = np.diagonal(both - neither, axis1=1, axis2=2) / (4 * _STEP)
+    return slopes, (both - first - second + neither) / (4 * _STEP**2)
 
 
 def _loss(factors: Factors) -> CornishFisher:

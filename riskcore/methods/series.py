@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
-from riskcore.books.legs import LEG
+from riskcore.books.legs import blank_legs
 from riskcore.books.revaluation import Factors
 from riskcore.errors import FitError
 from riskcore.methods import METHODS
@@ -102,7 +102,7 @@ def _position(returns: Floats, units: float, bars: int, model: ModelSettings) ->
         past_scales=np.full(1, bars**0.5),
         bars=bars,
         decay=model.starting_decay,
-        legs=blank(1, LEG, quantity=units, multiplier=1),
+        legs=blank_legs(1, quantity=units, multiplier=1),
         units=np.array([units]),
         time=0,
         horizon_end=bars,

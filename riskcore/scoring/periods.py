@@ -6,8 +6,9 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
-from riskcore.books.legs import LEG, conversions
+from riskcore.books.legs import LEG
 from riskcore.books.portfolio import Portfolio
+from riskcore.books.stored_legs import restore_legs, store_legs
 from riskcore.factors.estimates import Estimates
 from riskcore.factors.instruments import Instruments
 from riskcore.markets.actions import CorporateAction
@@ -17,7 +18,7 @@ from riskcore.results import BreachEvent, Event, Judgement
 from riskcore.scoring.rolling_tests import RollingResults
 from riskcore.scoring.scores import SCORE, record
 from riskcore.settings import EngineSettings, Horizon
-from riskcore.times import NEVER, format_instant
+from riskcore.times import LONGEST_CLOSURE, NEVER, format_instant
 from riskcore.valuation.closing_fits import ClosingFits
 from riskcore.valuation.forecasts import FORECAST, SLIGHT_CHANGE, blank_forecasts, forecast
 from riskcore.valuation.scenarios import Market
@@ -68,7 +69,7 @@ class Periods:
         self._table = blank(count, _PERIOD, opened=NEVER, moved=True)
         self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
         self._held = Portfolio([np.zeros(0, LEG)] * count)
-        self._opening: Floats = np.zeros(0)  # the unit value of each held leg
+        self._opening: Floats = np.zeros((0, 2))  # the basis of each held leg
 
     @property
     def estimates(self) -> Estimates:
@@ -89,11 +90,11 @@ class Periods:
                 table["elapsed"] > 0
             )
             self._freeze(models.current_bar - models.bar, broken, live)
-        scales = self._held.total_over_instruments(models.scales(self.horizon.bars, True)[0])
+        scales = self._total_scales(models.scales(self.horizon.bars, True)[0])
         changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
         if changed.any() and len(books := np.flatnonzero(changed & self._held.any(active))):
-            # Only an option's value depends on when its period opened.
-            times = np.where(self._held.has_options[books], table["opened"][books], 0)
+            # Only a priced leg's value depends on when its period opened.
+            times = np.where(self._held.has_priced[books], table["opened"][books], 0)
             for time in set(times.tolist()):
                 some, closes = books[times == time], models.table["close"]
                 market = Market(self.estimates, self.horizon.bars, closes, time, judged=True)
@@ -106,17 +107,18 @@ class Periods:
     ) -> None:
         """Follow a split or dividend, which the bars from `first_bar` on have closed after."""
         legs, owners = self._held.legs.copy(), self._held.owners
-        mine = (legs["instrument"] == instrument) & (legs["right"] == 0)
-        earlier = self._table["opened"][owners] < first_bar
-        points = conversions(legs, self.models.table["close"][legs["fx"]])
-        self._opening[mine & earlier] = (self._opening / action.ratio - action.cash * points)[
-            mine & earlier
-        ]
+        on_it = legs["instrument"] == instrument
+        mine, earlier = on_it & ~self._held.priced, self._table["opened"][owners] < first_bar
+        cash = action.cash * self._held.points(self.models.table["close"])
+        np.copyto(
+            self._opening[:, 0], self._opening[:, 0] / action.ratio - cash, where=mine & earlier
+        )
         if resize and action.kind == "split":
             legs["quantity"][mine & ~legs["constant_value"]] *= action.ratio
             self._held = Portfolio([legs[self._held.part(book)] for book in range(len(self._held))])
-            # A forecast made between the split and its declaration is not worth judging.
-            spoiled = owners[mine & ~earlier]
+            # Not worth judging: a forecast made between the split and its declaration, or on terms
+            # that the split changes.
+            spoiled = owners[on_it & ~(mine & earlier)]
             self._table["frozen"][spoiled], self._table["elapsed"][spoiled] = False, 0
             self.forecasts[spoiled] = blank_forecasts(1, self._settings)
 
@@ -136,6 +138,10 @@ class Periods:
         if unopened is not None:
             partial = had_bar & self._held.any_material(unopened, closes)
             judged, ended = ended & ~partial, ended | partial
+        if self.horizon.bars > 1 and table["moved"].any():
+            # What has been sold, and has stopped trading, would hold its period open for ever.
+            gone = self.models.table["closed_at"] < end - LONGEST_CLOSURE
+            ended = ended | (table["moved"] & ~self._held.any_material(~gone, closes))
         events = self._judge(end, time, np.flatnonzero(judged)) if judged.any() else []
         self._freeze(time, ended | self._unopened, live)
         return events
@@ -203,9 +209,10 @@ class Periods:
             "forecasts": store(self.forecasts),
             "scores": store(self.scores),
             "alerted": self._alerted.copy(),
-            "legs": store(self._held.legs),
+            "legs": store_legs(self._held.legs),
             "offsets": self._held.offsets,
-            "opening": self._opening.copy(),
+            "opening": self._opening[:, 0].copy(),
+            "opening_points": self._opening[:, 1].copy(),
         }
 
     def restore(self, state: State, stored: EngineSettings) -> None:
@@ -220,20 +227,25 @@ class Periods:
         self._table[books] = restore(state["table"], _PERIOD)[old_books]
         if stored.model != self._settings.model:
             self.forecasts["var_ratio"] = np.nan
-        legs, offsets = restore(state["legs"], LEG, multiplier=1), state["offsets"]
-        legs["fx"] = np.where(legs["fx_power"] == 0, legs["instrument"], legs["fx"])
+        legs, offsets = restore_legs(state["legs"]), state["offsets"]
+        opening = np.column_stack(
+            [state["opening"], state.get("opening_points", legs["multiplier"])]
+        )
         parts = {
             int(book): slice(offsets[was], offsets[was + 1])
             for book, was in zip(books, old_books, strict=True)
         }
         self._held = self._held.replacing({book: legs[part] for book, part in parts.items()})
-        self._opening = np.concatenate([[], *(state["opening"][part] for part in parts.values())])
+        self._opening = np.concatenate([opening[:0], *(opening[part] for part in parts.values())])
 
     @property
     def _unopened(self) -> Flags:
         table = self._table
         unopened: Flags = ~table["frozen"] | (table["moved"] & (table["elapsed"] == 0))
         return unopened
+
+    def _total_scales(self, scales: Floats) -> Floats:
+        return self._held.total(self._held.over_factors(scales))
 
     def _judge(self, end: int, time: int, books: Ints) -> list[Event]:
         losses = 0.0 - self._held.profits(self._opening, self.models.table["close"], time)[books]
@@ -279,20 +291,21 @@ class Periods:
         self.forecasts[books[~covered]] = blank_forecasts(1, self._settings)
         some, fits = books[covered], fits[covered]
         self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
-        table["scale"][books] = self._held.total_over_instruments(market.bar_scales)[books]
-        np.copyto(
-            self._opening, self._held.unit_values(closes, time), where=chosen[self._held.owners]
-        )
+        table["scale"][books] = self._total_scales(market.bar_scales)[books]
+        opened = chosen[self._held.owners, None]
+        np.copyto(self._opening, self._held.basis(closes, time), where=opened)
         table["frozen"][books] = ~np.isnan(self.forecasts["var"][books]).all(axis=(1, 2))
         table["opened"][books], table["elapsed"][books] = time, 0
         self._alerted[books] = False
 
     def _covered(self, books: Ints, estimates: Estimates) -> Flags:
         """A forecast that is mostly a cautious guess says nothing of the method: none is made."""
-        guessed = self._held.legs_on(~estimates.modelled)
+        guessed, closes = self._held.legs_on(~estimates.modelled), self.models.table["close"]
+        if self._held.has_priced.any():
+            guessed |= self._held.legs_implied_by(np.isnan(closes))
         if not guessed.any():
             return np.ones(len(books), np.bool_)
-        sizes = self._held.notionals(self.models.table["close"])
+        sizes = self._held.notionals(closes)
         most = (1 - self._settings.feed.min_coverage) * self._held.total(sizes)
         return (self._held.total(sizes * guessed) <= most)[books]
 
@@ -308,7 +321,9 @@ class Periods:
             table["moved"][book] = len(books[book]) < len(wanted[row])
             table["drift"][book] += _change(self._held[book], books[book], closes)
         opening = [
-            np.zeros(len(books[book])) if book in books else self._opening[self._held.part(book)]
+            np.ones((len(books[book]), 2))
+            if book in books
+            else self._opening[self._held.part(book)]
             for book in range(len(self._held))
         ]
         self._held, self._opening = self._held.replacing(books), np.concatenate(opening)
@@ -334,9 +349,12 @@ def _change(old: Records, new: Records, prices: Floats) -> float:
     if old.tobytes() == new.tobytes():
         return 0.0
     both = Portfolio([old, new])
-    sizes, legs = both.notionals(prices), both.legs
-    directions = np.sign(legs["quantity"]) * np.where(legs["right"], legs["right"], 1.0)
-    traded = np.bincount(both.instruments, sizes * directions * (2 * both.owners - 1))
+    sizes, contracts = both.notionals(prices), both.instruments
+    if not both.linear.all():  # several may have one first factor
+        legs = both.legs.copy()
+        legs["quantity"] = 0.0
+        contracts = np.unique(legs.view(f"V{legs.itemsize}"), return_inverse=True)[1]
+    traded = np.bincount(contracts, sizes * np.sign(both.quantities) * (2 * both.owners - 1))
     change, held = float(np.abs(traded).sum()), float(sizes[: len(old)].sum())
     return change / held if change < held else 1.0
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskcore.books.legs import with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.records import Records
 from riskcore.scoring.scores import RECENT
@@ -45,7 +46,8 @@ class RollingResults:
 
         `market` is at the last closes, and changes only with the models' `stamp`.
         """
-        key = stamp, legs.tobytes(), market.prices[legs["instrument"]].tobytes()
+        prices = market.prices
+        key = stamp, with_implied(legs, prices).tobytes(), prices[legs["instrument"]].tobytes()
         if book not in self._intervals or self._intervals[book][0] != key:
             scenarios = market.scenarios(Portfolio([legs]), np.zeros(1, np.int64))
             levels, fraction = (

@@ -9,6 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.books.legs import with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.factors.estimates import Estimates
 from riskcore.methods import METHODS
@@ -49,8 +50,8 @@ class ClosingFits:
             self._stamp, self._kept = estimates.models.stamp, {}
         wanted = self.methods if methods is None else self.methods.intersection(methods)
         portfolio, closes = Portfolio([legs]), estimates.models.table["close"]
-        moving = portfolio.moved_by(0)
-        key = legs.tobytes(), prices[moving[np.isnan(closes[moving])]].tobytes(), wanted
+        moving, levels = portfolio.moved_by(0), np.where(np.isnan(closes), prices, closes)
+        key = with_implied(legs, levels).tobytes(), levels[moving].tobytes(), wanted
         if (fits := self._kept.pop(key, None)) is None:
             fits = blank_forecasts(1, self._settings)
             if wanted:

@@ -51,11 +51,11 @@ def forecast(
     `fits` holds their earlier forecasts. A tail there is rescaled, and a missing one is fitted.
     """
     forecasts = blank_forecasts(len(books), settings)
-    empty = portfolio.sizes[books] == 0
+    empty = market.riskless(portfolio)[books]
     if empty.any():
         forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
     ready = np.flatnonzero(~empty & ~portfolio.any(market.unusable)[books])
-    reshaped = portfolio.holds_options(market.prices, SLIGHT_CHANGE)
+    reshaped = portfolio.holds_priced(market.prices, SLIGHT_CHANGE)
     for start in range(0, len(ready), _BOOKS_AT_ONCE):
         rows = ready[start : start + _BOOKS_AT_ONCE]
         scenarios, measured = market.scenarios(portfolio, books[rows]), fits.take(rows, axis=0)

@@ -74,8 +74,9 @@ def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tup
     (ends, stops, lengths, digests), _, _, fillers, _ = past
     first, whole = -1, True
     axis = ends[0, :0]
-    for at, held in enumerate(instruments):
-        if not (material[at] and fillers[held]["ready"]):
+    for at, instrument in enumerate(instruments):
+        held = fillers[instrument]["bars"]
+        if not (material[at] and held >= 0):
             continue
         own = ends[held, stops[held] - lengths[held] : stops[held]]
         if first < 0:
@@ -86,8 +87,9 @@ def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tup
         if first < 0 and material[at]:
             axis = _newest_of_both(axis, _common_factor(fillers[held], past)[0], size)
     lead, most = first, 0
-    for at, held in enumerate(instruments):
-        if not whole and material[at] and fillers[held]["ready"]:
+    for at, instrument in enumerate(instruments):
+        held = fillers[instrument]["bars"]
+        if not whole and material[at] and held >= 0:
             own = ends[held, stops[held] - lengths[held] : stops[held]]
             count = len(own) - _place(own, axis[0])
             if count > most or (count == most and fillers[held]["seed"] < fillers[lead]["seed"]):
@@ -192,11 +194,30 @@ def _fill(axis: Ints, filler: np.void, past: Past, volatility: float, into: Floa
         while at >= 0 and ends[at] > axis[index]:
             at -= 1
         own = _draw(filler["seed"], axis[index])
+        if filler["either_way"]:
+            loading = math.copysign(loading, _draw(~filler["seed"], axis[index]))
         if loading and at >= 0 and ends[at] == axis[index]:
             into[0, index] = volatility * (loading * returns[at] / usual + own_share * own)
             into[1, index] = loading * residuals[at] + own_share * own
         else:
             into[0, index], into[1, index] = volatility * own, own
+
+
+@kernel
+def _follow_series(axis: Ints, member: int, past: Past, into: Floats) -> None:
+    """Turn a series' returns and residuals into a contract's. It keeps the returns that it has."""
+    (ends, stops, lengths, _), returns, _, fillers, _ = past
+    filler, at = fillers[member], stops[member] - 1
+    loading, usual = filler["loading"], _root_mean_square(into[0, : len(axis)])
+    own_share = math.sqrt(1 - loading**2)
+    for index in range(len(axis) - 1, -1, -1):
+        while at >= stops[member] - lengths[member] and ends[member, at] > axis[index]:
+            at -= 1
+        own = own_share * _draw(filler["seed"], axis[index])
+        into[0, index] = filler["volatility"] * (loading * into[0, index] + usual * own)
+        into[1, index] = loading * into[1, index] + own
+        if at >= stops[member] - lengths[member] and ends[member, at] == axis[index]:
+            into[0, index] = returns[member, at]
 
 
 @kernel
@@ -219,15 +240,17 @@ def _add_legs(
 
 @kernel
 def _on_axis(
-    axis: Ints, leading: Lead, held: int, past: Past, bar: int, spare: Floats
+    axis: Ints, leading: Lead, instrument: int, past: Past, bar: int, spare: Floats
 ) -> tuple[Floats, Floats]:
     """An instrument's returns and residuals on a book's bars, in `spare` if they had to move."""
     (ends, stops, lengths, digests), all_returns, all_residuals, fillers, _ = past
+    held = instrument if fillers[instrument]["bars"] < 0 else fillers[instrument]["bars"]
     start, stop, filler = stops[held] - lengths[held], stops[held], fillers[held]
     own, returns = ends[held, start:stop], all_returns[held, start:stop]
     residuals = all_residuals[held, start:stop]
     lead, whole = leading
-    if filler["ready"] and ((whole and digests[held] == digests[lead]) or _same(axis, own)):
+    on_axis = filler["ready"] and ((whole and digests[held] == digests[lead]) or _same(axis, own))
+    if on_axis and held == instrument:
         return returns, residuals
     born = 0
     while born < len(axis) and (not len(own) or axis[born] < own[0]):
@@ -243,6 +266,8 @@ def _on_axis(
         if filler["ready"]:
             led = led[0], all_residuals[lead, first:last]
             _align(axis[born:], own, residuals, led, bar, spare[1, born:])
+    if held != instrument:
+        _follow_series(axis, instrument, past, spare)
     return spare[0, : len(axis)], spare[1, : len(axis)]
 
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.legs import factors_of, with_factors, with_implied
 from riskcore.books.portfolio import Portfolio
-from riskcore.books.revaluation import Factors
+from riskcore.books.revaluation import Factors, KeptLosses, ShockSet
 from riskcore.factors.estimates import Estimates
 from riskcore.methods.base.method import Scenarios
 from riskcore.model import VOLATILITY_FLOOR
@@ -57,13 +58,22 @@ class Market:
         self._models = models = estimates.models
         self._bars = bars
         self._time = time
+        self._judged = judged
         self.unusable: Flags = ~estimates.usable | np.isnan(prices)
         self.running = models.running_returns(prices, live.openings) if live else None
         self._unseen = live.unseen if live else None
         self.bar_scales, self._past_scales = models.scales(bars, judged)
+        self._kept: dict[ShockSet, KeptLosses] = {}
+
+    def riskless(self, portfolio: Portfolio) -> Flags:
+        """The books that hold nothing, or only cash in their own currency."""
+        if not (riskless := self._estimates.riskless).any():
+            empty: Flags = portfolio.sizes == 0
+            return empty
+        return ~portfolio.any(~riskless)
 
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
-        """For books that hold something, and nothing unusable."""
+        """For books that hold something with a risk, and nothing unusable."""
         windows, count, linear = self._models.windows, len(books), portfolio.linear[books]
         unseen = self.unseen_risk(portfolio)
         built: dict[int, Factors] = {}  # functools.cache takes longer to set up than a small book
@@ -96,7 +106,7 @@ class Market:
         return scenarios
 
     def factors(self, portfolio: Portfolio, book: int, as_traded: bool = False) -> Factors:
-        """For a book that holds something, and nothing unusable.
+        """For a book that holds something with a risk, and nothing unusable.
 
         With `as_traded`, a market that was shut in one of the book's bars did not move in it.
         """
@@ -104,10 +114,13 @@ class Market:
         instruments = np.array(list(dict.fromkeys(alone.moved_by(0).tolist())), np.int64)
         index = np.zeros(len(self.prices), np.int64)
         index[instruments] = np.arange(len(instruments))
-        legs, material = portfolio[book].copy(), np.zeros(len(instruments), np.bool_)
-        legs["instrument"], legs["fx"] = index[legs["instrument"]], index[legs["fx"]]
-        large = alone.material(self.prices)
-        material[legs["instrument"][large]] = material[legs["fx"][large]] = True
+        legs = with_implied(portfolio[book], self.prices)
+        legs, material = (
+            with_factors(legs, index[factors_of(legs)]),
+            np.zeros(len(instruments), bool),
+        )
+        large = factors_of(legs)[alone.material(self.prices)]
+        material[large[large >= 0]] = True
         size, bar = models.windows.size, 0 if as_traded else models.bar
         history = aligned_history(instruments, material, self._past(alone), size, bar)
         parameters = self._parameters(instruments)
@@ -128,9 +141,10 @@ class Market:
             bars=self._bars,
             decay=float(self._decays(alone)[0]),
             legs=legs,
-            units=alone.units(alone.unit_values(self.prices, self._time)),
+            units=alone.units_at(self.prices, self._time),
             time=self._time,
-            horizon_end=self._time + self._bars * models.bar,
+            horizon_end=self._horizon_end(alone),
+            kept=self._kept,
         )
 
     def unseen_risk(self, portfolio: Portfolio) -> Floats | None:
@@ -139,12 +153,21 @@ class Market:
             return None
         risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self._bars)
         if self._unseen is not None:
-            table, legs = self._parameters(np.flatnonzero(self._unseen)).table, portfolio.legs
+            table = self._parameters(np.flatnonzero(self._unseen)).table
             moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
             moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
-            shares = moves[legs["instrument"]] + moves[legs["fx"]] * (legs["fx_power"] != 0)
+            margined = portfolio.legs["margined"]  # whose exchange rate moves only its gain
+            shares = np.where(margined, moves[portfolio.instruments], portfolio.over_factors(moves))
             risks += portfolio.notionals(self.prices) * shares
         return risks
+
+    def _horizon_end(self, portfolio: Portfolio) -> int:
+        """Options age while their market is shut, too."""
+        models, ageing = self._models, portfolio.instruments[portfolio.priced]
+        if not (len(ageing) and models.settings.volatility_risk):
+            return self._time + self._bars * models.bar
+        end = models.after_bars(self._time, self._bars, ageing)
+        return max(end, models.closing_time(models.current_bar)) if self._judged else end
 
     def _past(self, portfolio: Portfolio) -> Past:
         estimates, windows = self._estimates, self._models.windows
@@ -173,7 +196,8 @@ class Market:
     def _parameters_from(self, table: Records) -> _Parameters:
         models = self._models
         lengths = np.maximum(models.windows.lengths[: len(table)], 1)
-        squares = np.where(self._estimates.ready, table["squares"] / lengths, 1.0)
+        sources = self._estimates.bar_sources
+        squares = np.where(sources >= 0, (table["squares"] / lengths)[sources], 1.0)
         return _Parameters(
             table,
             np.sqrt(models.garch_variances(self._bars, self.running, table)) * self.bar_scales,
@@ -223,9 +247,9 @@ class Market:
         """The normal methods get the root mean square of the revalued losses, not of a delta's."""
         factors = into.factors(row)
         count = into.counts[row] = len(factors.ends)
-        into.filtered[row, :count] = factors.losses(factors.filtered_shocks)
-        into.historical[row, :count] = past = factors.losses(factors.historical_shocks)
-        into.garch_volatility[row] = np.sqrt(np.mean(factors.losses(factors.unit_shocks) ** 2))
+        into.filtered[row, :count] = factors.losses("filtered")
+        into.historical[row, :count] = past = factors.losses("historical")
+        into.garch_volatility[row] = np.sqrt(np.mean(factors.losses("unit") ** 2))
         into.expected_loss[row] = factors.losses(factors.means[:, None], at_once=True)[0]
         weights = factors.decay ** np.arange(count)[::-1]
         into.ewma_volatility[row] = max(

@@ -1,6 +1,6 @@
 """Warm engines whose books have stocks, currencies and options."""
 
-from riskcore.books.settings import BookSettings, InstrumentSettings
+from riskcore import BookSettings, InstrumentSettings
 from riskcore.methods import METHODS
 from riskcore.times import DAY, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, settings_for

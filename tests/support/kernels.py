@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import riskcore
+from riskcore.pricing import options
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import tailwatch, write_prices
 
@@ -35,8 +36,16 @@ def _compile_the_optional_ones():
     riskcore.fit_ewma_decay(returns)
 
 
+def _compile_the_options():
+    put, ones, rows = np.array([[-1.0, 1, 1, 0.05, 0, 1, 0.2]]), np.ones(1), np.zeros(1, np.int64)
+    options.implied_volatilities(put, ones, options.option_prices(put, ones))
+    options.option_greeks(put, ones)
+    options.scenario_prices(put, ones[:, None], 0 * ones[:, None], rows, rows, np.zeros((1, 2)))
+
+
 if __name__ == "__main__":
     with ThreadPoolExecutor() as threads:
         monitor = threads.submit(_compile_the_monitors)
         _compile_the_optional_ones()
+        _compile_the_options()
         monitor.result()

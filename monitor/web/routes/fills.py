@@ -17,7 +17,7 @@ from monitor.web.service import Service
 _CAUSES = {
     "unknown_book": "there is no book named {0.book!r}",
     "too_many_symbols": "fills have already brought in feed.max_symbols symbols",
-    "expired": "the option has expired",
+    "expired": "the instrument has expired",
     "constant_value_book": "{0.book} holds constant values, so it takes no fills",
     "already_cancelled": "the fill {0.cancels!r} has been busted or corrected already",
     "wrong_book": "the fill {0.cancels!r} is not of the book {0.book!r}",

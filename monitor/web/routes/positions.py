@@ -19,7 +19,7 @@ from riskcore.live.positions import BookPositions
 _MOST_POSITIONS = 10_000
 
 _CAUSES = {
-    "expired": "an option among them has expired",
+    "expired": "an instrument among them has expired",
     "too_many_symbols": "they would bring in more than feed.max_symbols symbols",
 }
 

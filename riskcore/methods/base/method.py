@@ -30,7 +30,7 @@ class Scenarios:
     ewma_volatility: Floats  # [book]
     bars: int = 1  # in the horizon
     garch_mean: Floats | None = None  # [book]: the expected loss, which `filtered` includes
-    linear: Flags | None = None  # [book]: known to have no options and no other currency
+    linear: Flags | None = None  # [book]: known to be linear in its factors' returns
     # A row's book in full, for a method that makes scenarios of its own. It is built on request.
     factors: Callable[[int], Factors] = _no_factors
     # Where the rows are parts of one book: all their losses [book, scenario] from one simulation.

@@ -11,8 +11,8 @@ import pytest
 from monitor.backtest.run import long_and_short, run_backtest
 from monitor.config import Config
 from monitor.files.source import read_ticks
+from riskcore import BookSettings, InstrumentSettings
 from riskcore.books.limit_settings import LimitSettings
-from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.markets.sessions import load_calendar
 from riskcore.times import DAY, MINUTE, format_instant
 from tests.support.markets import Run

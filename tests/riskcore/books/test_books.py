@@ -5,9 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from agents.messages import arrays
-from riskcore.books.black_scholes import EuropeanOption
+from riskcore import BookSettings, InstrumentSettings
 from riskcore.books.changes import Fill, Positions
-from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.engine.settings_changes import describe_changes
 from riskcore.times import DAY, MINUTE, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of
@@ -118,23 +117,11 @@ def test_a_parent_is_its_descendants_netted_and_shows_the_diversification():
     assert engine.snapshot("firm").pnl_today == pytest.approx(-3)
 
 
-def test_black_scholes_gives_the_textbook_values_and_its_own_derivatives():
-    # Hull's example: 4.76 for the call and 0.81 for the put.
-    pair = EuropeanOption(np.array([1.0, -1.0]), 40.0, 0.5, 0.2, 0.1, 0.0)
-    assert pair.value(42.0) == pytest.approx([4.76, 0.81], abs=0.005)
-    pair = EuropeanOption(np.array([1.0, -1.0]), 40.0, 0.5, 0.2, 0.1, 0.03)
-    down, here, up = (pair.value(42.0 + step) for step in (-0.01, 0, 0.01))
-    assert pair.delta(42.0) == pytest.approx((up - down) / 0.02, rel=1e-5)
-    assert pair.gamma(np.full(2, 42.0)) == pytest.approx((up - 2 * here + down) / 1e-4, rel=1e-4)
-    expired = EuropeanOption(np.array([1.0, -1.0]), 40.0, -0.1, 0.2, 0.1, 0.0)
-    assert expired.value(42.0) == pytest.approx([2, 0])
-
-
 def test_a_short_straddle_shows_risk_where_its_delta_shows_none():
     strike = A * np.exp(0.16**2 / 2 * 20 / 365)  # where the two deltas cancel
     instruments = {kind: option(kind, 20, strike=strike) for kind in ("call", "put")}
     books = {"book": BookSettings(positions={"call": -10, "put": -10})}
-    run = warmed(books, instruments=instruments)
+    run = warmed(books, instruments=instruments, model={"volatility_risk": False})
     view = run.engine.view()
     assert abs(view.portfolio(["book"]).exposures(view.prices, view.time).sum()) < 1e-3
 

@@ -123,18 +123,3 @@ def test_a_fall_after_hours_counts_on_one_day_though_the_stock_is_then_halted():
     for day in (19, 20, 21):
         shown.append(desk.trade_at(at(f"2024-03-{day} 12:00"), OTHER=1.0).snapshot().pnl_today)
     assert [*shown, desk.trade_at(A=66.0).snapshot().pnl_today] == [-350_000, 0, 0, 10_000]
-
-
-def test_an_option_held_through_a_split_troubles_only_its_holder_and_closes_at_no_loss():
-    terms = {"underlying": "A", "strike": 100, "expiry": "2024-04-19", "implied_volatility": 0.2}
-    instruments = {"PUT": {"option": "put", **terms}, "A": {"splits": {"2024-03-18": 2}}}
-    books = {"desk": {"positions": {"PUT": 1e4}}, "shares": {"positions": {"A": 100}}}
-    closing = at(f"{FRIDAY} 15:59:58")
-    desk = Desk(invented("2024-03-14", A=100.0), closing, books=books, instruments=instruments)
-    worth = desk.trade_at(closing, A=100.0).snapshot().value
-    desk.trade_at(at("2024-03-18 12:10"), A=50.0)
-    assert (desk.snapshot().status, desk.estimated()) == ("stale", {"PUT": "unadjusted"})
-    assert (desk.snapshot("shares").status, desk.check("shares", A=1).decision) == ("ok", "allow")
-    assert desk.check("shares", PUT=1).reason == "stale_price"
-    desk.fill("PUT", -1e4, worth / 1e4)
-    assert desk.snapshot().pnl_today == pytest.approx(0, abs=0.1)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents.messages import arrays
-from riskcore.books.settings import InstrumentSettings
+from riskcore import InstrumentSettings
 from riskcore.times import DAY, MINUTE, SECOND
 from tests.support.markets import (
     OPEN,

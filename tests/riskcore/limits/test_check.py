@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from riskcore import BookSettings, InstrumentSettings
 from riskcore.books.changes import Fill
 from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.portfolio import Portfolio
-from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.errors import SettingsError
 from riskcore.feed.frames import reduce_ticks

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from agents.messages import arrays
+from riskcore import BookSettings, InstrumentSettings
 from riskcore.books.changes import Fill
-from riskcore.books.settings import BookSettings, InstrumentSettings
 from riskcore.markets.actions import corporate_action
 from riskcore.times import DAY, HOUR, format_instant
 from tests.support.markets import OPEN, Run, bar_ticks, closes, figure, settings_for, ticks_of

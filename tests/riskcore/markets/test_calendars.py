@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from riskcore.books.settings import InstrumentSettings
+from riskcore import InstrumentSettings
 from riskcore.errors import SettingsError
 from riskcore.feed.ticks import Ticks
 from riskcore.markets.sessions import load_calendar

@@ -60,18 +60,16 @@ def test_a_feed_that_repeats_its_last_tick_stays_stale(hours):
     assert engine.check("book", {"A": 1}, now).decision == "deny"
 
 
-def test_an_option_held_through_a_split_is_stale_until_it_has_a_new_strike():
+def test_an_option_that_format_1_left_unadjusted_is_adjusted_at_the_start():
     split = {"splits": {TOMORROW: 4}}
-    engine = warm({"C": 100}, C=CALL, A=split)
-    assert engine.snapshot("book", NOON).status == "ok"
-    _, now = trade_tomorrow(engine, 25.0)
-    state = arrays.decode(arrays.encode(engine.state()))
-    for each in (engine, RiskEngine(engine.settings, state)):
-        assert each.snapshot("book", now).status == "stale"
-        assert "give C its new strike" in each.snapshot("book", now).reason
-        assert each.check("book", {"A": 1}, now).decision == "deny"
-    mended = RiskEngine(settings({"C": 400}, C={**CALL, "strike": 22.5}, A=split), state)
-    assert mended.snapshot("book", now).status == "ok"
+    engine, unheld = warm({"C": 100}, C=CALL, A=split), warm({"A": 1}, C=CALL, A=split)
+    (_, now), _ = trade_tomorrow(engine, 25.0), trade_tomorrow(unheld, 25.0)
+    state = arrays.decode(arrays.encode(unheld.state()))
+    del state["quotes"], state["ledger"]
+    state["adjustments"]["old_strikes"] = {"C": 90.0}
+    opened = RiskEngine(engine.settings, state)
+    assert opened.holdings.ledger.accounts["book"].positions == {"C": 400}
+    assert opened.snapshot("book", now).value == pytest.approx(engine.snapshot("book", now).value)
 
 
 def test_a_dividend_beyond_the_price_waits_to_be_corrected():
@@ -86,7 +84,7 @@ def test_a_dividend_beyond_the_price_waits_to_be_corrected():
 
 def test_an_option_is_not_settled_before_its_underlying_has_a_price():
     expiring = {**CALL, "underlying": "B", "expiry": format_instant(TODAY)[:10]}
-    engine = warm({"A": 100, "C": 10}, C=expiring)
+    engine = warm({"A": 100, "C": 100}, C=expiring)
     events, now = trade_tomorrow(engine, 100.0)
     assert not [each for each in events if each.type == "expiry"]
     assert engine.snapshot("book", now).reason == "no price yet for B"

@@ -1,0 +1,1 @@
+"""The formulas that price options, and the names that options go by."""

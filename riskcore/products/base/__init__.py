@@ -1,0 +1,1 @@
+"""What every kind of product is made from."""

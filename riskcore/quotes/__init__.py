@@ -1,0 +1,1 @@
+"""What the own price of an option, or of any other derived product, says of its terms."""
