@@ -80,12 +80,9 @@ def measure(exercise: str) -> None:
     peer = seconds(engine, numpy_peer(engine))
     valued = seconds(engine, lambda: engine.snapshot("desk"))
     explained = seconds(engine, lambda: attribute(engine.view(), "desk"))
-    print(
-        f"{exercise}: a valuation {valued * 1e3:.0f} ms, {valued / peer:.2f} times NumPy's", end=" "
-    )
-    print(
-        f"{peer * 1e3:.0f} ms; attribution {explained * 1e3:.0f} ms, {explained / valued:.1f} valuations"
-    )
+    print(f"{exercise}: NumPy {peer * 1e3:.0f} ms")
+    print(f"  a valuation {valued * 1e3:.0f} ms; ratio {valued / peer:.2f}")
+    print(f"  attribution {explained * 1e3:.0f} ms; {explained / valued:.1f} valuations")
 
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ groups:
       summary: '{{ $labels.book }} is ok, but only {{ printf "%.12g" $value }}% of it has a current price and a model'
       runbook: docs/alerts.md#lowcoverage
   - alert: PositionsNeedAttention
-    expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"})
+    expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"unknown_terms|inferred_terms|no_price|fill_price|unadjusted|suspected_split|history_gap"})
     for: 10m
     labels:
       severity: warning

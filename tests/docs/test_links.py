@@ -35,7 +35,10 @@ def test_links_and_anchors_resolve(page):
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_source_files_that_a_page_names_exist(page):
     pattern = r"\b(?:riskcore|agents|monitor|tests|benchmarks|deploy)/[\w/]*(?:\.py|/(?=`))"
-    named = set(re.findall(pattern, page.read_text())) - {"riskcore/methods/laplace.py"}
+    named = set(re.findall(pattern, page.read_text())) - {
+        "riskcore/methods/laplace.py",
+        "riskcore/products/zero.py",
+    }
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 

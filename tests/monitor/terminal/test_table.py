@@ -89,7 +89,7 @@ def test_estimates_are_grouped_by_reason_and_capped():
     old = [Estimate(f"S{number}", "old_price") for number in range(500)]
     assert lines(book(coverage=0.99996, estimated=[*old, Estimate("[b]\x1b", "no_price")]))[3:] == [
         "equities: coverage 99.9%; these rest on estimates:",
-        "never priced, so left out of value and P&L: [b]?",
+        "never priced, so left out or guessed: [b]?",
         "old price, so marked at the last tick: S0, S1, S2, S3, S4 and 495 more",
     ]
 

@@ -4,15 +4,19 @@ It keeps every price and trade and derives each figure afresh, so it has no day 
 Times are whole seconds since 1970.
 """
 
+import math
 from collections import defaultdict
 from datetime import date, datetime, time, timedelta
+from statistics import NormalDist
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import exchange_calendars
 import pandas as pd
+from scipy.optimize import brentq
 
 HOUR = 3600
+YEAR = 365 * 24 * HOUR
 ONE_DAY = timedelta(days=1)
 
 
@@ -72,11 +76,33 @@ class Market:
         return next(each.day for each in reversed(self.sessions) if each.begins <= now)
 
 
-class PlainLedger:
-    """`markets` and `closes` are by symbol, and `rates` names each foreign symbol's rate."""
+class Put(NamedTuple):
+    """A European one, with no interest."""
 
-    def __init__(self, home, markets, rates, positions, closes):
-        self.home, self.markets, self.rates = home, markets, rates
+    underlying: str
+    strike: float
+    expiry: int
+
+    def delta(self, spot, volatility, now):
+        spread = volatility * math.sqrt((self.expiry - now) / YEAR)
+        return -NormalDist().cdf(-math.log(spot / self.strike) / spread - spread / 2)
+
+    def price(self, spot, volatility, now):
+        spread = volatility * math.sqrt((self.expiry - now) / YEAR)
+        exercised = NormalDist().cdf(spread / 2 - math.log(spot / self.strike) / spread)
+        return self.strike * exercised + spot * self.delta(spot, volatility, now)
+
+
+class PlainLedger:
+    """`markets` and `closes` are by symbol, and `rates` names each foreign symbol's rate.
+
+    The marks and closes of a put are its implied volatilities.
+    """
+
+    def __init__(self, home, markets, rates, positions, closes, newest, **kinds):
+        self.home, self.markets, self.rates, self.newest = home, markets, rates, newest
+        self.money, self.margined = kinds["money"], kinds["margined"]
+        self.inverse, self.puts, self.quotes = kinds["inverse"], kinds["puts"], {}
         self.closes = {symbol: dict(by_day) for symbol, by_day in closes.items()}
         self.marks = {symbol: self.close(symbol) for symbol in closes}
         self.trades = [
@@ -94,8 +120,22 @@ class PlainLedger:
         return max(market.day(now), min(self.home.day(now), market.session(now).day - ONE_DAY))
 
     def tick(self, symbol, price, now):
-        self.marks[symbol] = price
-        self.closes[symbol][self.markets[symbol].session(now).day] = price
+        self.newest = now
+        if symbol in self.puts:
+            self.quotes[symbol] = price, now
+        else:
+            self._mark(symbol, price, now)
+        for name, (quote, quoted_at) in self.quotes.items():
+            if quoted_at == now:
+                self._mark(name, self._implied(self.puts[name], quote), now)
+
+    def _implied(self, put, quote):
+        spot = self.marks[put.underlying]
+        return brentq(lambda each: put.price(spot, each, self.newest) - quote, 0.01, 5, xtol=1e-14)
+
+    def _mark(self, symbol, level, now):
+        self.marks[symbol] = level
+        self.closes[symbol][self.markets[symbol].session(now).day] = level
 
     def book(self, fill, now):
         """Return the reason for rejecting it, if there is one."""
@@ -128,7 +168,12 @@ class PlainLedger:
         return self.closes[symbol][max(day for day in self.closes[symbol] if day < before)]
 
     def opening_price(self, symbol, now):
-        return self.close(symbol, before=self.day(symbol, now))
+        day = self.day(symbol, now)
+        if not (put := self.puts.get(symbol)):
+            return self.close(symbol, before=day)
+        closed = max(each.closes for each in self.markets[symbol].sessions if each.day < day)
+        levels = (self.close(each, before=day) for each in (put.underlying, symbol))
+        return put.price(*levels, min(closed, self.newest))
 
     def in_dollars(self, symbol, amount):
         return amount / self.marks[self.rates[symbol]] if symbol in self.rates else amount
@@ -140,20 +185,41 @@ class PlainLedger:
                 held[trade.symbol] += trade.quantity
         return held
 
+    def price(self, symbol):
+        if symbol in self.puts:
+            put = self.puts[symbol]
+            return put.price(self.marks[put.underlying], self.marks[symbol], self.newest)
+        return self.marks[symbol]
+
     def values(self, books):
-        held = self.positions(books)
-        return [self.in_dollars(s, quantity * self.marks[s]) for s, quantity in held.items()]
+        held = self.positions(books).items()
+        return [self.in_dollars(s, n * self.price(s)) for s, n in held if s not in self.margined]
+
+    def exposures(self, books):
+        exposures = []
+        for symbol, quantity in self.positions(books).items():
+            unit = 1.0 if symbol in self.inverse else self.marks[symbol]
+            if put := self.puts.get(symbol):
+                spot = self.marks[put.underlying]
+                unit = spot * put.delta(spot, self.marks[symbol], self.newest)
+            if symbol in self.rates or symbol not in self.money:
+                exposures.append(self.in_dollars(symbol, quantity * unit))
+        return exposures
 
     def pnl_today(self, books, now):
-        pnl = sum(self.values(books))
-        for book, symbol, quantity, price, day in self.trades:
+        pnl = 0.0
+        for book, symbol, quantity, paid, day in self.trades:
             if book not in books:
                 continue
-            if day >= self.day(symbol, now):
-                pnl -= self.in_dollars(symbol, quantity * price)
+            price, today = self.price(symbol), day >= self.day(symbol, now)
+            start = paid if today else self.opening_price(symbol, now)
+            if symbol in self.inverse:
+                pnl += quantity * (1 / start - 1 / price) * price
+            elif today or symbol in self.margined or symbol not in self.rates:
+                pnl += self.in_dollars(symbol, quantity * (price - start))
             else:
-                rate = self.opening_price(self.rates[symbol], now) if symbol in self.rates else 1
-                pnl -= quantity * self.opening_price(symbol, now) / rate
+                rate = self.opening_price(self.rates[symbol], now)
+                pnl += self.in_dollars(symbol, quantity * price) - quantity * start / rate
         return pnl
 
     def cash(self, book):

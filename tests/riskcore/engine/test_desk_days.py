@@ -21,7 +21,7 @@ from hypothesis.stateful import (
 
 from agents.messages import arrays
 from riskcore import EngineSettings, Fill, RiskEngine, make_ticks, reduce_ticks
-from tests.riskcore.engine.plain_ledger import HOUR, Market, PlainLedger
+from tests.riskcore.engine.plain_ledger import HOUR, Market, PlainLedger, Put
 
 SECOND = 10**9
 # New York is shut on Thursday the 9th and Monday the 20th, and Tokyo on Monday the 13th.
@@ -36,20 +36,41 @@ PRICES = {
     "EURUSD": 1.1,
     "YOUNG": 30.0,
     "HALTED": 40.0,
+    "NIKKEI": 40_000.0,
+    "COIN": 90_000.0,
 }
-CALENDARS = {"TOYOTA": "XTKS", "SONY": "XTKS", "USDJPY": "FX", "EURUSD": "FX"}
-RATES = {"TOYOTA": "USDJPY", "SONY": "USDJPY"}
+CALENDARS = {"TOYOTA": "XTKS", "SONY": "XTKS", "NIKKEI": "XTKS", "USDJPY": "FX", "EURUSD": "FX"}
+RATES = dict.fromkeys(("TOYOTA", "SONY", "NIKKEI", "USDJPY", "YEN"), "USDJPY")
+PUT = Put("SPY", 400.0, START + 400 * 24 * HOUR)
+KINDS = {
+    "DOLLARS": {"kind": "cash"},
+    "YEN": {"kind": "cash"},
+    "USDJPY": {"kind": "fx"},
+    "NIKKEI": {"kind": "future"},
+    "COIN": {"kind": "future", "inverse": True},
+    "PUT": {
+        "option": "put",
+        "underlying": "SPY",
+        "strike": PUT.strike,
+        "expiry": str(np.datetime64(PUT.expiry, "s")),
+        "implied_volatility": 0.3,
+    },
+}
+UNTICKED = {"DOLLARS": 1.0, "YEN": 1.0, "PUT": 0.3}
 POSITIONS = {
     "home": {"SPY": 10_000, "IBM": -8_000},
     "abroad": {"TOYOTA": 90_000, "EURUSD": 500_000, "IBM": 8_000},  # the parent's IBM nets to 0
+    "macro": {"DOLLARS": 1e6, "YEN": 3e8, "USDJPY": 5e6, "NIKKEI": -900, "COIN": 1e6, "PUT": -2000},
 }
-FAMILIES = {"home": ["home"], "abroad": ["abroad"], "firm": ["home", "abroad"]}
+FAMILIES = {**{name: [name] for name in POSITIONS}, "firm": list(POSITIONS)}
 TRADED = [("home", "SPY"), ("home", "IBM")] + [
     ("abroad", symbol) for symbol in ("TOYOTA", "SONY", "EURUSD", "IBM")
 ]
+TRADED += [("macro", symbol) for symbol in KINDS]
 # These two copy the fills of "home", and "dusty" buys single shares too.
 COPIES = ("clean", "dusty")
 AWKWARD = ("YOUNG", "HALTED", "UNQUOTED", "SONY", "EURUSD")
+SILENT = ("HALTED", "DOLLARS", "YEN")
 LIMITS = {"var": {"measure": "var", "max": 200_000}, "size": {"measure": "gross", "max": 9e6}}
 SETTINGS = msgspec.convert(
     {
@@ -60,8 +81,9 @@ SETTINGS = msgspec.convert(
             **{name: {"positions": POSITIONS["home"], "limits": LIMITS} for name in COPIES},
         },
         "instruments": {
-            symbol: {"calendar": code, "currency": "JPY" if symbol in RATES else None}
-            for symbol, code in CALENDARS.items()
+            symbol: {"calendar": CALENDARS.get(symbol), "currency": RATES.get(symbol) and "JPY"}
+            | KINDS.get(symbol, {})
+            for symbol in CALENDARS | KINDS
         },
         "fx": {"USD/JPY": "USDJPY"},
         "confidence": [0.95, 0.99],
@@ -77,7 +99,7 @@ def markets():
     span = "2024-06-03", "2025-06-30"
     by_code = {code: Market.exchange(code, *span) for code in ("XNYS", "XTKS")}
     by_code["FX"] = Market.currencies(*span)
-    return {symbol: by_code[CALENDARS.get(symbol, "XNYS")] for symbol in PRICES}
+    return {symbol: by_code[CALENDARS.get(symbol, "XNYS")] for symbol in PRICES | UNTICKED}
 
 
 @cache
@@ -133,10 +155,21 @@ class Desk(RuleBasedStateMachine):
         super().__init__()
         self.engine = restored(warmed())
         self.undisturbed = restored(warmed())  # neither read nor restarted until the end
-        self.ledger = PlainLedger(markets()["SPY"], markets(), RATES, POSITIONS, history())
+        self.ledger = PlainLedger(
+            markets()["SPY"],
+            markets(),
+            RATES,
+            POSITIONS,
+            history() | {symbol: {date.min: level} for symbol, level in UNTICKED.items()},
+            self.engine.watermarks.newest / SECOND,
+            money={"DOLLARS", "YEN"},
+            margined={"USDJPY", "NIKKEI", "COIN"},
+            inverse={"COIN"},
+            puts={"PUT": PUT},
+        )
         self.now = START
         self.ticked_at = {}
-        self.halted = {"HALTED"}
+        self.halted = set(SILENT)
         self.numbers = count()
         self.fills, self.delayed, self.sent = [], [], []
         self.dust = []
@@ -148,7 +181,7 @@ class Desk(RuleBasedStateMachine):
 
     def quote(self, symbols):
         prices = {
-            symbol: self.ledger.marks[symbol]
+            symbol: self.ledger.price(symbol)
             * self.random.uniform(0.986, 1.014)  # too little to hold
             for symbol in symbols
             # Among ticks with one timestamp the highest counts, which is not the subject here.
@@ -191,6 +224,8 @@ class Desk(RuleBasedStateMachine):
 
     def send(self, fill):
         note(f"{np.datetime64(self.now, 's')} {fill}")
+        if fill.symbol == "PUT":  # or else the fill would mark it, which has tests of its own
+            self.quote(["PUT"])
         reason = self.ledger.book(fill, self.now)
         assert self.book(fill) == ([reason] if reason else [])
         self.sent.append(fill)
@@ -209,7 +244,8 @@ class Desk(RuleBasedStateMachine):
             book, symbol, cancels = old.book, old.symbol, old.id
             if random.random() < 0.4:
                 return Fill(name, book, cancels=cancels)
-        price = self.ledger.marks[symbol] * random.uniform(0.99, 1.01)
+        spread = 0.01 * (symbol not in self.ledger.money)
+        price = self.ledger.price(symbol) * random.uniform(1 - spread, 1 + spread)
         quantity = random.choice([100, -100, 700, -900])
         self.fills.append(Fill(name, book, symbol, quantity, price, cancels=cancels))
         return self.fills[-1]
@@ -226,7 +262,7 @@ class Desk(RuleBasedStateMachine):
         for _ in range(random.randrange(5)):
             draw = random.random()
             if draw < 0.3:
-                self.quote(random.sample(list(PRICES), 4))
+                self.quote(random.sample([*PRICES, "PUT"], 5))
             elif draw < 0.45:
                 self.delayed.append(self.new_message())
             elif draw < 0.6 and self.delayed:
@@ -248,7 +284,7 @@ class Desk(RuleBasedStateMachine):
 
     @rule(symbols=st.sets(st.sampled_from(["IBM", "TOYOTA", "USDJPY"])))
     def halt_only(self, symbols):
-        self.halted = {"HALTED", *symbols}
+        self.halted = {*SILENT, *symbols}
         self.carry_on()
 
     @rule(symbol=st.sampled_from(AWKWARD))
@@ -278,7 +314,7 @@ class Desk(RuleBasedStateMachine):
             books, where = FAMILIES[name], (name, str(np.datetime64(self.now, "s")))
             snapshot, values = self.snapshot(name), self.ledger.values(books)
             assert snapshot.value == to_the_cent(sum(values)), where
-            assert snapshot.gross == to_the_cent(sum(map(abs, values))), where
+            assert snapshot.gross == to_the_cent(sum(map(abs, self.ledger.exposures(books)))), where
             assert snapshot.pnl_today == to_the_cent(self.ledger.pnl_today(books, self.now)), where
 
     @invariant()

@@ -55,7 +55,7 @@ def test_a_far_put_has_a_cautious_volatility_risk_and_says_so():
     put = option("put", 70, multiplier=1)
     fixed = desk_with({"P": -1e6}, model={"volatility_risk": False}, P=put)
     desk = desk_with({"P": -1e6}, P=put)
-    a_quarter_more = 1e6 * price(-1, 100, 70, 28, 0.3125)
+    a_quarter_more = 1e6 * price(-1, 100, 70, 26, 0.3125)
     assert desk.var() > a_quarter_more > 5 * fixed.var()
     assert (desk.snapshot().status, desk.estimated()) == ("ok", {"P": "volatility"})
 

@@ -360,7 +360,7 @@ groups:
     data:
     - datasourceUid: tailwatch-prometheus
       model:
-        expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"no_price|fill_price|unadjusted|suspected_split|history_gap"})
+        expr: max by (book, reason) (tailwatch_book_estimated_positions{reason=~"unknown_terms|inferred_terms|no_price|fill_price|unadjusted|suspected_split|history_gap"})
         instant: true
         range: false
         refId: A
