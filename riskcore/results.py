@@ -180,6 +180,7 @@ class ExpiryEvent(Event, kw_only=True):
     quantity: float
     price: float
     delivered: float = 0.0  # units of its underlying; negative if the book gave them
+    priced_on: str | None = None  # the date of the price, if there was none from the last session
 
 
 class ExpiryAheadEvent(Event, kw_only=True):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 from msgspec.structs import replace
 
@@ -27,6 +27,16 @@ def paired_by_name(symbol: str) -> frozenset[str]:
     return Catalogue({}, {}).paired([symbol])
 
 
+def _kinds() -> list[str]:
+    """Those that a user has reason to write."""
+    return sorted(kind for kind in PRODUCTS if not kind.startswith("unknown"))
+
+
+@lru_cache(_REMEMBERED)
+def _plain_name(symbol: str) -> str:
+    return reduce(lambda name, product: product.plain_name(name), PRODUCTS.values(), symbol)
+
+
 class Catalogue:
     def __init__(
         self,
@@ -39,11 +49,18 @@ class Catalogue:
         self.restrikes: dict[str, Restrike] = {}
         self._fx = {(key.partition("/")[0], key.partition("/")[2]): s for key, s in fx.items()}
         self._pair_of = {symbol: pair for pair, symbol in self._fx.items()}
+        self._configured_as = {_plain_name(symbol): symbol for symbol in instruments}
         self._products = lru_cache(_REMEMBERED)(self._find_product)
         self._terms = lru_cache(_REMEMBERED)(self._complete)
 
     def configured(self, symbol: str) -> InstrumentSettings:
-        return self.instruments.get(symbol, _PLAIN)
+        return self.instruments.get(self.main_name(symbol), _PLAIN)
+
+    def main_name(self, symbol: str) -> str:
+        """Of the ways to write one contract, that whose table and prices serve them all."""
+        if symbol in self.instruments:
+            return symbol
+        return self._configured_as.get(plain := _plain_name(symbol), plain)
 
     def product(self, symbol: str) -> Product:
         return self._products(symbol)
@@ -71,7 +88,7 @@ class Catalogue:
     def sources(self, symbol: str) -> list[str]:
         """The factors that hold the terms which its own price implies."""
         count = self.contract(symbol, "").implied if self.product(symbol).most_implied else 0
-        return [hidden(Role.IMPLIED, symbol, str(term)) for term in range(count)]
+        return [hidden(Role.IMPLIED, self.main_name(symbol), str(term)) for term in range(count)]
 
     def paired(self, symbols: Iterable[str]) -> frozenset[str]:
         """Those of them whose own prices imply terms, and their factors."""
@@ -115,6 +132,12 @@ class Catalogue:
                 members.setdefault(terms.series, []).append(symbol)
         return members
 
+    @cached_property
+    def indices(self) -> frozenset[str]:
+        """The symbols that serve as a further factor. They leap by nature, and never split."""
+        said = (terms.volatility_symbol for terms in self.instruments.values())
+        return frozenset(filter(None, said))
+
     def check(self) -> None:
         for (first, second), symbol in self._fx.items():
             require_name("fx", symbol)
@@ -134,12 +157,12 @@ class Catalogue:
     def _check_keys(self, symbol: str) -> None:
         terms = self.configured(symbol)
         if terms.kind is not None and terms.kind not in PRODUCTS:
-            kinds = ", ".join(sorted(kind for kind in PRODUCTS if not kind.startswith("unknown")))
+            kinds = ", ".join(_kinds())
             raise SettingsError(f"kind is {terms.kind[:20]!r}; choose from {kinds}")
         allowed = _COMMON_KEYS | self.product(symbol).keys
         for key in terms.__struct_fields__:
             if key not in allowed and getattr(terms, key) != getattr(_PLAIN, key):
-                kinds = " or ".join(f'"{kind}"' for kind, p in PRODUCTS.items() if key in p.keys)
+                kinds = " or ".join(f'"{kind}"' for kind in _kinds() if key in PRODUCTS[kind].keys)
                 raise SettingsError(f"{key} is only for an instrument whose kind is {kinds}")
 
     def _check_references(self, symbol: str) -> None:
@@ -170,6 +193,6 @@ class Catalogue:
 
     def _complete(self, symbol: str) -> InstrumentSettings:
         terms, pair = self.configured(symbol), self._pair_of.get(symbol)
-        if symbol in self.restrikes:
-            terms = replace(terms, strike=self.restrikes[symbol][1])
+        if restrike := self.restrikes.get(self.main_name(symbol)):
+            terms = replace(terms, strike=restrike[1])
         return self.product(symbol).completed(symbol, terms, pair, self)

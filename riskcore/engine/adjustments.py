@@ -127,6 +127,16 @@ class Adjustments:
                     rows[name][later] = (rows[name][later] + action.cash) * action.ratio
         return rows
 
+    def show_dividends(self, marks: Records) -> None:
+        """Take off live marks those that are due, where an option needs the true price."""
+        for action in self._waiting if self._parts.marking.store.slots else ():
+            mark = marks[instrument := self._instruments.numbers[action.symbol]]
+            due = action.cash and mark["day"] >= action.day and not self._exceeds_price(action)
+            if due and instrument in self._parts.marking.store.legs["instrument"]:
+                for name in ("price", "close", "previous"):
+                    mark[name] -= action.cash
+                mark["dividend"], mark["dividend_day"] = action.cash, action.day
+
     def report(self, leaps: Records) -> list[Event]:
         """Events for the leaps that look like a split, or a history on another basis."""
         events: list[Event] = []
@@ -136,7 +146,7 @@ class Adjustments:
                 leap["before"],
                 leap["after"],
             )
-            if any(
+            if symbol in self._instruments.catalogue.indices or any(
                 each.symbol == symbol and leap["since"] // DAY - 1 <= each.day <= leap["day"]
                 for each in (*self._waiting, *self._applied)
                 if each.kind == "split"

@@ -42,11 +42,11 @@ class Bars:
         self._models = list(self._instruments.models.values())
         self._adjustments = adjustments
         self._corrections = corrections
-        self._expiries = expiries
+        self.expiries = expiries
         self._gaps_told: dict[str, int] = dict((state or {}).get("gaps_told", {}))
 
     def state(self) -> State:
-        return {"gaps_told": dict(self._gaps_told), **self._expiries.state()}
+        return {"gaps_told": dict(self._gaps_told), **self.expiries.state()}
 
     def apply(self, frame: Frame) -> list[Event]:
         before = self._intake.watermarks.closed
@@ -135,7 +135,7 @@ class Bars:
         ]:
             models = min(due, key=lambda each: (each.open_until, each.bar))
             end, time = models.current_bar, models.closing_time(models.current_bar)
-            events += self._expiries.settle(time)
+            events += self.expiries.settle(time)
             horizons = [periods for periods in self._periods if periods.models is models]
             for periods in horizons:
                 periods.open_bar(models.table["traded"], self._holdings)
@@ -146,7 +146,7 @@ class Bars:
             for periods in horizons:
                 events += periods.close_bar(end, time, traded, unopened, self._holdings)
         # An expiry waits for the prices of the step that it falls in.
-        events += self._expiries.settle(through // self._timing.step * self._timing.step)
+        events += self.expiries.settle(through // self._timing.step * self._timing.step)
         return events + self._corrections.apply_due(through)
 
     def _unopened(self, models: InstrumentModels) -> Flags | None:

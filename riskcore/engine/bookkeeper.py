@@ -178,7 +178,7 @@ class Bookkeeper:
 
     def _mark_derived(self, fill: Fill, price: float, days: TradingDays) -> None:
         parts = self._parts
-        if fill.symbol in parts.marking.store.slots:
+        if parts.marking.store.slot_of(fill.symbol) >= 0:
             day, time = self._day(fill.symbol, days), parts.intake.watermarks.newest
             parts.marking.take_fill(fill.id, fill.symbol, price, day, parts.live_marks(), time)
 

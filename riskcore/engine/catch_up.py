@@ -1,6 +1,7 @@
 """Taking a history in: all of it at the first start, and later whatever in it is new or changed."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -46,6 +47,16 @@ class CatchUp:
 
     def take(self, files: list[Records], now: int) -> tuple[int, list[Event]]:
         """Return how many models took bars from the files' rows, and what happened."""
+
+        @cache
+        def closes_of(instrument: int) -> Records | None:
+            wanted = np.arange(len(self._instruments.marks)) == instrument
+            return history.daily_closes(files, wanted).get(instrument)
+
+        with self._bars.expiries.knowing(closes_of):
+            return self._take(files, now)
+
+    def _take(self, files: list[Records], now: int) -> tuple[int, list[Event]]:
         instruments, watermarks = self._instruments, self._parts.intake.watermarks
         first_start = not watermarks.sources and self._adjustments.opening_day == NEVER
         quoted = np.flatnonzero(instruments.roles == Role.QUOTE).tolist()
@@ -178,7 +189,8 @@ class CatchUp:
                     int(jump.before["day"]),
                     int(jump.after["day"]),
                 )
-                if not any(name == symbol and since <= at <= day for name, at in corrected):
+                confirmed = any(name == symbol and since <= at <= day for name, at in corrected)
+                if not confirmed and symbol not in self._instruments.catalogue.indices:
                     suspects.add([Suspect(symbol, since, day)])
                     events.append(jump_event(symbol, jump))
         return events

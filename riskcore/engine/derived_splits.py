@@ -28,7 +28,7 @@ def split_derived(parts: Parts, action: CorporateAction, symbols: Iterable[str])
         if after := known.product(symbol).split(symbol, known.terms(symbol), action.ratio):
             books.update(holdings.ledger.adjust(replace(action, symbol=symbol)))
             if configured := known.configured(symbol).strike:
-                restrikes[symbol] = configured, after[1]
+                restrikes[known.main_name(symbol)] = configured, after[1]
             names[symbol] = symbol if configured else after[0]
     if not names:
         return

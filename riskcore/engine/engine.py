@@ -126,6 +126,7 @@ class RiskEngine:
         parts.note_moved(settings.books)
         instruments.link_proxies()
         instruments.link_series(state)
+        quotes.take_new_terms(self._live_marks(), self.watermarks.newest)
         self._marking.seed(self._live_marks)
         for models in self._models:
             models.running_bar(self._intake.believed_steps())
@@ -181,6 +182,7 @@ class RiskEngine:
     def view(self, now: int | None = None) -> LiveView:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
         marks, time = self._live_marks(now), self.watermarks.newest
+        self._adjustments.show_dividends(marks)
         return LiveView(
             self.settings,
             self._instruments,

@@ -1,6 +1,7 @@
 """Announcing expiries, and settling positions when event time passes theirs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from heapq import heappop, heappush
 
 import numpy as np
@@ -9,9 +10,9 @@ from riskcore.books.ledger import TradeDate
 from riskcore.books.legs import leg_prices
 from riskcore.engine.bookkeeper import Bookkeeper
 from riskcore.factors.instruments import Instruments
-from riskcore.records import State
+from riskcore.records import Records, State
 from riskcore.results import Event, ExpiryAheadEvent, ExpiryEvent
-from riskcore.times import EXPIRY_NOTICE, NEVER, format_instant
+from riskcore.times import EXPIRY_NOTICE, NEVER, format_day, format_instant
 
 
 class Expiries:
@@ -23,6 +24,16 @@ class Expiries:
         self._watched: set[str] = set()
         self._told: set[str] = set((state or {}).get("expiries_told", ()))
         self._version = -1  # of the ledger, when it was last looked through
+        self._history: Callable[[int], Records | None] | None = None
+
+    @contextmanager
+    def knowing(self, history: Callable[[int], Records | None]) -> Iterator[None]:
+        """An instrument's daily closes, for an expiry that passed while the monitor was stopped."""
+        self._history = history
+        try:
+            yield
+        finally:
+            self._history = None
 
     def state(self) -> State:
         return {"expiries_told": sorted(self._told)}
@@ -83,10 +94,12 @@ class Expiries:
         known, ledger = self._known, self._holdings.ledger
         leg = self._holdings.contracts.unit_legs([symbol])
         lead, marks = int(leg["instrument"][0]), self._instruments.marks
-        level = float(marks["close"][lead])
-        if np.isnan(level) or (marks["time"][lead] == NEVER and known.is_derived(symbol)):
+        session = int(self._instruments.schedule.of(lead).locate(np.array([expiry - 1]))[1][0])
+        level, priced_on = self._level(lead, session)
+        if np.isnan(level) or (priced_on == NEVER and known.is_derived(symbol)):
             return None
-        price = leg_prices(leg, marks["close"][:, None], expiry).item()
+        levels = np.where(np.arange(len(marks)) == lead, level, marks["close"])
+        price = leg_prices(leg, levels[:, None], expiry).item()
         settlement = known.product(symbol).settle(known.terms(symbol), price, level, known)
         day, events = self._instruments.schedule.of(lead).next_session(expiry - 1), list[Event]()
         for book, quantity in list(self._positions(symbol)):
@@ -107,10 +120,21 @@ class Expiries:
                         quantity=quantity,
                         price=settlement.price,
                         delivered=delivered + 0.0,
+                        priced_on=format_day(priced_on) if NEVER < priced_on != session else None,
                     )
                 )
         # What was delivered may expire at the same time.
         return events + self._announce(expiry)
+
+    def _level(self, instrument: int, session: int) -> tuple[float, int]:
+        """Its price in that session, or else the nearest that is known; and the day of that."""
+        mark = self._instruments.marks[instrument]
+        day = int(mark["close_day"]) if mark["time"] > NEVER else NEVER
+        closes = self._history(instrument) if self._history else None
+        known = [] if closes is None else closes[closes["day"] <= session].tolist()
+        if known and (day > session or known[-1][0] >= day):
+            return known[-1][1], known[-1][0]
+        return float(mark["close"]), day
 
 
 def _ahead(book: str, symbol: str, expiry: int) -> str:

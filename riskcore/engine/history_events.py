@@ -4,7 +4,7 @@ import numpy as np
 
 from riskcore.factors.screening import Fault, Jump
 from riskcore.markets.actions import split_ratio
-from riskcore.results import Event, HistoryEvent, PriceJumpEvent
+from riskcore.results import Event, ExpiryEvent, HistoryEvent, PriceJumpEvent
 from riskcore.times import DAY, format_day, format_instant
 
 
@@ -58,6 +58,11 @@ def warning_of(event: Event) -> str | None:
             f"the price of {event.symbol} goes from {event.before:.10g} to {event.after:.10g} on "
             f"{event.timestamp[:10]}. If that is a split, declare it; if it is real, confirm it "
             "with a correction of that close"
+        )
+    if isinstance(event, ExpiryEvent) and event.priced_on:
+        return (
+            f"{event.symbol} expired in {event.book}, and was settled at the prices of "
+            f"{event.priced_on} for want of that day's; check the book's positions"
         )
     return event.message if isinstance(event, HistoryEvent) else None
 

@@ -57,6 +57,17 @@ class TradingDays:
             times[mine] = calendar.closes_of(days[mine] - 1)[1]
         return times
 
+    @cached_property
+    def last_closes(self) -> Ints:
+        """The same, but with no calendar a weekend is known by the prices that it lacks."""
+        marks, days = self._marks, self.by_instrument
+        since = np.where(marks["close_day"] >= days, marks["previous_day"], marks["close_day"])
+        weekend = np.array([0, 0, 0, 1, 2, 0, 0])[days % 7] * ~marks["weekends"]
+        shut = np.where(marks["daily"] & (marks["close_day"] >= days), 3, weekend)
+        shut = np.clip(days - 1 - since, 0, shut) * ~self._schedule.has_hours()[: len(marks)]
+        times: Ints = self.beginnings - shut * DAY
+        return times
+
     def date_trade(self, instrument: int) -> TradeDate:
         """A trade after the close belongs to the next session, as the prices then do."""
         if not self._known:

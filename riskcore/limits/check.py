@@ -79,14 +79,16 @@ def _untradable(view: LiveView, proposal: Proposal) -> tuple[Reason, str] | None
             return "expired", f"{symbol} has expired"
         own = known.sources(symbol)[:1] or known.factors(symbol)[:1]
         if not (symbol in known.instruments or symbol in view.numbers or own[0] in view.numbers):
-            return "unknown_symbol", f"{symbol} is not configured and has never ticked"
+            why = ", so it has no implied volatility" * bool(known.sources(symbol))
+            return "unknown_symbol", f"{symbol} is not configured and has never ticked{why}"
     opening = {each for symbol in proposal.opening for each in known.needs(symbol, currency)}
     for symbol in sorted({each for s in proposal.trades for each in known.needs(s, currency)}):
         number = view.numbers.get(symbol)
         if number is None or (symbol in opening and view.quality.unticked[number]):
             return "warming", f"no price yet for {in_words(symbol)}"
     for symbol in proposal.opening:
-        if any(np.isnan(view.prices[view.numbers[each]]) for each in known.sources(symbol)):
+        terms = [view.numbers[each] for each in known.sources(symbol)[:1]]
+        if terms and np.isnan(view.prices[terms[0]]) and not view.bad_quotes[terms[0]]:
             return "warming", f"no price yet for {symbol}, and no implied_volatility"
     needed = np.array([view.numbers[symbol] for symbol in sorted(opening)], np.int64)
     reason = view.quality.why_stale(needed)

@@ -64,6 +64,9 @@ class Coverage:
         at = next(at for at, each in self._estimates.items() if not each.modelled[worst].all())
         return "warming", view.why_warming(at, worst)
 
+    def lacks_quotes(self, row: int) -> bool:
+        return bool(self._unquoted.any()) and self._too_much(self._share_of(self._unquoted)[row])
+
     def lacks_models(self, row: int, horizon: int) -> bool:
         legs = self._portfolio.legs_on(~self._estimates[horizon].modelled)
         return self._too_much(self._share_of(legs)[row])
@@ -101,8 +104,9 @@ class Coverage:
 
     @cached_property
     def _unquoted(self) -> Flags:
-        """The legs whose implied terms are a guess."""
-        return self._portfolio.legs_implied_by(np.isnan(self._view.prices))
+        """The legs whose implied terms are a guess, for want of any price."""
+        view = self._view
+        return self._portfolio.legs_implied_by(np.isnan(view.prices) & ~view.bad_quotes)
 
     @cached_property
     def _lacking(self) -> Flags:

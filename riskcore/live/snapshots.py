@@ -196,7 +196,7 @@ def _limits(
 ) -> list[LimitFigure]:
     results = []
     for name, limit in view.holdings.books[book].limits.items():
-        unknown = coverage.is_stale(row)
+        unknown = coverage.is_stale(row) or coverage.lacks_quotes(row)
         if limit.measure in RISK_MEASURES:
             horizon, method, level = view.settings.cell(
                 limit.horizon, limit.method, limit.confidence

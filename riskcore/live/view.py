@@ -159,7 +159,7 @@ class LiveView:
         if not portfolio.has_priced.any():
             return basis
         closes = self._opening_prices + day_dividends(self.marks, self.days.by_instrument)
-        priced = portfolio.basis(closes, np.minimum(self.days.beginnings, self.time))
+        priced = portfolio.basis(closes, np.minimum(self.days.last_closes, self.time))
         return np.where(portfolio.priced[:, None], priced, basis)
 
     def unpriced(self, instruments: Ints) -> str | None:

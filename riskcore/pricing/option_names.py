@@ -14,6 +14,7 @@ _OTHER_FORMS = re.compile(
             rf".+?[-_ ]?{_DATE}[-_ ]{_STRIKE}[-_ ]?(?:C|P|CALL|PUT)",  # BTC-27DEC24-50000-C
             rf".*[A-Z][-_ ]?{_DATE}[-_ ]?[CP][-_ ]?{_STRIKE}(?: \w+)?",  # .SPY270319P500
             r".+[-_ ][CP] ?\d{2,}(?:\.\d+)?(?: \w+)?",  # ESH7 P5000
+            rf"[A-Z]+_\d{{6}}[CP]{_STRIKE}",  # SPY_031927P500
             rf".+[-_ ]{_STRIKE}[-_ ](?:CALL|PUT)",  # SPY MAR27 500 PUT
             r"[A-Z&-]+\d\d(?:[A-Z]{3}|[1-9OND]\d\d)\d+(?:\.\d+)?[CP]E",  # NIFTY24DEC24000CE
         )
@@ -39,6 +40,12 @@ def parse_occ(symbol: str) -> OccName | None:
     except ValueError:
         return None
     return OccName(match[2], expiry, "call" if match[6] == "C" else "put", int(match[7]) / 1000)
+
+
+def plain_occ(symbol: str) -> str:
+    """An OCC symbol with no padding or prefix, and any other as it is."""
+    name = parse_occ(symbol)
+    return name.root + symbol[-15:] if name else symbol
 
 
 def with_strike(occ_symbol: str, strike: float) -> str:

@@ -25,6 +25,9 @@ class CurrencyPair(Share):
         self, symbol: str, terms: InstrumentSettings, pair: Pair | None, known: Catalogue
     ) -> InstrumentSettings:
         base, currency = pair or pair_named(symbol) or (None, None)
+        named = pair_named(symbol)
+        if named and terms.base and terms.base != named[0]:
+            raise SettingsError(f"base is {terms.base!r}, and its name says {named[0]}")
         kind = "fx" if terms.base else terms.kind
         return replace(
             terms, kind=kind, base=terms.base or base, currency=terms.currency or currency

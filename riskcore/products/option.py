@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from riskcore.arrays import Floats, Ints
 from riskcore.errors import SettingsError
-from riskcore.pricing.option_names import OccName, parse_occ, with_strike
+from riskcore.pricing.option_names import OccName, parse_occ, plain_occ, with_strike
 from riskcore.pricing.options import (
     VOLATILITY,
     YEARS,
@@ -57,6 +57,9 @@ class Option(Product):
         name = parse_occ(symbol)
         said = terms.option or terms.underlying or terms.strike or terms.implied_volatility
         return bool(said or (name and name.root not in _ON_FUTURES))
+
+    def plain_name(self, symbol: str) -> str:
+        return plain_occ(symbol)
 
     def completed(
         self, symbol: str, terms: InstrumentSettings, pair: Pair | None, known: Catalogue
@@ -170,7 +173,7 @@ class Option(Product):
 
 def _from_name(name: OccName, terms: InstrumentSettings) -> InstrumentSettings:
     index, at_open = _INDICES.get(name.root, (None, False))
-    closing = time(9, 30) if at_open else time(16)
+    closing = time(9, 31) if at_open else time(16)
     expiry = datetime.combine(name.expiry, closing, ZoneInfo("America/New_York"))
     return replace(
         terms,

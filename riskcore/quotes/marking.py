@@ -11,19 +11,21 @@ from riskcore.books.legs import factors_of
 from riskcore.factors.instruments import Instruments
 from riskcore.markets.actions import CorporateAction
 from riskcore.products.base.hidden import Role
-from riskcore.quotes.pairing import levels_at
+from riskcore.quotes.pairing import pair
 from riskcore.quotes.store import QuoteStore
 from riskcore.records import Records, State
 from riskcore.times import DAY, FOREVER, NEVER
 
 # A quote that moves the first term by more than one factor needs the next to be within the other.
 _LEAP, _AGREEMENT = 3.0, 1.5
+_FIRST_LEAP = 5.0  # from a configured level, which may be rough
 _FILLS_KEPT = 20  # for each symbol, so that a bust can take its mark back
 
 
 class _MarkingFill(NamedTuple):
     id: str
     before: list[float | None]  # the terms that it replaced
+    marked: bool
 
 
 class ComingAction(NamedTuple):
@@ -73,7 +75,7 @@ class Marking:
         if not store.slots:
             return rows[:0]
         self.seed(live, rows)
-        arrived = np.array([store.slots.get(name, -1) for name in names], np.int64)
+        arrived = np.array([store.slot_of(name) for name in names], np.int64)
         earlier = self._unsettled(rows)
         slots = np.append(earlier, arrived[arrived >= 0])
         if not len(slots):
@@ -85,12 +87,19 @@ class Marking:
         order, following = slots.argsort(kind="stable"), np.full(len(slots), len(rows))
         same = slots[order[:-1]] == slots[order[1:]]
         following[order[:-1][same]] = places[order[1:][same]]
+        has_hours, new = self._instruments.schedule.has_hours(), places >= 0
         for column, factors in enumerate(factors_of(store.legs[slots]).T):
-            found, fresh = levels_at(factors, quotes["time"], (places, following), rows, marks)
-            np.copyto(levels[:, column], found, where=fresh | (places >= 0))
+            found = pair(factors, quotes, (places, following), rows, marks, has_hours)
+            taken = found.fresh | (places >= 0)
+            levels[taken, column] = found.levels[taken]
+            store.table["early"][slots, column] = found.early
+            new |= found.fresh
+        slots, quotes, levels, sources, places = (
+            each[new] for each in (slots, quotes, levels, sources, places)
+        )
         self._date_with_factors(quotes, slots, rows, places < 0)
         terms = self._imply(slots, levels.copy(), quotes, coming)
-        used = self._screen(slots, quotes, levels, terms, len(earlier))
+        used = self._screen(slots, quotes, levels, terms, int((places < 0).sum()))
         which, term = (used[:, None] & (sources >= 0) & ~np.isnan(terms)).nonzero()
         implied: Records = quotes[which]
         implied["instrument"], implied["count"] = sources[which, term], 0
@@ -100,55 +109,67 @@ class Marking:
 
     def take_closes(self, closes: Mapping[int, Records], newest: int) -> None:
         """A history's last two daily closes of each, where they are newer than its quotes."""
-        store, numbers = self.store, self._instruments.numbers
-        for symbol, slot in store.slots.items():
-            own, always = closes.get(numbers.get(symbol, -1)), True
-            for day, price, _ in [] if own is None else own[-2:].tolist():
+        store = self.store
+        for instrument, own in closes.items():
+            slot = store.slot_of(self._instruments.symbols[instrument])
+            slots, always = np.array([slot]), True
+            for day, price, _ in own[-2:].tolist() if slot >= 0 else ():
                 if day <= store.table["day"][slot]:
                     always = False
                     continue
-                factors = factors_of(store.legs[[slot]])[0].tolist()
+                factors = factors_of(store.legs[slots])[0].tolist()
                 levels = np.array([[self._close(closes, each, day) for each in factors]])
-                time = np.minimum(self._closing_times(np.array([slot]), np.array([day])), newest)
-                terms = store.imply(np.array([slot]), levels, time, np.array([price]))[0]
+                time = np.minimum(self._closing_times(slots, np.array([day])), newest)
+                terms = store.imply(slots, levels, time, np.array([price]))[0]
                 store.table["rejected"][slot] = np.isnan(terms[0])
                 if not np.isnan(terms[0]):
                     store.write(slot, terms, day, always)
-                    store.table["day"][slot], always = day, False
+                    store.table["day"][slot], store.table["marked"][slot], always = day, True, False
 
     def take_fill(
         self, fill: str, symbol: str, price: float, day: int, marks: Records, time: int
     ) -> None:
         """It marks a symbol that has had no usable tick on its day."""
-        store = self.store
-        if (slot := store.slots.get(symbol)) is None or store.table["day"][slot] >= day > NEVER:
+        store, slots = self.store, np.array([slot := self.store.slot_of(symbol)])
+        if (own := store.table[slot])["day"] >= day > NEVER:
             return
-        slots, quote = np.array([slot]), np.array([price])
-        levels = marks["price"][factors_of(store.legs[slots])]
-        terms = store.imply(slots, levels, np.array([time]), quote)[0]
-        store.table["rejected"][slot] = np.isnan(terms[0]) and not np.isnan(levels[0, 0])
-        if not np.isnan(terms[0]):
-            now = marks["price"][store.legs["sources"][slot]].tolist()
-            marking = _MarkingFill(fill, [None if np.isnan(each) else each for each in now])
-            self._fills[symbol] = [*self._fills.get(symbol, [])[-_FILLS_KEPT:], marking]
+        levels, now = (
+            marks["price"][each]
+            for each in (factors_of(store.legs[slots]), store.legs["sources"][slot])
+        )
+        terms = store.imply(slots, levels, np.array([time]), np.array([price]))[0]
+        own["standing"], own["offered_before"], own["offered"] = now, own["offered"], terms[0]
+        own["rejected"] = not (_is_credible(own) or np.isnan(levels[0, 0]))
+        store.rows["count"][slot] = 0
+        if _is_credible(own):
+            before = [None if np.isnan(each) else each for each in now.tolist()]
+            kept = self._fills.get(name := self._instruments.catalogue.main_name(symbol), [])
+            self._fills[name] = [
+                *kept[-_FILLS_KEPT:],
+                _MarkingFill(fill, before, bool(own["marked"])),
+            ]
             store.write(slot, terms, day)
-            store.rows["count"][slot] = 0
+            own["marked"] = True
 
     def cancel_fill(self, fill: str, symbol: str, day: int) -> None:
-        fills = self._fills.get(symbol, [])
-        at = next((at for at, each in enumerate(fills) if each.id == fill), None)
-        if (slot := self.store.slots.get(symbol)) is None:
+        if (slot := self.store.slot_of(symbol)) < 0:
             return
-        self.store.table["rejected"][slot] &= bool(self.store.rows["count"][slot])
-        if at is None:
+        own, fills = (
+            self.store.table[slot],
+            self._fills.get(self._instruments.catalogue.main_name(symbol), []),
+        )
+        if not self.store.rows["count"][slot]:  # its last price was a fill's
+            own["rejected"], own["offered"] = False, np.nan
+        if (at := next((at for at, each in enumerate(fills) if each.id == fill), None)) is None:
             return
-        before = fills.pop(at).before
+        busted = fills.pop(at)
         if at < len(fills):
-            fills[at] = fills[at]._replace(before=before)
-        elif before[0] is None:
+            fills[at] = busted._replace(id=fills[at].id)
+        elif busted.before[0] is None:
             self.store.forget(slot)
         else:
-            self.store.write(slot, np.array(before, np.float64), day)
+            self.store.write(slot, np.array(busted.before, np.float64), day)
+            own["marked"] = busted.marked
 
     def _unsettled(self, rows: Records) -> Ints:
         """The slots whose last quote is to be paired with a price among these rows."""
@@ -157,7 +178,7 @@ class Marking:
             return np.zeros(0, np.int64)
         np.minimum.at(earliest, rows["instrument"], rows["first_time"])
         earliest = earliest[factors_of(store.legs)]
-        lacking = np.isnan(store.table["levels"]) & (earliest < FOREVER)
+        lacking = (np.isnan(store.table["levels"]) | store.table["early"]) & (earliest < FOREVER)
         due = (lacking | (earliest <= store.rows["time"][:, None])).any(axis=1)
         return np.flatnonzero(due & (store.rows["count"] > 0))
 
@@ -178,7 +199,7 @@ class Marking:
             on_it = self.store.legs["instrument"][slots] == self._instruments.numbers[action.symbol]
             on_it &= quotes["day"] >= action.day
             levels[on_it, 0] = action.adjust(levels[on_it, 0])
-            old_terms = on_it & np.isin(slots, [self.store.slots.get(s, -1) for s in restruck])
+            old_terms = on_it & np.isin(slots, [self.store.slot_of(s) for s in restruck])
             levels[old_terms, 0] *= action.ratio
             prices[old_terms] *= action.ratio
         return self.store.imply(slots, levels, times, prices)
@@ -195,9 +216,8 @@ class Marking:
                     continue
                 own["standing"], own["offered_before"] = own["current"], own["offered"]
             store.rows[slot], own["levels"], own["offered"] = quotes[at], levels[at], level
-            leaps = _apart(level, own["standing"][0], _LEAP) and own["offered_before"] > 0
-            if level > 0 and not (leaps and _apart(level, own["offered_before"], _AGREEMENT)):
-                own["day"], own["rejected"] = quotes["day"][at], False
+            if _is_credible(own):
+                own["day"], own["rejected"], own["marked"] = quotes["day"][at], False, True
                 self._fills.pop(symbols[slot], None)
             else:
                 was_used = at < repaired and not own["rejected"]
@@ -226,5 +246,9 @@ class Marking:
         return float(found[0]) if len(found) else np.nan
 
 
-def _apart(first: float, second: float, factor: float) -> bool:
-    return first > factor * second or second > factor * first
+def _is_credible(quoted: np.void) -> bool:
+    """Whether the first term that is on offer may replace the one that stands."""
+    level, standing, before = quoted["offered"], quoted["standing"][0], quoted["offered_before"]
+    leap = _LEAP if quoted["marked"] else _FIRST_LEAP
+    leaps = level > leap * standing or standing > leap * level
+    return bool(level > 0 and (not leaps or before / _AGREEMENT < level < before * _AGREEMENT))

@@ -15,9 +15,11 @@ from riskcore.books.legs import (
     blank_legs,
     by_product,
     factors_of,
+    leg_prices,
     on_own_levels,
     with_implied,
 )
+from riskcore.books.stored_legs import restore_legs, store_legs
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import blank_marks, mark_at_fill
 from riskcore.feed.frames import ROW
@@ -29,6 +31,8 @@ _QUOTED = np.dtype(
     [
         ("seeded", "?"),
         ("levels", "f8", factors_of(blank_legs(1)).shape[1:]),  # of its factors, at its last quote
+        ("early", "?", factors_of(blank_legs(1)).shape[1:]),  # from before their markets opened
+        ("marked", "?"),  # by a price of its own
         ("current", "f8", (IMPLIED_TERMS,)),
         ("standing", "f8", (IMPLIED_TERMS,)),  # the terms before that quote
         ("offered", "f8"),  # the first term by that quote, used or not
@@ -51,12 +55,18 @@ class QuoteStore:
         self, instruments: Instruments, contracts: Contracts, pending: PendingSteps
     ) -> None:
         self._instruments, self._contracts, self._pending = instruments, contracts, pending
-        self.slots: dict[str, int] = {}
+        self.slots: dict[str, int] = {}  # by each contract's main name
+        self._outdated: dict[int, Records] = {}  # the legs that restored terms were implied on
         self.legs, self.table, self.rows = blank_legs(0), _blank(0), np.zeros(0, ROW)
+
+    def slot_of(self, symbol: str) -> int:
+        """-1 if it has none."""
+        return self.slots.get(self._instruments.catalogue.main_name(symbol), -1)
 
     def follow(self, symbols: Iterable[str]) -> None:
         known = self._instruments.catalogue
-        if new := [s for s in dict.fromkeys(symbols) if s not in self.slots and known.sources(s)]:
+        names = dict.fromkeys(map(known.main_name, symbols))
+        if new := [s for s in names if s not in self.slots and known.sources(s)]:
             self._instruments.admit(
                 [name for s in new for name in (*known.factors(s), *known.sources(s))], always=True
             )
@@ -98,9 +108,7 @@ class QuoteStore:
             if not always:
                 marks[source] = kept
             mark_at_fill(marks[source], level, day)
-            for rows in self._pending.until(FOREVER):
-                for name in ("first", "last", "close"):
-                    rows[name][rows["instrument"] == source] = level
+            self._overwrite_pending(np.array([source]), np.array([level]))
 
     def forget(self, slot: int) -> None:
         instruments, sources = self._instruments, self.legs["sources"][slot]
@@ -113,10 +121,8 @@ class QuoteStore:
     def restate(self, time: int) -> None:
         """Take the factors' moves so far into the terms, so that each counts at its own time."""
         marks, legs = self._instruments.marks, self.legs[self.legs["expiry"] > time]
-        tables = [each.table for each in self._instruments.models.values()]
-        columns = [table[name] for table in tables for name in ("close", "latest")]
         levels = marks["close"][:, None].copy()
-        for column in (marks["price"], marks["close"], *columns) if len(legs) else ():
+        for column in self._columns() if len(legs) else ():
             for product, at in by_product(legs):
                 terms = product.restated(with_implied(legs[at], column), levels, time)
                 sources = legs["sources"][at, : terms.shape[1]]
@@ -127,7 +133,7 @@ class QuoteStore:
         """These symbols have new terms, under their new names. What they implied still holds."""
         self.follow([*names, *names.values()])
         self.legs = self._contracts.unit_legs(self.slots)
-        moved = [(self.slots[s], self.slots[names[s]]) for s in names if s in self.slots]
+        moved = [(self.slot_of(s), self.slot_of(names[s])) for s in names if self.slot_of(s) >= 0]
         old, new = np.array(moved, np.int64).reshape(-1, 2).T
         self.table[new], instruments = self.table[old], self._instruments
         self.rows["count"][old] = 0
@@ -138,33 +144,58 @@ class QuoteStore:
     def state(self) -> State:
         return {
             "symbols": list(self.slots),
-            "terms": [self._digest(slot) for slot in self.slots.values()],
+            "legs": store_legs(self.legs),
             "table": store(self.table),
             "rows": store(self.rows),
         }
 
     def restore(self, state: State) -> None:
-        """Where the configured terms have changed, the last quote is read again by the new ones."""
         self.follow(state["symbols"])
         table, rows = restore(state["table"], _QUOTED), restore(state["rows"], ROW)
-        for at, (symbol, was) in enumerate(zip(state["symbols"], state["terms"], strict=True)):
-            if (slot := self.slots.get(symbol)) is None:
-                continue
-            self.table[slot], self.rows[slot], now = table[at], rows[at], self._digest(slot)
-            if was == now:
-                continue
-            self.forget(slot)
-            if was[0] != now[0] or not rows["count"][at] or table["rejected"][at]:
-                self.rows["count"][slot] = 0
-                continue
-            quote = table["levels"][[at]], rows["time"][[at]], rows["last"][[at]]
-            if not np.isnan((terms := self.imply(np.array([slot]), *quote)[0])[0]):
-                self.table[slot] = table[at]
-                self.write(slot, terms, int(rows["day"][at]), always=True)
+        legs = restore_legs(state["legs"])
+        for at, symbol in enumerate(state["symbols"]):
+            if (slot := self.slots.get(symbol)) is not None:
+                self.table[slot], self.rows[slot] = table[at], rows[at]
+                if legs[[at]].tobytes() != self.legs[[slot]].tobytes():
+                    self._outdated[slot] = legs[[at]]
 
-    def _digest(self, slot: int) -> list[str]:
-        leg = self.legs[[slot]]
-        return [
-            repr(factors_of(leg).tolist()),
-            repr((leg["terms"].tolist(), int(leg["expiry"][0]))),
-        ]
+    def take_new_terms(self, live: Records, time: int) -> None:
+        """Where the configuration has changed, what the market has marked keeps its prices."""
+        for slot, old in self._outdated.items():
+            new, self.rows["count"][slot] = self.legs[[slot]], 0
+            same_start = old["terms"][0, 0] == new["terms"][0, 0]
+            if self.table["marked"][slot]:
+                self._keep_prices(slot, old, live, time)
+            elif not (same_start and np.array_equal(factors_of(old), factors_of(new))):
+                self.forget(slot)
+        self._outdated = {}
+
+    def _keep_prices(self, slot: int, old: Records, live: Records, time: int) -> None:
+        slots, sources = np.array([slot]), self.legs["sources"][slot]
+        columns = [live["price"], self._instruments.marks["previous"], *self._columns()]
+        found = []
+        for column in columns:
+            # A factor that has no such level yet stands where it does now.
+            levels = np.where(np.isnan(column), live["price"], column)
+            price = leg_prices(with_implied(old, levels), levels[:, None], time)[:, 0]
+            own = levels[factors_of(self.legs[slots])]
+            found.append(self.imply(slots, own, np.array([time]), price)[0])
+        if np.isnan(found[0][0]):
+            self.forget(slot)
+            return
+        self._overwrite_pending(sources, found[0])
+        for column, terms in zip(columns, found, strict=True):
+            column[sources] = found[0] if np.isnan(terms[0]) else terms
+        self.table["current"][slot], self.table["seeded"][slot] = found[0], False
+
+    def _columns(self) -> list[Floats]:
+        """Every place that holds a current or a closing level."""
+        tables = [each.table for each in self._instruments.models.values()]
+        marks = [self._instruments.marks[name] for name in ("price", "close")]
+        return marks + [table[name] for table in tables for name in ("close", "latest")]
+
+    def _overwrite_pending(self, sources: Ints, levels: Floats) -> None:
+        for rows in self._pending.until(FOREVER):
+            for source, level in zip(sources, levels, strict=True):
+                for name in ("first", "last", "close"):
+                    rows[name][rows["instrument"] == source] = level

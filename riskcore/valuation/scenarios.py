@@ -156,9 +156,16 @@ class Market:
             table = self._parameters(np.flatnonzero(self._unseen)).table
             moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
             moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
-            margined = portfolio.legs["margined"]  # whose exchange rate moves only its gain
-            shares = np.where(margined, moves[portfolio.instruments], portfolio.over_factors(moves))
-            risks += portfolio.notionals(self.prices) * shares
+            legs = portfolio.legs
+            # The exchange rate of a margined leg moves only its gain.
+            rates = (moves[legs["rates"]] * (legs["powers"] != 0)).sum(axis=1) * ~legs["margined"]
+            risks += portfolio.notionals(self.prices) * (moves[portfolio.instruments] + rates)
+            further = legs["others"][legs["others"] >= 0]
+            if moves[further].any():  # which bear on a leg's price far less than its size says
+                moved = self.prices.copy()
+                moved[further] *= 1 + moves[further]
+                gains = portfolio.gains(portfolio.basis(self.prices, self._time), moved, self._time)
+                risks += np.abs(gains) * (legs["others"] >= 0).any(axis=1)
         return risks
 
     def _horizon_end(self, portfolio: Portfolio) -> int:

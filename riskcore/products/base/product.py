@@ -81,6 +81,10 @@ class Product:
         """Whether a symbol with no `kind` is one. `pair` is what `[fx]` calls it."""
         return False
 
+    def plain_name(self, symbol: str) -> str:
+        """The one name for all the ways to write it. It is asked of any symbol."""
+        return symbol
+
     def completed(
         self, symbol: str, terms: InstrumentSettings, pair: Pair | None, known: Catalogue
     ) -> InstrumentSettings:

@@ -50,7 +50,8 @@ class InstrumentSettings(Struct, frozen=True, kw_only=True, forbid_unknown_field
         configured_actions("", self.splits, self.dividends)
         for name in ("stale_after", "tenor"):
             try:
-                parse_duration(getattr(self, name) or "1s")
+                if not parse_duration(getattr(self, name) or "1s") and name == "tenor":
+                    raise ValueError("it is zero; write one such as 30d")
             except ValueError as error:
                 raise SettingsError(f"{name}: {error}") from None
         for name in ("proxy", "underlying", "series", "volatility_symbol"):

@@ -21,6 +21,7 @@ def test_an_occ_symbol_gives_its_terms(form):
         "SPY 03/19/2027 500.00 P",
         "SPY US 03/19/27 P500 Equity",
         ".SPY270319P500",
+        "SPY_031927P500",
         "ESH7 P5000",
         "SPY-P500",
         "NIFTY24DEC24000CE",

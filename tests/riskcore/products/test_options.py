@@ -1,9 +1,11 @@
 import msgspec
 import numpy as np
+import pandas as pd
 import pytest
 
-from riskcore import EngineSettings, Fill
+from riskcore import EngineSettings, Fill, make_ticks, reduce_ticks
 from riskcore.books.stress_settings import StressSettings
+from riskcore.engine.history_events import warning_of
 from riskcore.explanation.attribution import attribute
 from riskcore.explanation.stress import stress
 from riskcore.live.positions import list_positions
@@ -241,3 +243,123 @@ def test_a_large_books_attribution_adds_up_and_its_hedge_is_what_a_check_gives()
         result.hedge.symbol, result.hedge.quantity, 100.0 if result.hedge.symbol == "A" else 1e9
     )
     assert result.hedge.var_after == after == desk.var()
+
+
+FRIDAY_CLOSE, MONDAY = at("2024-03-15 15:59:58"), at("2024-03-18 09:30")
+
+
+def short_puts(**instruments):
+    """Ten, which closed at 1 on Friday."""
+    desk = desk_with({OCC: -10}, limit("var", 1e9), **instruments)
+    return desk.trade_at(FRIDAY_CLOSE, A=100.0, VIX=20.0, **{OCC: 1.0})
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"rate": 0.05},
+        {"dividend_yield": 0.03},
+        {"volatility_symbol": "VIX"},
+        {"volatility_symbol": "NEW"},
+    ],
+)
+def test_new_terms_keep_an_options_mark_and_its_pnl(change):
+    desk = short_puts().trade_at(MONDAY, A=99.0, VIX=22.0, **{OCC: 2.0})
+    for instruments in ({"A": change}, {}):
+        snapshot = desk.restart(instruments=instruments).tick(NEW=20.0).snapshot()
+        assert snapshot.value == pytest.approx(-2000, abs=0.1)
+        assert snapshot.pnl_today == pytest.approx(-1000, abs=25)
+
+
+def test_a_quote_before_the_underlying_opens_meets_its_first_price():
+    desk = short_puts(A={"volatility_symbol": "VIX"}).tick(MONDAY, **{OCC: 2.5})
+    assert desk.trade_at(A=97.0, VIX=23.0).snapshot().value == pytest.approx(-2500, abs=1)
+    assert desk.trade_at(A=96.0).snapshot().value < -2800
+
+
+def test_a_mistyped_fill_marks_nothing():
+    desk = short_puts().trade_at(MONDAY, A=100.0)
+    desk.fill(OCC, -1, 30.0)
+    assert (desk.snapshot().value > -1100, desk.estimated()) == (True, {OCC: "bad_quote"})
+
+
+@pytest.mark.parametrize("other", ["O:" + OCC, "A     " + OCC[1:]])
+def test_every_spelling_of_a_contract_has_one_price_and_one_table(other):
+    desk = short_puts(**{OCC: {"multiplier": 10}})
+    desk.fill(other, 10, 1.0)
+    snapshot = desk.tick(**{other: 1.2}).snapshot()
+    assert (snapshot.value, snapshot.greeks.delta, desk.var()) == (0, 0, 0)
+    assert desk.snapshot().estimated[0].reason == "volatility"
+
+
+def test_a_put_that_is_only_ever_quoted_at_intrinsic_value_denies_nothing():
+    desk = desk_with({"A240419P00150000": 1, "A": 100}, limit("var", 1e9))
+    assert desk.snapshot().limits[0].state == "unknown"
+    snapshot = desk.tick(A240419P00150000=49.95).snapshot()
+    assert (snapshot.status, desk.check(A=1).decision) == ("ok", "allow")
+    assert snapshot.value == pytest.approx(15_000, abs=1)
+
+
+def test_the_first_price_after_a_dividend_moves_an_option():
+    desk = desk_with({"C": 1}, C=option("call", 100), A={"dividends": {"2024-03-18": 3}})
+    friday = desk.trade_at(FRIDAY_CLOSE, A=100.0).snapshot()
+    monday = desk.tick(at("2024-03-18 12:00"), A=97.0).snapshot()
+    assert monday.value == pytest.approx(100 * price(1, 97, 100, 26, 0.25))
+    assert monday.pnl_today == pytest.approx(monday.value - friday.value, abs=0.01)
+
+
+def test_an_old_index_widens_the_risk_by_what_it_can_move():
+    desk = Desk(
+        CLOSES, NOON, {"P": 10}, instruments={"P": option("put", 90, volatility_symbol="VIX")}
+    )
+    usual = desk.tick(NOON, A=100.0, VIX=20.0, B=1.0).var()
+    desk.trade_at(NOON + HOUR, A=100.0, B=1.0)
+    assert desk.estimated() == {"P": "old_price"}
+    assert usual < desk.var() < 1.1 * usual
+
+
+def test_a_leap_of_a_volatility_index_is_no_split():
+    closes = CLOSES.copy()
+    closes.iloc[:-30, 1] /= 2
+    desk = desk_with({"P": 1}, closes=closes, P=option("put", 90, volatility_symbol="VIX"))
+    desk.trade_at(MONDAY, A=100.0, VIX=40.0).trade_at(A=100.0, VIX=40.0)
+    assert (desk.told("suspected_split"), desk.estimated()) == ([], {})
+
+
+@pytest.mark.parametrize("spacing", [None, "1d"])
+def test_with_no_calendar_a_mondays_pnl_has_the_weekends_decay(spacing):
+    closes = invented("2024-03-15", A=100.0)
+    desk = Desk(
+        closes,
+        at("2024-03-16", "UTC"),
+        {"C": 1},
+        calendar=None,
+        instruments={"C": option("call", 100)},
+    )
+    friday = desk.engine.snapshot("desk")
+    day = np.array(["2024-03-18" if spacing else "2024-03-18T20:00"], "datetime64[s]")
+    ticks = make_ticks(["A"], day, [100.0], spacing=spacing)
+    desk.engine.apply(reduce_ticks(ticks, desk.engine.settings.timing))
+    monday = desk.engine.snapshot("desk")
+    assert monday.pnl_today == pytest.approx(monday.value - friday.value)
+
+
+def test_an_index_option_that_settles_in_the_morning_takes_that_days_price():
+    closes = invented("2024-03-14", SPX=4310.0)
+    desk = Desk(closes, at("2024-03-15 09:00"), {"SPX240315C04300000": 1})
+    desk.trade_at(at("2024-03-15 09:30"), SPX=4400.0).trade_at(at("2024-03-15 11:00"), SPX=4410.0)
+    assert [(each.price, each.delivered) for each in desk.told("expiry")] == [(100, 0)]
+
+
+@pytest.mark.parametrize("history", [True, False])
+def test_an_expiry_during_downtime_takes_that_days_close_or_says_that_it_could_not(history):
+    call = "A240319C00101000"
+    desk = desk_with({call: 10}).trade_at(FRIDAY_CLOSE, A=100.0, **{call: 0.5}).restart()
+    later = pd.DataFrame({"A": [100.0, 102, 104, 103]}, pd.bdate_range("2024-03-15", periods=4))
+    if history:
+        desk.warm_up(pd.concat([CLOSES, later]), at("2024-03-21 09:00"))
+    desk.trade_at(at("2024-03-21 12:00"), A=103.0)
+    (event,) = desk.told("expiry")
+    expected = (3, 1000, None) if history else (0, 0, "2024-03-15")
+    assert (event.price, event.delivered, event.priced_on) == expected
+    assert (desk.snapshot().pnl_today, warning_of(event) is None) == (0, history)

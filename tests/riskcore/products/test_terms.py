@@ -37,6 +37,8 @@ FUTURE = {"kind": "future"}
         ({"X": PUT | {"volatility_symbol": "A"}}, "X.volatility_symbol is its underlying"),
         ({"X": PUT, "A": FUTURE | {"expiry": "2027-03-01"}}, "X.expiry is after that of A"),
         ({"X": PUT | {"rate": 5}}, "rate is 5; write a yearly fraction"),
+        ({"EURUSD": {"base": "GBP", "currency": "USD"}}, "EURUSD.base is 'GBP', and its name"),
+        ({"X": {"tenor": "0d"}}, "tenor: it is zero"),
         ({"X": {"tenor": "a month"}}, "tenor: 'a month' is not a duration"),
     ],
 )
