@@ -15,7 +15,7 @@ from riskcore.explanation.attribution import attribute
 from riskcore.times import DAY, format_instant
 from tests.support.markets import OPEN, bar_ticks, closes
 
-OPTIONS, UNDERLYINGS, BARS, ROUNDS = 1000, 20, 1000, 9
+OPTIONS, UNDERLYINGS, BARS, ROUNDS = 1000, 20, 1000, 25
 TODAY = OPEN + (BARS + 1) * DAY
 
 
@@ -66,20 +66,22 @@ def numpy_peer(engine: RiskEngine) -> Callable[[], object]:
 
 
 def seconds(engine: RiskEngine, work: Callable[[], object]) -> float:
-    taken = []
-    for _ in range(ROUNDS):
-        engine.warm_up([], TODAY)  # any input ends what the engine has kept
-        started = time.perf_counter()
-        work()
-        taken.append(time.perf_counter() - started)
-    return float(np.median(taken))
+    engine.warm_up([], TODAY)  # any input ends what the engine has kept
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def measure(exercise: str) -> None:
     engine = warm_engine(exercise)
-    peer = seconds(engine, numpy_peer(engine))
-    valued = seconds(engine, lambda: engine.snapshot("desk"))
-    explained = seconds(engine, lambda: attribute(engine.view(), "desk"))
+    works = (
+        numpy_peer(engine),
+        lambda: engine.snapshot("desk"),
+        lambda: attribute(engine.view(), "desk"),
+    )
+    # In turn, so that a slow spell of the machine falls on all three.
+    rounds = [[seconds(engine, work) for work in works] for _ in range(ROUNDS)]
+    peer, valued, explained = np.median(rounds, axis=0)
     print(f"{exercise}: NumPy {peer * 1e3:.0f} ms")
     print(f"  a valuation {valued * 1e3:.0f} ms; ratio {valued / peer:.2f}")
     print(f"  attribution {explained * 1e3:.0f} ms; {explained / valued:.1f} valuations")

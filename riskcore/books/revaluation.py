@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import conversions, factors_of, is_linear, leg_prices, with_factors
+from riskcore.kernel import kernel
 from riskcore.records import Records
 
 ShockSet = Literal["filtered", "historical", "unit"]
@@ -91,14 +92,18 @@ class Factors:
             losses: Floats = self._shocks(shocks)[self.legs["instrument"]]
             losses *= -self.slopes[:, None]
             return losses
-        return self._unit_losses(shocks, at_once) * self.units[:, None]
+        kept, rows, others = self._unit_losses(shocks, at_once)
+        losses = kept.take(rows, axis=0)
+        losses[rows < 0] = others
+        losses *= self.units[:, None]
+        return losses
 
     def losses(self, shocks: Floats | ShockSet, at_once: bool = False) -> Floats:
         """[scenario]: the book's loss."""
         if self._linear.all():
             losses: Floats = self.leg_losses(shocks).sum(axis=0)
         else:
-            losses = np.einsum("l,ls->s", self.units, self._unit_losses(shocks, at_once))
+            losses = _add_up(self.units, *self._unit_losses(shocks, at_once))
         return losses
 
     def _shocks(self, shocks: Floats | ShockSet) -> Floats:
@@ -114,28 +119,25 @@ class Factors:
         levels = self.prices[:, None]
         return leg_prices(self.legs, levels, self.time, quick=True), conversions(self.legs, levels)
 
-    def _unit_losses(self, which: Floats | ShockSet, at_once: bool) -> Floats:
+    def _unit_losses(self, which: Floats | ShockSet, at_once: bool) -> tuple[Floats, Ints, Floats]:
+        """Kept losses, each leg's row among them or -1, and the losses of those that have none."""
         shocks, every = self._shocks(which), np.arange(len(self.legs))
         many = np.count_nonzero(self.legs["kind"]) >= _WORTH_KEEPING
         if at_once or self.kept is None or not isinstance(which, str) or not many:
-            return self._revalued(every, shocks, at_once)
-        kept, rows = self.kept.get(which), np.full(len(every), -1)
+            losses = self._revalued(every, shocks, at_once)
+            return losses, every, losses[:0]
         by_instrument = dict(zip(self.instruments.tolist(), shocks, strict=True))
-        if kept:
+        if kept := self.kept.get(which):
             same = [np.array_equal(kept.shocks.get(n, ()), own) for n, own in by_instrument.items()]
             usable = np.array([*same, True])[factors_of(self.legs)].all(axis=1)
             rows = np.where(usable, [kept.rows.get(key, -1) for key in self._keys], -1)
-        if kept and 2 * len(missing := np.flatnonzero(rows < 0)) < len(every):
-            if len(every) == len(kept.losses) and (rows == every).all():
-                return kept.losses
-            losses: Floats = kept.losses.take(rows, axis=0)
-            losses[missing] = self._revalued(missing, shocks, at_once)
-            return losses
+            if 2 * len(missing := np.flatnonzero(rows < 0)) < len(every):
+                return kept.losses, rows, self._revalued(missing, shocks, at_once)
         losses = self._revalued(every, shocks, at_once)
         if not kept or 2 * len(every) > len(kept.losses):
             places = dict(zip(self._keys, every.tolist(), strict=True))
             self.kept[which] = KeptLosses(by_instrument, places, losses)
-        return losses
+        return losses, every, losses[:0]
 
     @cached_property
     def _keys(self) -> list[bytes]:
@@ -154,4 +156,16 @@ class Factors:
         losses *= shocked_points
         if shocked_points.shape[1] > 1 or legs["margined"].any():
             points = np.where(legs["margined"][:, None], shocked_points, points)
-        return np.subtract(prices * points, losses, out=losses)
+        return np.ascontiguousarray(np.subtract(prices * points, losses, out=losses))
+
+
+@kernel
+def _add_up(units: Floats, kept: Floats, rows: Ints, others: Floats) -> Floats:
+    """In the order of the legs, so that what happens to be kept changes no sum."""
+    total, other = np.zeros(kept.shape[1]), 0
+    for leg, row in enumerate(rows):
+        losses = kept[row] if row >= 0 else others[other]
+        other += row < 0
+        for scenario in range(len(total)):
+            total[scenario] += units[leg] * losses[scenario]
+    return total

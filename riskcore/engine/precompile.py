@@ -40,6 +40,10 @@ def precompile(settings: EngineSettings) -> None:
         RiskEngine(msgspec.structs.replace(small, instruments=series), engine.state()).snapshot(
             "book"
         )
+    if any(terms.currency for terms in settings.instruments.values()):
+        foreign = {"B": InstrumentSettings(currency="EUR")}
+        converted = msgspec.structs.replace(small, instruments=foreign, fx={"EUR/USD": "A"})
+        RiskEngine(converted, engine.state()).snapshot("book")
     if settings.timing.paired or not settings.model.volatility_risk:
         engine.book(Fill("derived", "book", _OPTION, 1.0, 0.5))
         engine.snapshot("book")

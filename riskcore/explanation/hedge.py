@@ -46,11 +46,14 @@ def _promising(variants: Variants) -> list[tuple[str, float]]:
     """The best few trades, as judged on the book's own scenarios."""
     held, basis = variants.view.holdings[variants.book], variants.basis
     quantities, losses = held.legs["quantity"], variants.losses.on(basis)
-    total, per_unit = losses.sum(axis=0), losses / quantities[:, None]
-    if unheld := _unheld(variants):
-        per_unit = np.vstack([per_unit, _unit_losses(variants, unheld)])
+    total, unheld = losses.sum(axis=0), _unheld(variants)
+    per_unit = np.empty((len(losses) + len(unheld), len(total)))
+    np.divide(losses, quantities[:, None], out=per_unit[: len(losses)])
+    if unheld:
+        per_unit[len(losses) :] = _unit_losses(variants, unheld)
     symbols = [*held.symbols, *unheld]
-    products, squares = np.einsum("cs,s->c", per_unit, total), np.sum(per_unit**2, axis=1)
+    products = np.einsum("cs,s->c", per_unit, total)
+    squares = np.einsum("cs,cs->c", per_unit, per_unit)
     least = -products / np.where(squares > 0, squares, np.inf)
     least[np.abs(least) * _MULTIPLES[-1] > LARGEST_QUANTITY] = 0.0
     shortlist = np.argsort(least * products, kind="stable")[:_SHORTLIST]
@@ -81,7 +84,9 @@ def _unheld(variants: Variants) -> list[str]:
     usable = long_enough & ~quality.stale & ~quality.unticked
     usable |= roles == Role.VOLATILITY
     held, configured = holdings[variants.book].symbols, view.settings.instruments
-    units = {(known.factors(s), known.rates(known.terms(s).currency, currency)) for s in held}
+    own = set(held)
+    kinds = {(known.factors(symbol), known.terms(symbol).currency) for symbol in held}
+    units = [(factors, known.rates(code, currency)) for factors, code in kinds]
     # An exchange rate or a volatility index is no instrument, unless it is configured as one.
     indices = {
         *view.settings.fx.values(),
@@ -90,10 +95,10 @@ def _unheld(variants: Variants) -> list[str]:
     }
     ordered = [
         *sorted({factors[0] for factors, _ in units}),
-        *sorted(configured, key=known.is_derived),
+        *sorted((each for each in configured if each not in own), key=known.is_derived),
         *view.symbols,
     ]
-    skipped = {*held, *(indices - configured.keys())}
+    skipped = {*own, *(indices - configured.keys())}
 
     def tradable(symbol: str) -> bool:
         if is_hidden(symbol) or known.has_expired(symbol, view.time):

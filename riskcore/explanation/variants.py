@@ -74,7 +74,7 @@ class Variants:
 
         def others(losses: Floats, rows: Ints) -> Floats:
             total: Floats = losses.sum(axis=0)
-            return total - losses[rows]
+            return total - _some(losses, rows)
 
         return self._each(
             moves_bars,
@@ -87,7 +87,7 @@ class Variants:
         factors = self.losses.factors
         return self._each(
             ~self._alike,
-            lambda losses, rows: losses[rows],
+            _some,
             lambda leg: replace(factors, legs=factors.legs[[leg]], units=factors.units[[leg]]),
             lambda leg: self._legs[[leg]],
         )
@@ -203,3 +203,8 @@ class Variants:
         )
         var: Floats = forecasts["var"][:, self.method, self.level]
         return var
+
+
+def _some(losses: Floats, rows: Ints) -> Floats:
+    """These rows, with no copy if they are all."""
+    return losses if len(rows) == len(losses) else losses[rows]

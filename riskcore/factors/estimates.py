@@ -51,7 +51,7 @@ _MARGIN = 1.1  # for the error of an estimate from few bars
 _LEAST_SHARE = 0.1  # of the default, for a price that has not moved
 _PROXY_LOADING, _AVERAGE_LOADING, _LOADING_BARS, _HIGHEST_LOADING = 0.6, 0.5, 20.0, 0.97
 # Of a 30-day implied volatility, in a day. The VIX's relative changes have about 7%.
-_VOLATILITY_OF_VOLATILITY, _VOLATILITY_LOADING = 0.10, 0.8
+_VOLATILITY_OF_VOLATILITY, _VOLATILITY_LOADING = 0.125, 0.8
 # The power of a contract's scale that takes each of its series' parameters to its own.
 _SCALING = {"garch": 2, "omega": 2, "floor": 2, "mu": 1, "mean": 1}
 _SCALING |= dict.fromkeys(("alpha", "beta", "gamma", "phi"), 0)

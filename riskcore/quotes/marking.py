@@ -94,9 +94,8 @@ class Marking:
             levels[taken, column] = found.levels[taken]
             store.table["early"][slots, column] = found.early
             new |= found.fresh
-        slots, quotes, levels, sources, places = (
-            each[new] for each in (slots, quotes, levels, sources, places)
-        )
+        slots, quotes, places = slots[new], quotes[new], places[new]
+        levels, sources = levels[new], sources[new]
         self._date_with_factors(quotes, slots, rows, places < 0)
         terms = self._imply(slots, levels.copy(), quotes, coming)
         used = self._screen(slots, quotes, levels, terms, int((places < 0).sum()))
