@@ -17,6 +17,7 @@ from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.feed.ticks import Ticks
 from riskcore.methods import METHODS
 from riskcore.products.base.hidden import is_hidden
+from riskcore.products.base.terms import InstrumentSettings
 from riskcore.results import Judgement
 from riskcore.settings import FeedSettings
 from riskcore.times import format_duration
@@ -27,14 +28,15 @@ _NAMES_SHOWN = 5
 
 
 def long_and_short(symbols: Sequence[str]) -> Config:
-    """Two books of constant value 1 for each symbol."""
+    """Two books of constant value 1 for each symbol, as a plain price whatever its name."""
+    plain = dict.fromkeys(symbols, InstrumentSettings(kind="share"))
     books = {
         f"{symbol}:{side}": BookSettings(positions={symbol: value}, constant_value=True)
         for symbol in symbols
         for side, value in (("long", 1.0), ("short", -1.0))
     }
     try:
-        return Config(books=books, feed=FeedSettings(max_symbols=len(symbols)))
+        return Config(books=books, instruments=plain, feed=FeedSettings(max_symbols=len(symbols)))
     except SettingsError as error:
         raise InputError(f"{error}; name the books yourself with --config") from None
 

@@ -133,7 +133,7 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     estimated = [Estimate(f"<b>{at}", why) for at, why in enumerate(get_args(EstimateReason))]
     estimated += [Estimate(f"S{number}", "old_price") for number in range(500)]
     books = [
-        book("growth", coverage=0.99996, estimated=estimated, proxied={"<b>8": "SPY"}),
+        book("growth", coverage=0.99996, estimated=estimated, proxied={"<b>9": "SPY"}),
         book("whole", coverage=1.0),
     ]
     close = {"symbol": "<b>X", "date": "2024-01-01"}
@@ -162,7 +162,7 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     page.goto(url)
 
     coverage = page.locator("#overview td:nth-child(3)")
-    expect(coverage).to_have_text(["▲ 99.9% · 510 estimated", "100%"])
+    expect(coverage).to_have_text(["▲ 99.9% · 514 estimated", "100%"])
     for words in events:
         expect(page.locator("#all-events")).to_contain_text(words)
     assert page.locator("b").count() == 0
@@ -170,13 +170,13 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     page.get_by_role("link", name="growth").click()
     reasons = page.locator("#book-heading li")
     expect(reasons).to_have_count(len(get_args(EstimateReason)))
-    expect(reasons.nth(3)).to_contain_text("<b>3, S0, S1, S2, S3, S4, S5, S6 and 493 more")
-    expect(reasons.filter(has_text="<b>8")).to_have_text([re.compile(r": <b>8 \(proxy SPY\)$")])
+    expect(reasons.nth(4)).to_contain_text("<b>4, S0, S1, S2, S3, S4, S5, S6 and 493 more")
+    expect(reasons.filter(has_text="<b>9")).to_have_text([re.compile(r": <b>9 \(proxy SPY\)$")])
     page.get_by_label("Symbol").fill("A")
     page.get_by_label("Quantity").fill("-1")
     page.keyboard.press("Enter")
     expect(page.locator("#decision")).to_contain_text("Coverage after the trade 93%")
-    expect(page.locator("#decision li")).to_contain_text("left out of value and P&L: <b>0")
+    expect(page.locator("#decision li")).to_contain_text("so left out: <b>0")
     assert page.locator("b").count() == 0
 
     page.get_by_role("link", name="whole").click()

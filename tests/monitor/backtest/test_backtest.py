@@ -102,3 +102,9 @@ def test_bad_options_are_refused_and_the_input_is_kept(closes, tmp_path):
         with pytest.raises(InputError, match=message):
             run(closes, option, value)
     assert closes.read_bytes() == content
+
+
+@pytest.mark.parametrize("symbol", ["EURJPY", "SPY210129P00345000", "SPY-P500"])
+def test_with_no_configuration_a_symbols_name_changes_nothing(tmp_path, symbol):
+    plain, named = (results(write_closes(tmp_path / "p.csv", symbol=s)) for s in ("A", symbol))
+    assert named.drop("book").equals(plain.drop("book"))

@@ -90,7 +90,7 @@ def test_after_is_the_books_figure_once_the_trades_fill(positions, trades, metho
     view, contracts = engine.view(), engine.holdings.contracts
     for symbol, quantity in trades.items():
         leg = contracts.legs(BookSettings(), {symbol: 1})
-        leg["multiplier"], leg["fx_power"] = 1, 0
+        leg["multiplier"], leg["powers"] = 1, 0
         price = Portfolio([leg]).unit_values(view.prices, view.time)[0]
         engine.book(Fill(symbol, "book", symbol, quantity, float(price)))
     after = [each.after for each in decision.limits]
