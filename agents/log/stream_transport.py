@@ -115,6 +115,9 @@ class StreamTransport:
 
     async def append_recorded(self, ticks: Ticks, bookmark: Callable[[Any], object]) -> None:
         async with self._connection.guarded() as client, client.pipeline() as transaction:
+            # Without a watch, the client would repeat a transaction whose answer was lost.
+            await transaction.watch(keys.REPLAYS)
+            transaction.multi()  # type: ignore[no-untyped-call]
             transaction.xadd(keys.TICKS, {"data": pack_ticks(ticks)})
             bookmark(transaction)
             entry, _ = await transaction.execute()
