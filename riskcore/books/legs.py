@@ -126,3 +126,10 @@ def leg_greeks(legs: Records, prices: Floats, time: int) -> Greeks:
     for product, rows in by_product(legs):
         greeks[:, rows] = product.greeks(legs[rows], prices[:, None], time)
     return Greeks(*greeks)
+
+
+def contract_keys(legs: Records) -> Records:
+    """Each leg as bytes, which are the same for legs that differ only in quantity."""
+    legs = legs.copy()
+    legs["quantity"] = 0.0
+    return legs.view(f"V{legs.itemsize}")

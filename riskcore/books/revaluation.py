@@ -7,7 +7,14 @@ from typing import Literal
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.books.legs import conversions, factors_of, is_linear, leg_prices, with_factors
+from riskcore.books.legs import (
+    contract_keys,
+    conversions,
+    factors_of,
+    is_linear,
+    leg_prices,
+    with_factors,
+)
 from riskcore.kernel import kernel
 from riskcore.records import Records
 
@@ -142,8 +149,7 @@ class Factors:
     @cached_property
     def _keys(self) -> list[bytes]:
         legs = with_factors(self.legs, self.instruments[factors_of(self.legs)])
-        legs["quantity"] = 0.0
-        keys: list[bytes] = legs.view(f"V{legs.itemsize}").tolist()
+        keys: list[bytes] = contract_keys(legs).tolist()
         return keys
 
     def _revalued(self, rows: Ints, shocks: Floats, at_once: bool) -> Floats:

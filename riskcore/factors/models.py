@@ -20,7 +20,6 @@ from riskcore.factors.seasons import Outlook, Seasons
 from riskcore.factors.series import Series
 from riskcore.factors.windows import Windows
 from riskcore.markets.actions import CorporateAction
-from riskcore.markets.calendar import ROUND_THE_CLOCK
 from riskcore.markets.schedule import Schedule
 from riskcore.model import ModelSettings
 from riskcore.products.base.hidden import Role
@@ -56,7 +55,6 @@ class InstrumentModels:
         self._whole_days = True  # it is made of daily rows, or has no prices yet
         self._seasons = Seasons(bar, schedule, model.seasonality)
         self._outlook: tuple[object, Outlook] | None = None
-        self._outdated: set[int] = set()  # series whose contracts' pasts have been rewritten
         self._has_implied = False
         self._schedule = schedule
         self._tally = tally
@@ -95,17 +93,9 @@ class InstrumentModels:
 
     def after_bars(self, time: int, bars: int, instruments: Ints) -> int:
         """When that many of their bars will have passed. Daily ones span weekends and holidays."""
-        ends = [time + bars * self.bar]
-        for calendar, mine in self._schedule.groups(instruments) if self.bar == DAY else ():
-            today = int(calendar.locate(np.array([time - 1]))[1][0])
-            last, weekends = calendar.session_after(today, bars), self.table["weekends"]
-            if calendar is ROUND_THE_CLOCK and not weekends[instruments[mine]].all():
-                date = np.busday_offset(np.datetime64(today, "D"), bars, roll="backward")
-                last = int(date.astype(np.int64))
-            if len(instruments[mine]):
-                close = int(calendar.closes_of(np.array([last]))[1][0])
-                ends.append(min(time + (last - today) * DAY, close))
-        return max(ends)
+        if self.bar != DAY:
+            return time + bars * self.bar
+        return self._schedule.after_sessions(time, bars, instruments, self.table["weekends"])
 
     def usable(self, rows: Records) -> Records:
         """The rows from trading hours that are fine enough to make bars of this size."""
@@ -171,7 +161,11 @@ class InstrumentModels:
         if self.daily:
             self.daily.append(instruments, end // DAY - 1, closes, whole_days)
         if len(self.series.members):
-            series, moves = self._series_returns(end, instruments, returns, outlook)
+            at = self.series.leading(
+                end, instruments, returns, table["closed_at"], self.windows, self.seeds
+            )
+            series = self.series.of[instruments[at]]
+            moves = returns[at] / outlook.gaps[instruments[at]] * outlook.gaps[series]
             instruments, returns = np.append(instruments, series), np.append(returns, moves)
         if self.open_until is None or end >= self.current_bar:
             self.current_bar, self._whole_days = end + self.bar, True
@@ -179,25 +173,11 @@ class InstrumentModels:
 
     def rebuild_series(self, series: Iterable[int] = ()) -> None:
         """These, and any that are out of date, from their contracts' windows."""
-        outdated, self._outdated = sorted({*series, *self._outdated}), set()
-        for number in outdated:
+        for number in sorted({*series, *self.series.take_outdated()}):
             self.forget(only := np.array([number]))
             for end, move in self.series.history(number, self.windows, self.seeds):
                 outlook = self._outlook_for(end, True)
                 self._add_returns(end, only, move * outlook.gaps[only], outlook)
-
-    def _series_returns(
-        self, end: int, instruments: Ints, returns: Floats, outlook: Outlook
-    ) -> tuple[Ints, Floats]:
-        series, closed_at = self.series.of[instruments], self.table["closed_at"]
-        usable = (series >= 0) & ~np.isnan(returns)
-        self._outdated.update(series[usable & (closed_at[series] >= end)].tolist())
-        # A return that spans several of the series' bars has moves that it counted already.
-        usable &= (closed_at[series] < end) & (closed_at[instruments] >= closed_at[series])
-        at = np.flatnonzero(usable)[
-            self.series.leaders(instruments[usable], self.windows, self.seeds)
-        ]
-        return series[at], returns[at] / outlook.gaps[instruments[at]] * outlook.gaps[series[at]]
 
     def _add_returns(self, end: int, instruments: Ints, returns: Floats, outlook: Outlook) -> None:
         table = self.table

@@ -24,6 +24,7 @@ class Series:
         self.of: Ints = np.zeros(0, np.int64)
         self.expiries: Ints = np.zeros(0, np.int64)
         self.members: Ints = np.zeros(0, np.int64)
+        self._outdated: set[int] = set()  # whose contracts' pasts have been rewritten
 
     def grow(self, count: int) -> None:
         self.of = np.pad(self.of, (0, count - len(self.of)), constant_values=-1)
@@ -33,11 +34,29 @@ class Series:
         self.of[member], self.expiries[member] = series, expiry
         self.members = np.flatnonzero(self.of >= 0)
 
-    def leaders(self, contracts: Ints, windows: Windows, seeds: Ints) -> Ints:
-        """The places of those that speak for their series. With no expiries, it is the oldest."""
-        born, series = windows.first_ends(len(self.of))[contracts], self.of[contracts]
+    def leading(
+        self,
+        end: int,
+        instruments: Ints,
+        returns: Floats,
+        closed_at: Ints,
+        windows: Windows,
+        seeds: Ints,
+    ) -> Ints:
+        """The places of a bar's returns that speak for a series. With no expiries, the oldest's."""
+        series = self.of[instruments]
+        usable = (series >= 0) & ~np.isnan(returns)
+        self._outdated.update(series[usable & (closed_at[series] >= end)].tolist())
+        # A return that spans several of the series' bars has moves that it counted already.
+        usable &= (closed_at[series] < end) & (closed_at[instruments] >= closed_at[series])
+        contracts, series = instruments[usable], series[usable]
+        born = windows.first_ends(len(self.of))[contracts]
         order = np.lexsort((seeds[contracts], born, self.expiries[contracts], series))
-        return order[np.unique(series[order], return_index=True)[1]]
+        return np.flatnonzero(usable)[order[np.unique(series[order], return_index=True)[1]]]
+
+    def take_outdated(self) -> set[int]:
+        outdated, self._outdated = self._outdated, set()
+        return outdated
 
     def history(self, series: int, windows: Windows, seeds: Ints) -> list[tuple[int, float]]:
         """Each bar's end and return, from the contracts' windows."""

@@ -35,10 +35,10 @@ class Windows:
     def grow(self, count: int) -> None:
         if count > len(self.stops):
             capacity = max(count, len(self.stops) * 3 // 2)
+            used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
             for name in (*_COLUMNS, "stops", "lengths", "digests"):
                 old = getattr(self, name)
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
-                used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
                 new[used] = old[used]
                 setattr(self, name, new)
 

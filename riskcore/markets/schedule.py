@@ -87,6 +87,20 @@ class Schedule:
             else int(self.default.locate(np.array([time]))[1][0])
         )
 
+    def after_sessions(self, time: int, count: int, instruments: Ints, weekends: Flags) -> int:
+        """When all will have had that many sessions. `weekends` marks those known to trade then."""
+        ends = [time + count * DAY]
+        for calendar, mine in self.groups(instruments):
+            today = int(calendar.locate(np.array([time - 1]))[1][0])
+            last = calendar.session_after(today, count)
+            if calendar is ROUND_THE_CLOCK and not weekends[instruments[mine]].all():
+                date = np.busday_offset(np.datetime64(today, "D"), count, roll="backward")
+                last = int(date.astype(np.int64))
+            if len(instruments[mine]):
+                close = int(calendar.closes_of(np.array([last]))[1][0])
+                ends.append(min(time + (last - today) * DAY, close))
+        return max(ends)
+
     def open_ages(self, marks: Records, now: int) -> tuple[Ints, Flags]:
         """For how long each price's market has traded since, and whether it is open now."""
         since = np.where(marks["time"] > NEVER, marks["fresh_at"], now)

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
-from riskcore.books.legs import LEG
+from riskcore.books.legs import LEG, contract_keys
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.stored_legs import restore_legs, store_legs
 from riskcore.factors.estimates import Estimates
@@ -351,9 +351,7 @@ def _change(old: Records, new: Records, prices: Floats) -> float:
     both = Portfolio([old, new])
     sizes, contracts = both.notionals(prices), both.instruments
     if not both.linear.all():  # several may have one first factor
-        legs = both.legs.copy()
-        legs["quantity"] = 0.0
-        contracts = np.unique(legs.view(f"V{legs.itemsize}"), return_inverse=True)[1]
+        contracts = np.unique(contract_keys(both.legs), return_inverse=True)[1]
     traded = np.bincount(contracts, sizes * np.sign(both.quantities) * (2 * both.owners - 1))
     change, held = float(np.abs(traded).sum()), float(sizes[: len(old)].sum())
     return change / held if change < held else 1.0

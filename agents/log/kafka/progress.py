@@ -93,22 +93,12 @@ class Progress:
     ) -> None:
         """A fill that waits for another worker is missing from this one's books too."""
         self._read_by_others |= read
-        self._others_fills = {
-            each: self._others_fills.get(each)
-            or Backlog(partial(self._read_by_others.__getitem__, each))
-            for each in read
-            if each.topic == self._cluster.address.fills_topic
-        }
-        for each, backlog in self._others_fills.items():
-            backlog.add((ends[each] - 1, 0), 0)
+        fills = {t: ends[t] for t in read if t.topic == self._cluster.address.fills_topic}
+        self._others_fills = _extended(self._others_fills, fills, self._read_by_others.__getitem__)
 
     def _note_ends(self, ends: dict[TopicPartition, int]) -> None:
         self._ends = ends
-        self._backlogs = {
-            each: self._backlogs.get(each) or Backlog(partial(self._applied, each)) for each in ends
-        }
-        for each, end in ends.items():
-            self._backlogs[each].add((end - 1, 0), 0)
+        self._backlogs = _extended(self._backlogs, ends, self._applied)
 
     async def _probe(
         self, partitions: list[TopicPartition], consumer: AIOKafkaConsumer
@@ -149,3 +139,15 @@ class Progress:
 
 def _name(partition: TopicPartition) -> str:
     return f"{partition.topic} partition {partition.partition}"
+
+
+def _extended(
+    old: dict[TopicPartition, Backlog],
+    ends: dict[TopicPartition, int],
+    reached: Callable[[TopicPartition], Offset],
+) -> dict[TopicPartition, Backlog]:
+    """A backlog for each of these partitions, up to its end."""
+    backlogs = {each: old.get(each) or Backlog(partial(reached, each)) for each in ends}
+    for each, end in ends.items():
+        backlogs[each].add((end - 1, 0), 0)
+    return backlogs
