@@ -12,8 +12,11 @@ from typing import Any, Literal, Union, get_args, get_origin
 import msgspec
 
 from monitor.errors import InputError
-from monitor.files.options import FileOptions
-from monitor.files.positions import read_positions
+from monitor.files.advice import as_key
+from monitor.files.options import FileOptions, PositionOptions
+from monitor.files.positions.reading import read_positions
+from monitor.files.prices.reading import Symbols
+from monitor.files.source import tell
 from riskcore.errors import SettingsError
 from riskcore.settings import EngineSettings
 
@@ -34,6 +37,10 @@ class HistoryFile(FileOptions, frozen=True, kw_only=True, forbid_unknown_fields=
     path: str
 
 
+class PositionsFile(PositionOptions, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    path: str
+
+
 class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The engine's settings, and the price files that warm it up."""
 
@@ -47,6 +54,11 @@ class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         )
         return [(Path(each.path), each) for each in entries]
 
+    @property
+    def file_symbols(self) -> Symbols:
+        held = {symbol for book in self.books.values() for symbol in book.positions}
+        return Symbols(known={*held, *self.instruments}, signed=self.signed_symbols)
+
 
 def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
     """The checked configuration, with its paths made absolute and its positions read in.
@@ -56,12 +68,14 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
     document = _read_toml(path)
     try:
         books = document.setdefault("books", {})
-        for book in books.values() if isinstance(books, dict) else ():
-            if isinstance(book, dict) and isinstance(book.get("positions"), str):
-                file = path.absolute().parent / book["positions"]
+        for name, book in books.items() if isinstance(books, dict) else ():
+            if isinstance(book, dict) and (entry := _positions_file(name, book.get("positions"))):
+                file = path.absolute().parent / entry.path
                 if files_read is not None:
                     files_read.append(file)
-                book["positions"] = read_positions(file)
+                holdings = read_positions(file, entry, as_key)
+                tell(holdings.notes)
+                book["positions"] = holdings.positions
         _check(document, Config, ())
         config = msgspec.convert(document, Config)
         if not config.books:
@@ -77,6 +91,16 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
         for each in config.history
     )
     return msgspec.structs.replace(config, history=history)
+
+
+def _positions_file(book: str, positions: object) -> PositionsFile | None:
+    if isinstance(positions, str):
+        return PositionsFile(path=positions)
+    # A symbol may itself be named "path", and its quantity is no text.
+    if isinstance(positions, dict) and isinstance(positions.get("path"), str):
+        _check(positions, PositionsFile, ("books", book, "positions"))
+        return msgspec.convert(positions, PositionsFile)
+    return None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

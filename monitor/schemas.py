@@ -80,12 +80,50 @@ class NewPositions(Struct, forbid_unknown_fields=True):
     positions: dict[str, float]
 
 
-class Replacement(Struct):
+class PositionsQuery(Struct):
+    """How to read a `text/csv` body. `where`, `skip` and `section` may be repeated."""
+
+    symbol_column: str | None = None
+    quantity_column: str | None = None
+    side_column: str | None = None
+    short: str | None = None
+    where: str | None = None
+    skip: str | None = None
+    section: str | None = None
+    add_up: bool = False
+    keep_cash: bool = False
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class Change(Struct):
+    symbol: str
+    now: float
+    then: float
+
+
+class Difference(Struct):
+    """What a replacement would change in a book's own positions."""
+
+    book: str
+    changes: list[Change]
+    unchanged: int
+
+    @classmethod
+    def between(cls, book: str, now: dict[str, float], then: dict[str, float]) -> "Difference":
+        every = [Change(each, now.get(each, 0), then.get(each, 0)) for each in sorted(now | then)]
+        changes = [each for each in every if each.now != each.then]
+        return cls(book, changes, sum(each.now == each.then != 0 for each in every))
+
+
+class Replacement(Struct, omit_defaults=True):
     """Unless `applied`, the positions are logged and still on their way."""
 
     book: str
     count: int
     applied: bool
+    notes: list[str] = []  # how a file was read, and what was left out of it
 
 
 class Cancellation(Struct):

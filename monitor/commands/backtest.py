@@ -54,6 +54,7 @@ def backtest(
     )
     from monitor.backtest.verdict_tables import format_verdicts
     from monitor.config import load_config
+    from monitor.files.prices.reading import Symbols
     from monitor.files.source import read_ticks
     from monitor.reports.backtest import write_backtest_report
     from monitor.reports.destination import check_report_path
@@ -62,7 +63,7 @@ def backtest(
     from monitor.terminal.progress import progress_bar
 
     configured = load_config(config_path) if config_path else None
-    source = read_ticks(files, options, configured.signed_symbols if configured else ())
+    source = read_ticks(files, options, configured.file_symbols if configured else Symbols())
     config = override(configured or long_and_short(source.symbols), bar or (), method or ())
     history = read_history(config, files)
     inputs = [

@@ -59,7 +59,7 @@ def run(
     kafka = broker_address(broker)
     tokens = tokens_for(host)
     with listen(host, port) as http:
-        source = read_ticks(replay, options, reloader.config.signed_symbols) if replay else None
+        source = read_ticks(replay, options, reloader.config.file_symbols) if replay else None
         job = partial(run_job, reloader, source, pace, exit_when_done)
         history = partial(configured_history, reloader, replay or [])
         run_monitor(reloader.config, Addresses(http, tokens, data_dir, redis, kafka), history, job)

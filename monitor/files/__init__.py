@@ -1,4 +1,4 @@
 """Users' files. Each passes through the same steps:
 
-containers -> tables of text -> layout -> dates and numbers -> sorted runs -> one source of ticks
+containers -> tables of text -> columns, known by heading and by value -> prices or positions
 """

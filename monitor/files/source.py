@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -15,14 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError, printable
+from monitor.files.advice import Spelling, as_flag
 from monitor.files.options import FileOptions
-from monitor.files.prices import PriceTable, read_prices
-from monitor.files.runs import Spool
+from monitor.files.prices.overlaps import Codes, reconcile
+from monitor.files.prices.reading import PriceTable, Symbols, read_prices
+from monitor.files.prices.runs import Spool
 from monitor.files.tables.containers import naming, tables_in
 from monitor.files.tables.table import Opener, Table
 from riskcore.feed.ticks import Ticks
 
 _DEFAULTS = FileOptions()
+_NO_SYMBOLS = Symbols()
 _MOST_NOTES = 20
 
 
@@ -30,16 +33,13 @@ class TickSource:
     """Ticks in event-time order. Equal timestamps keep the order of the files and their rows."""
 
     def __init__(self, tables: Sequence[PriceTable], spool: Spool) -> None:
-        self.symbols = tuple(sorted({name for table in tables for name in table.symbols}))
+        self._codes = Codes(tables)
+        self.symbols = self._codes.symbols
         self.spans = {table.name: table.span for table in tables}
         self.skipped = dict(sum((table.skipped for table in tables), Counter[str]()))
-        self._sizes = sum((Counter({table.span: table.rows}) for table in tables), Counter[int]())
-        self.rows = self._sizes.total()
-        code = {name: index for index, name in enumerate(self.symbols)}
-        self._codes = np.array([code[name] for table in tables for name in table.symbols], np.int64)
-        self._offsets = np.cumsum([0, *(len(table.symbols) for table in tables)])
-        self._spans = np.array([table.span for table in tables])
-        self._merged = partial(spool.merged, [run for table in tables for run in table.runs])
+        self.rows = sum(table.rows for table in tables)
+        runs = [run for table in tables for run in table.runs]
+        self._merged, self._unmerged = partial(spool.merged, runs), partial(spool.each, runs)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -55,19 +55,23 @@ class TickSource:
     def batches(self, size: int = 65_536) -> Iterator[Ticks]:
         """All the ticks, at most `size` at a time. A batch never mixes spans."""
         for merged in self._merged():
-            spans = self._spans[merged["table"]]
+            spans = self._codes.spans(merged)
             changes = np.flatnonzero(spans[1:] != spans[:-1]) + 1
             for first, end in pairwise([0, *changes.tolist(), len(merged)]):
                 for start in range(first, end, size):
                     part = merged[start : min(start + size, end)]
-                    codes = self._codes[self._offsets[part["table"]] + part["code"]]
                     times, prices = part["time"].copy(), part["price"].copy()
-                    yield Ticks(self.symbols, codes, times, prices, int(spans[start]))
+                    yield Ticks(
+                        self.symbols, self._codes.of(part), times, prices, int(spans[start])
+                    )
 
     def by_span(self) -> list[Ticks]:
         """All the ticks of each span together, in memory, the longest span first."""
-        kinds = "i8", "i8", "f8"
-        columns = {span: [np.empty(n, kind) for kind in kinds] for span, n in self._sizes.items()}
+        kinds, sizes = ("i8", "i8", "f8"), Counter[int]()
+        for run in self._unmerged():
+            spans, counts = np.unique(self._codes.spans(run), return_counts=True)
+            sizes.update(dict(zip(spans.tolist(), counts.tolist(), strict=True)))
+        columns = {span: [np.empty(n, kind) for kind in kinds] for span, n in sizes.items()}
         filled = Counter[int]()
         for ticks in self.batches():
             parts = ticks.codes, ticks.times, ticks.prices
@@ -83,11 +87,12 @@ class TickSource:
 def read_ticks(
     files: Sequence[Path | tuple[Path, FileOptions]],
     options: FileOptions = _DEFAULTS,
-    signed: Collection[str] = (),
+    symbols: Symbols = _NO_SYMBOLS,
+    spelling: Spelling = as_flag,
 ) -> TickSource:
     """Read files, and say on standard error what was understood and what was skipped.
 
-    `options` are for the files that have none of their own. `signed` symbols may be negative.
+    `options` are for the files that have none of their own.
     """
     if not files:
         raise InputError("no price file was given")
@@ -95,25 +100,30 @@ def read_ticks(
 
     def read(number: int, found: tuple[str, Callable[[], Table], FileOptions]) -> PriceTable:
         name, table, chosen = found
-        with naming(name):
-            return read_prices(table(), name, number, chosen, signed, spool)
+        with naming(name, spelling):
+            return read_prices(table(), name, number, chosen, symbols, spool)
 
     with ExitStack() as stack:
         found = []
         for path, chosen in (
             each if isinstance(each, tuple) else (each, options) for each in files
         ):
-            with naming(str(path)):
+            with naming(str(path), spelling):
                 found += [
                     (*each, chosen) for each in tables_in(opener(path, stack), str(path), chosen)
                 ]
         # One file is decompressed while another is parsed.
         with ThreadPoolExecutor(max_workers=2) as pool:
             tables = list(pool.map(read, range(len(found)), found))
-    shown = [note for at, table in enumerate(tables) for note in table.notes[at >= _MOST_NOTES :]]
-    for note in shown:
-        print(printable(note), file=sys.stderr)
+    tell(note for at, table in enumerate(tables) for note in table.notes[at >= _MOST_NOTES :])
+    with naming("the price files", spelling):
+        reconcile(tables, spool, next(filter(None, (each.repeats for *_, each in found)), None))
     return TickSource(tables, spool)
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(printable(note), file=sys.stderr)
 
 
 def opener(path: Path, stack: ExitStack) -> Opener:

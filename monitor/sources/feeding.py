@@ -12,6 +12,7 @@ from agents.messages.rejections import Rejection, excerpt
 from monitor.clients.broker_client import BrokerClient, connect_broker
 from monitor.clients.monitor_client import MonitorClient, connect
 from monitor.files.options import FileOptions
+from monitor.files.prices.reading import Symbols
 from monitor.files.source import read_ticks
 from monitor.schemas import Receipt
 from monitor.sources.json_lines import line_messages
@@ -37,7 +38,7 @@ class Feed:
         self, paths: Sequence[Path], options: FileOptions, speed: float | None
     ) -> None:
         async with self._connect() as client:
-            source = read_ticks(paths, options, self._signed)
+            source = read_ticks(paths, options, Symbols(signed=self._signed))
             with progress_bar("Sending ticks", source.rows) as advance:
                 async for ticks in paced(source.batches(_BATCH), speed):
                     self._note(await client.send_recorded(ticks))

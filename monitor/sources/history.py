@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agents.memory import release_free_memory
 from monitor.config import Config
+from monitor.files.advice import as_key
 from monitor.files.source import read_ticks
 from riskcore.feed.ticks import Ticks
 
@@ -20,6 +21,6 @@ def read_history(config: Config, replayed: Sequence[Path] = ()) -> list[Ticks]:
     ]
     if not files:
         return []
-    history = read_ticks(files, signed=config.signed_symbols).by_span()
+    history = read_ticks(files, symbols=config.file_symbols, spelling=as_key).by_span()
     release_free_memory()
     return history

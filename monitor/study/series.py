@@ -61,7 +61,7 @@ def _reduce(symbol: str, times: Ints, prices: Floats, span: int, asked: int | No
             f"--bar is {format_duration(asked)}, but the prices of {symbol} are "
             f"{format_duration(spacing)} apart"
         )
-    width = asked or span or _bar_for_ticks(instants)
+    width = asked or min(span, DAY) or _bar_for_ticks(instants)
     closes = _last_of_each(instants // width)
     return Series(
         symbol,

@@ -8,6 +8,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from monitor.schemas import Difference
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
 from riskcore.results import BookSnapshot, Estimate, EstimateReason, LimitFigure, RiskFigure
@@ -101,6 +102,18 @@ def positions_table(book: BookPositions) -> RenderableType:
         amounts = _money(each.value), _money(each.exposure)
         table.add_row(_text(each.symbol), f"{each.quantity:,.15g}", *amounts)
     return table
+
+
+def difference_table(difference: Difference) -> RenderableType:
+    summary = _text(
+        f"{difference.book}: {len(difference.changes):,} position(s) would change, and "
+        f"{difference.unchanged:,} would stay. Nothing was changed."
+    )
+    table = _table(["Symbol"], ["Now", "In the file", "Change"])
+    for each in difference.changes:
+        amounts = f"{each.now:,.15g}", f"{each.then:,.15g}", f"{each.then - each.now:+,.12g}"
+        table.add_row(_text(each.symbol), *amounts)
+    return Group(table, summary) if difference.changes else summary
 
 
 def _table(names: Sequence[str], numbers: Sequence[str], state: str | None = None) -> Table:

@@ -62,7 +62,7 @@ class Schedule:
             if (outside := ~trading & ~daily).any():
                 days = np.where(outside, calendar.day_at(times), days)
             rows["day"][mine] = np.where(dated, times // DAY, days)
-            rows["span"][mine] = np.where(daily, DAY, rows["span"][mine])
+            rows["span"][mine] = np.where(daily, np.maximum(spans, DAY), spans)
             rows["outside"][mine] = outside
             if outside.any():
                 rows["outside"][mine] = outside * (1 + (times >= calendar.closes_of(days)[1]))

@@ -14,7 +14,8 @@ from typing import IO, cast
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.files.options import FileOptions, UnreadableError
+from monitor.files.advice import Spelling, as_flag, as_key, spelled
+from monitor.files.options import TableOptions, UnreadableError
 from monitor.files.tables.delimited import delimited_table
 from monitor.files.tables.structured import json_table, parquet_table, workbook_table
 from monitor.files.tables.table import Opener, Table
@@ -37,12 +38,15 @@ _DAMAGE = (
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def naming(name: str, spelling: Spelling = as_flag) -> Iterator[None]:
     """Turn whatever goes wrong with a file into one line that names it."""
     try:
-        yield
+        with spelled(spelling):
+            yield
     except UnreadableError as error:
-        raise InputError(f"{name}: {error}") from None
+        advises_key = spelling is as_key and re.search(r"\w = |the key ", str(error))
+        place = ". Keys go beside the file's name: { path = ..., key = ... }" if advises_key else ""
+        raise InputError(f"{name}: {error}{place}") from None
     except _DAMAGE as error:
         raise InputError(f"{name}: the archive is damaged or cut short ({error})") from None
     except OSError as error:
@@ -56,7 +60,7 @@ def stem(name: str) -> str:
 
 
 def tables_in(
-    opener: Opener, name: str, options: FileOptions, depth: int = 0
+    opener: Opener, name: str, options: TableOptions, depth: int = 0
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     """Each table's name, and a function that opens it."""
     with opener() as stream:
@@ -75,14 +79,14 @@ def tables_in(
         yield name, partial(_text_table, opener, options)
 
 
-def _text_table(opener: Opener, options: FileOptions) -> Table:
+def _text_table(opener: Opener, options: TableOptions) -> Table:
     text = Text(opener, options.encoding)
-    is_json = re.match(r'\s*(\{\s*"|\[\s*\{)', text.start)
+    is_json = re.match(r'\s*(\{\s*"|\[\s*[{\[])', text.start)
     return json_table(text) if is_json else delimited_table(text)
 
 
 def _zipped(
-    opener: Opener, name: str, options: FileOptions, depth: int
+    opener: Opener, name: str, options: TableOptions, depth: int
 ) -> Iterator[tuple[str, Callable[[], Table]]]:
     with opener() as stream, _archive(stream) as archive:
         members = archive.infolist()

@@ -1,7 +1,5 @@
 """A table of text, whatever kind of file it came from."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,12 +7,14 @@ from typing import IO
 
 import polars as pl
 
+from monitor.files.advice import option
 from monitor.files.options import UnreadableError
 
 HEAD_ROWS = 200
 MOST_COLUMNS = 20_000
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+Line = tuple[int, list[str]]  # its number from 1, and its trimmed cells
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +27,15 @@ class Table:
     kind: str  # in words
     head: list[list[str]]  # the first rows, trimmed
     chunks: Callable[[int], Iterator[pl.DataFrame]]
-    comma_decimals_likely: bool = False
+    separator: str = ""
     encoding_guessed: bool = False
+    whole_lines: Callable[[], Iterator[Line]] | None = None  # where later rows may be wider
+
+    def lines(self) -> Iterator[Line]:
+        if self.whole_lines:
+            return self.whole_lines()
+        rest = (row for chunk in self.chunks(1) for row in trimmed(chunk))
+        return enumerate((row for part in (self.head[:1], rest) for row in part), 1)
 
     def require_certain(self, symbols: Iterable[str]) -> None:
         """A guessed code page will do for headings, but a misspelled symbol is another symbol."""
@@ -36,12 +43,13 @@ class Table:
             if not symbol.isascii():
                 raise UnreadableError(
                     f"the file is not UTF-8, and {symbol[:80]!r} may be misread; "
-                    "name its encoding with --encoding, such as cp1252"
+                    f"name its encoding, as in {option('encoding', 'cp1252')}"
                 )
 
 
-def plain_word(heading: str) -> str:
-    """A heading without case, accents, punctuation, a unit in brackets or a vendor's prefix."""
-    bare = re.sub(r"\s*[(\[].*?[)\]]\s*$|^\d\. ", "", heading[:200]) or heading[:200]
-    letters = unicodedata.normalize("NFKD", bare.replace("ł", "l")).casefold()
-    return re.sub(r"[^a-z0-9]", "", letters)
+def trimmed(chunk: pl.DataFrame) -> list[list[str]]:
+    return [[(cell or "").strip() for cell in row[:-1]] for row in chunk.rows()]
+
+
+def shown(row: Iterable[str]) -> str:
+    return repr(",".join(row).rstrip(",")[:120])

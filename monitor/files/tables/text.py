@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 
+from monitor.files.advice import option
 from monitor.files.options import UnreadableError
 from monitor.files.tables.table import Opener
 
@@ -66,7 +67,7 @@ class Text:
             return decoder.decode(raw, final=not raw).encode()
         except UnicodeError:
             raise UnreadableError(
-                f"the text is not {self.encoding}; name its encoding with --encoding"
+                f"the text is not {self.encoding}; name its encoding with {option('encoding')}"
             ) from None
 
 

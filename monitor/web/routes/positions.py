@@ -1,5 +1,6 @@
 """The routes that show and replace a book's positions."""
 
+import asyncio
 from functools import partial
 
 import msgspec
@@ -7,10 +8,12 @@ from aiohttp import web
 
 from agents.messages.requests import Query
 from monitor.errors import InputError
-from monitor.files.positions import parse_positions
-from monitor.schemas import Failure, NewPositions, Replacement
+from monitor.files.advice import as_query
+from monitor.files.options import PositionOptions, parse_conditions
+from monitor.files.positions.reading import Holdings, parse_positions
+from monitor.schemas import Failure, NewPositions, PositionsQuery, Replacement
 from monitor.web.responses import RefusedError, json_response
-from monitor.web.route import Route, decode_body, decode_json, read_body
+from monitor.web.route import Route, decode_body, decode_json, read_body, read_query
 from monitor.web.service import Service
 from riskcore.books.settings import check_positions
 from riskcore.errors import SettingsError
@@ -29,25 +32,42 @@ async def _get_positions(service: Service, request: web.Request) -> web.Response
 
 
 async def _put_positions(service: Service, request: web.Request) -> web.Response:
-    book, read = request.match_info["book"], partial(_read, request.content_type == "text/csv")
-    positions = await decode_body(read, await read_body(request))
-    outcome = await service.gateway.replace_positions(book, positions)
+    book = request.match_info["book"]
+    options = _file_options(request) if request.content_type == "text/csv" else None
+    read, body = partial(_read, options), await read_body(request)
+    # Even a small file takes too long to read between two checks.
+    holdings = await (asyncio.to_thread(read, body) if options else decode_body(read, body))
+    outcome = await service.gateway.replace_positions(book, holdings.positions)
     if reason := outcome.rejection:
         cause = _CAUSES.get(reason, "the book is gone")
         raise RefusedError(400, reason, f"the positions were not replaced: {cause}")
-    replacement = Replacement(book, len(positions), outcome.applied)
+    replacement = Replacement(book, len(holdings.positions), outcome.applied, holdings.notes)
     return json_response(replacement, 200 if outcome.applied else 202)
 
 
-def _read(is_csv: bool, body: bytes) -> dict[str, float]:
+def _file_options(request: web.Request) -> PositionOptions:
+    given = msgspec.structs.asdict(read_query(request, PositionsQuery))
+    given["section"] = tuple(request.query.getall("section", ()))
     try:
-        positions = parse_positions(body, "the body") if is_csv else _from_json(body)
-        if len(positions) > _MOST_POSITIONS:
+        for key in ("where", "skip"):
+            given[key] = parse_conditions(key, request.query.getall(key, ()))
+        return PositionOptions(**given)
+    except SettingsError as error:
+        raise RefusedError(400, "bad_query", str(error)) from None
+
+
+def _read(options: PositionOptions | None, body: bytes) -> Holdings:
+    try:
+        if options is None:
+            holdings = Holdings(_from_json(body))
+        else:
+            holdings = parse_positions(body, "the body", options, as_query)
+        if len(holdings.positions) > _MOST_POSITIONS:
             raise InputError(f"a book is given at most {_MOST_POSITIONS:,} positions")
-        check_positions(positions)
+        check_positions(holdings.positions)
     except (InputError, SettingsError, RefusedError) as error:
         raise RefusedError(400, "bad_positions", str(error)) from None
-    return positions
+    return holdings
 
 
 def _from_json(body: bytes) -> dict[str, float]:
@@ -73,5 +93,6 @@ POSITION_ROUTES = (
         _put_positions,
         {200: Replacement, 202: Replacement, 400: Failure, 404: Failure, 413: Failure},
         body=(NewPositions, dict[str, float], str),
+        query=PositionsQuery,
     ),
 )

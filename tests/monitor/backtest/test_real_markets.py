@@ -133,7 +133,7 @@ def test_wti_runs_through_april_2020_in_one_book_with_brent(market_data):
         books={"oil": BookSettings(positions={"WTI": 1000, "BRENT": -500})},
         instruments={"WTI": InstrumentSettings(returns="difference")},
     )
-    source = read_ticks([market_data / "daily/eia_oil.csv"], signed=config.signed_symbols)
+    source = read_ticks([market_data / "daily/eia_oil.csv"], symbols=config.file_symbols)
     run = Run(config).feed(source.by_span()[0]).finish()
     days = {format_instant(row[2])[:10]: row for row in run.judged}
     assert days["2020-04-20"][-1] == pytest.approx(1000 * (18.31 + 36.98) - 500 * (19.75 - 17.36))

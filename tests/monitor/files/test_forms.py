@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from monitor.config import load_config
 from monitor.errors import InputError
 from monitor.files.options import FileOptions
-from monitor.files.positions import parse_positions
+from monitor.files.positions.reading import parse_positions
 from monitor.files.source import read_ticks
 from monitor.files.tables import text
 from monitor.sources.history import read_history
@@ -132,7 +132,7 @@ def test_a_starter_configuration_loads_with_its_history(tmp_path):
     path, options = tmp_path / 'my "prices".csv', FileOptions(date_order="dmy")
     path.write_text("date,BRK.B\n01/02/2024,400\n02/02/2024,410")
     (tmp_path / "desk.toml").write_text(
-        starter_config([path], options, read_ticks([path], options))
+        starter_config([path], options, read_ticks([path], options)).text
     )
     config = load_config(tmp_path / "desk.toml")
     assert config.books["desk"].positions == {"BRK.B": 24}

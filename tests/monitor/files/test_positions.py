@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.errors import InputError
-from monitor.files.positions import parse_positions
+from monitor.files.positions.reading import parse_positions
 
 
 @pytest.mark.parametrize(
@@ -12,7 +12,7 @@ from monitor.files.positions import parse_positions
     ],
 )
 def test_positions_read_the_same_however_they_were_saved(content):
-    assert parse_positions(content, "f") == {"SPY": 1000, "BRK.B": -2.5}
+    assert parse_positions(content, "f").positions == {"SPY": 1000, "BRK.B": -2.5}
 
 
 @pytest.mark.parametrize("row", ["SPY,1,000", "SPY,nan", "SPY,", ",5", "SPY,1e400"])

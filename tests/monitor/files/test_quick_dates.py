@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.files import dates
+from monitor.files.columns import dates
 
 moments = st.datetimes(datetime(1900, 1, 1), datetime(2100, 1, 1))
 plain = st.one_of(

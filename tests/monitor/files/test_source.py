@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from monitor.config import Config
 from monitor.errors import InputError
-from monitor.files import runs
+from monitor.files.prices import runs
 from monitor.files.source import read_ticks
 from monitor.sources.history import read_history
 from riskcore.times import DAY, MINUTE, SECOND

@@ -3,33 +3,33 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import get_args
+from typing import Literal, get_args
 
 import polars as pl
 
-from monitor.files.options import DateOrder, UnreadableError
+from monitor.files.advice import option
+from monitor.files.options import DateOrder, UnreadableError, is_zone
 
 _DAY = 86_400_000_000
 _MONTHS = (
-    "jan|ene|janv", "feb|fev|fév", "mar|mär|mrz", "apr|abr|avr", "may|mai", "jun|juin",
-    "jul|juil", "aug|ago|aoû", "sep|set", "oct|out|okt", "nov", "dec|dic|dez|déc",
+    "jan|ene|janv|gen|янв", "feb|fev|fév|фев", "mar|mär|mrz|mrt|maa|мар", "apr|abr|avr|апр",
+    "may|mai|mag|mei|maj|мая|май", "jun|juin|giu|июн", "jul|juil|lug|июл", "aug|ago|aoû|авг",
+    "sep|set|сен", "oct|out|okt|ott|окт", "nov|ноя", "dec|dic|dez|déc|дек",
 )  # fmt: skip
 _MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split("|")}
 _WEEKDAY = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mié|mie|jue|vie|sáb|sab|dom|seg|ter|qua|qui|sex)\pL*"
     r"|martes)(?:-feira)?\.?,?\s+"
 )
+# Hours ahead of UTC. Those that mean several things, such as CST and IST, are left out.
 _ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "est": -5,
-    "edt": -4,
-    "pst": -8,
-    "pdt": -7,
-    "cet": 1,
-    "cest": 2,
-}
+    "z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "mdt": -6, "pst": -8, "pdt": -7,
+    "brt": -3, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "hkt": 8,
+    "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11,
+}  # fmt: skip
+_PLACE = r"[\s\[]+([A-Z][A-Za-z]+(?:/[A-Za-z_+-]+\d?){1,2}|ET)\]?$"
+_PLACES = {"ET": "America/New_York", "EET": "Europe/Athens", "CET": "Europe/Berlin"}
+_MOST_PLACES = 50
 _SPELLED = (
     r"^(?:(?<a>\d{1,4}|\pL{3,})[-/. ,]+(?<b>\d{1,2}|\pL{3,})[-/. ,]+(?<c>\d{4}|\d{1,2})\.?"
     r"|(?<compact>(?:19|20)\d{6})|(?<d>\d{1,2})(?<name>\pL{3})(?<y>\d{4}|\d\d))"
@@ -50,7 +50,8 @@ _STRAYS = 0.02
 @dataclass(frozen=True, slots=True)
 class Instants:
     microseconds: pl.Series  # since 1970 in UTC; null where the text is no time
-    dates: bool  # none has a time of day, and each is its date's midnight in UTC
+    dates: bool  # but for an odd one, none has a time of day, and each is a midnight in UTC
+    repeated: pl.Series | None = None  # how much later each is, if the clocks went back before it
 
 
 def date_order(texts: pl.Series) -> DateOrder | None:
@@ -79,7 +80,7 @@ def date_order(texts: pl.Series) -> DateOrder | None:
         return best[0] if len(best) == 1 else None
     if "dmy" in best and re.match(r"\d+\.\d+\.", example):  # nobody puts the month first with dots
         return "dmy"
-    choices = " or ".join(f"--date-order {order}" for order in best)
+    choices = " or ".join(option("date_order", order) for order in best)
     raise AmbiguousDateError(
         f"the date {example!r} can be read in more than one way; give {choices}"
     )
@@ -100,20 +101,51 @@ def parse_instants(texts: pl.Series, order: DateOrder | None, zone: str | None) 
         return Instants(epochs.collect().to_series(), False)
     distinct = texts.unique()
     if (read := _read_plain(distinct)) is None:
-        read = _parts(distinct).select(local=_local(order), offset=_offset(), epoch=_epoch())
+        read = _parts(distinct).select(
+            local=_local(order, any_zone=zone is not None),
+            offset=_offset(),
+            epoch=_epoch(),
+            place=pl.col("text").str.extract(_PLACE),
+        )
     local, timed = pl.col("local"), read["local"].drop_nulls()
     # Daily exports often give each date as its midnight in the exchange's zone.
-    dates = len(timed) > read["epoch"].count() and bool((timed % _DAY == 0).all())
-    naive = local.cast(pl.Datetime("us")).dt.replace_time_zone(
-        zone or "UTC", ambiguous="earliest", non_existent="null"
-    )
-    zoned = (
-        pl.when(pl.col("offset").is_null())
-        .then(naive.dt.epoch("us"))
-        .otherwise(local - pl.col("offset"))
-    )
-    instants = read.select(pl.coalesce("epoch", local if dates else zoned)).to_series()
-    return Instants(texts.replace_strict(distinct, instants, return_dtype=pl.Int64), dates)
+    odd = int((timed % _DAY != 0).sum())
+    dates = len(timed) > read["epoch"].count() and (odd == 0 or _are_few_among_dates(timed, odd))
+    places = read["place"].drop_nulls().unique().sort().head(_MOST_PLACES).to_list()
+
+    def instants(ambiguous: Literal["earliest", "latest"]) -> pl.Series:
+        def at(name: str) -> pl.Expr:
+            naive = local.cast(pl.Datetime("us"))
+            aware = naive.dt.replace_time_zone(name, ambiguous=ambiguous, non_existent="null")
+            return aware.dt.epoch("us")
+
+        zones = ((place, named_zone(place)) for place in places)
+        zoned = pl.coalesce(
+            local - pl.col("offset"),
+            *(pl.when(pl.col("place") == place).then(at(name)) for place, name in zones if name),
+            pl.when(pl.col("place").is_null()).then(at(zone or "UTC")),
+        )
+        return read.select(pl.coalesce("epoch", local if dates else zoned)).to_series()
+
+    def for_each_row(values: pl.Series) -> pl.Series:
+        return texts.replace_strict(distinct, values, return_dtype=pl.Int64)
+
+    first = instants("earliest")
+    later = instants("latest") - first if (zone or places) and not dates else first * 0
+    return Instants(for_each_row(first), dates, for_each_row(later) if later.sum() else None)
+
+
+def named_zone(text: str) -> str | None:
+    """The zone in a text such as "US/Eastern" or "Time (ET)"."""
+    found = re.search(r"[A-Z][A-Za-z]+(/[A-Za-z_+-]+\d?){1,2}|\b(ET|EET|CET)\b", text[:200])
+    name = _PLACES.get(found[0], found[0]) if found else None
+    return name if name and is_zone(name) else None
+
+
+def _are_few_among_dates(timed: pl.Series, odd: int) -> bool:
+    """Such as today's price under a list of closes. Bars round the clock have midnights too."""
+    days = (timed.filter(timed % _DAY != 0) // _DAY).n_unique()
+    return days <= max(len(timed) // 100, 1) and 2 * odd <= len(timed) - odd
 
 
 def looks_like_time(texts: pl.Series) -> pl.Series:
@@ -143,17 +175,22 @@ def _read_plain(texts: pl.Series) -> pl.DataFrame | None:
     if local.null_count() > texts.null_count():
         return None
     absent = pl.lit(None, pl.Int64)
-    return local.dt.epoch("us").to_frame("local").with_columns(offset=absent, epoch=absent)
+    return (
+        local.dt.epoch("us")
+        .to_frame("local")
+        .with_columns(offset=absent, epoch=absent, place=pl.lit(None, pl.String))
+    )
 
 
 def _parts(texts: pl.Series) -> pl.DataFrame:
     tidy = (
         pl.col("text")
+        .str.replace(_PLACE, "")
         .str.to_lowercase()
         .str.replace(r"""^(?:'|="?)(.*?)"?$""", "$1")
         .str.replace(_WEEKDAY, "")
-        .str.replace_all(r"\s+del?\s+|\s+|[年月]", " ")
-        .str.replace_all(r"(\d)(?:st|nd|rd|th|º|日)|^(\d{8})\.0$", "${1}${2}")
+        .str.replace_all(r"\s+del?\s+|\s+|[年月년월]\s*", " ")
+        .str.replace_all(r"(\d)(?:st|nd|rd|th|º|日|일| г\.?)|^(\d{8})\.0$", "${1}${2}")
         .str.replace(r"(\s\d\d?:\d\d:\d\d(?:\s\pL{3})?) (\d{4})$", " $2$1")  # as `date` prints it
     )
     frame = texts.cast(pl.String).to_frame("text")
@@ -173,7 +210,7 @@ def _month(name: str) -> pl.Expr:
 
 def _date(order: DateOrder | None) -> pl.Expr:
     a, b, c = _number("a"), _number("b"), _number("c")
-    compact, full_year = _number("compact"), pl.col("a").str.len_chars() == 4
+    compact, full_year = _number("compact"), pl.col("a").str.len_chars() >= 3
     chosen = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}[order or "dmy"]
     readings = (
         (compact.is_not_null(), (compact // 10_000, compact // 100 % 100, compact % 100)),
@@ -190,12 +227,15 @@ def _date(order: DateOrder | None) -> pl.Expr:
         ]
     year, month, day = fields
     pivot = datetime.now(UTC).year % 100 + 1
-    year = year + pl.when(year >= 100).then(0).when(year <= pivot).then(2000).otherwise(1900)
+    # Taiwan counts its years from 1911.
+    year = year + pl.when(year.is_between(100, 199)).then(1911).when(year >= 100).then(0).when(
+        year <= pivot
+    ).then(2000).otherwise(1900)
     spelled = pl.format("{}-{}-{}", year, month, day)
     return spelled.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)
 
 
-def _local(order: DateOrder | None) -> pl.Expr:
+def _local(order: DateOrder | None, any_zone: bool) -> pl.Expr:
     text, half = pl.col("text"), pl.col("half")
     hour, minute, second = (_number(name).fill_null(0) for name in ("hour", "minute", "second"))
     valid = (
@@ -204,7 +244,7 @@ def _local(order: DateOrder | None) -> pl.Expr:
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     fraction = pl.col("fraction").str.pad_end(6, "0").str.slice(0, 6).cast(pl.Int64, strict=False)
     clock = ((hour * 60 + minute) * 60 + second) * 1_000_000 + fraction.fill_null(0)
-    known_zone = pl.col("zone").is_null() | pl.col("zone").is_in(list(_ZONES))
+    known_zone = pl.col("zone").is_null() | pl.col("zone").is_in(list(_ZONES)) | any_zone
     is_serial = text.str.contains(_SERIAL)
     serial = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False) - _SERIAL_1970
     return pl.coalesce(

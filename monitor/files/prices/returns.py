@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from monitor.files.advice import option
 from monitor.files.options import UnreadableError
 from riskcore.times import DAY, SECOND
 
@@ -32,6 +33,7 @@ def _are_percents(rows: pl.DataFrame) -> bool:
     ).row(0)
     if least > -1 and size > _DOUBTFUL_SIZE:
         raise UnreadableError(
-            "the returns may be percents or fractions; give --percent or --fraction"
+            "the returns may be percents or fractions; "
+            f"give {option('percent', True)} or {option('percent', False)}"
         )
     return bool(least <= -1)

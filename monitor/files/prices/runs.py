@@ -22,6 +22,7 @@ _SMALLEST_READ = 1024
 class Run:
     count: int
     first_time: int
+    last_time: int
     held: Records | int  # the ticks, or their offset in the spool's file
 
 
@@ -34,14 +35,18 @@ class Spool:
         self._lock = threading.Lock()
 
     def add(self, ticks: Records) -> Run:
+        first, last = int(ticks["time"][0]), int(ticks["time"][-1])
         with self._lock:
             if len(ticks) <= self._room:
                 self._room -= len(ticks)
-                return Run(len(ticks), int(ticks["time"][0]), ticks)
+                return Run(len(ticks), first, last, ticks)
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             offset = self._file.seek(0, 2)
             self._file.write(ticks.view("u1").data)
-            return Run(len(ticks), int(ticks["time"][0]), offset)
+            return Run(len(ticks), first, last, offset)
+
+    def each(self, runs: Sequence[Run]) -> Iterator[Records]:
+        return (self._read(run, 0, run.count) for run in runs)
 
     def merged(self, runs: Sequence[Run]) -> Iterator[Records]:
         """All the ticks in time order. Equal times keep the order of the runs."""
