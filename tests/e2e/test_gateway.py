@@ -1,7 +1,9 @@
 """An order gateway's calls to one running monitor. Each test has books of its own."""
 
 import json
+from urllib.error import HTTPError
 from urllib.parse import quote
+from urllib.request import Request, urlopen
 
 import pytest
 
@@ -198,6 +200,36 @@ def test_the_check_command_exits_with_0_only_for_an_allowed_trade(monitor):
     assert "The largest quantity that passes is -110." in denied.stdout
     assert tailwatch("check", "small", "A", "nan", "--url", monitor.url).returncode == 2
     assert tailwatch("check", "small", "A", "1", "--reserv", "--url", monitor.url).returncode == 2
+
+
+def test_a_dry_run_shows_the_difference_and_a_bad_file_changes_nothing(monitor, tmp_path):
+    monitor.request("/books/loaded/positions", {"A": 1, "B": 2, "NEW": 3}, "PUT")
+    (file := tmp_path / "p.csv").write_text("Ticker;Side;Qty\nA;Long;1\nB;Short;1.500\nOLD;Long;4")
+    command = "positions", "loaded", file, "--url", monitor.url
+    assert "--decimal ," in tailwatch(*command).stderr
+    shown = tailwatch(*command, "--decimal", ",", "--dry-run")
+    assert "side from Side" in shown.stderr
+    assert [line.split() for line in shown.stdout.splitlines()[1:4]] == [
+        ["B", "2", "-1,500", "-1,502"],
+        ["NEW", "3", "0", "-3"],
+        ["OLD", "0", "4", "+4"],
+    ]
+    assert held(monitor, "loaded") == {"A": 1, "B": 2, "NEW": 3}
+
+
+def test_a_csv_body_takes_its_options_from_the_query(monitor):
+    def put(query):
+        body = b'account,symbol,quantity\nx,A,"1,500"\ny,B,2\n'
+        url, kind = f"{monitor.url}/books/loaded/positions{query}", {"Content-Type": "text/csv"}
+        try:
+            return json.load(urlopen(Request(url, body, kind, method="PUT")))
+        except HTTPError as error:
+            return json.load(error)
+
+    assert "?decimal=." in put("")["message"]
+    assert "?where=account=x" in put("?decimal=.")["message"]
+    assert "line 3 (not chosen)" in put("?decimal=.&where=account=x")["notes"][1]
+    assert held(monitor, "loaded") == {"A": 1500}
 
 
 def test_the_positions_command_replaces_and_shows(monitor, tmp_path):

@@ -42,6 +42,7 @@ _SPELLED = (
 _EPOCH = r"^-?\d{9,19}(\.\d*)?$"
 _COMPACT = r"^(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d(\d\d)?$"
 _PLAIN = r"^[12]\d{3}-\d\d-\d\d([ T][0-2]\d:[0-5]\d:[0-5]\d(\.\d{1,9})?)?$"
+_ISO_DATE = r"^[12]\d{3}-\d\d-\d\d$"
 _SERIAL = r"^[1-7]\d{4}([.,]\d+)?$"
 _SERIAL_1970 = 25_569
 _STRAYS = 0.02
@@ -56,7 +57,7 @@ class Instants:
 
 def date_order(texts: pl.Series) -> DateOrder | None:
     """None if it makes no difference. Raises AmbiguousDateError where these texts cannot say."""
-    if _is_standard(texts) or _all_match(texts, f"{_PLAIN}|{_EPOCH}"):
+    if _is_standard(texts) or _all_dates(texts) or _all_match(texts, f"{_PLAIN}|{_EPOCH}"):
         return None
     parts = _parts(texts.drop_nulls().unique(maintain_order=True))
     parts = parts.filter(pl.col("a").str.contains(r"^\d\d?$"), pl.col("b").str.contains(r"^\d"))
@@ -96,6 +97,10 @@ def parse_instants(texts: pl.Series, order: DateOrder | None, zone: str | None) 
         standard = texts.str.to_datetime("%+", time_unit="us", strict=False).dt.epoch("us")
         if standard.null_count() == texts.null_count():
             return Instants(standard, False)
+    if _all_dates(texts):
+        days = texts.str.to_date("%Y-%m-%d", strict=False, cache=False)
+        if days.null_count() == texts.null_count():
+            return Instants(days.cast(pl.Int64) * _DAY, True)
     if _all_match(texts, _EPOCH) and not texts.str.contains(_COMPACT).any():
         epochs = texts.to_frame("text").lazy().select(_epoch())  # lazily, shared parts run once
         return Instants(epochs.collect().to_series(), False)
@@ -162,8 +167,13 @@ def _is_standard(texts: pl.Series) -> bool:
     )
 
 
+def _all_dates(texts: pl.Series) -> bool:
+    return all(_all_match(each.unique(), _ISO_DATE) for each in (texts.head(1), texts))
+
+
 def _all_match(texts: pl.Series, pattern: str) -> bool:
-    return texts.dtype == pl.String and texts.str.contains(pattern).all()
+    parts = texts.head(1), texts  # the first nearly always settles it
+    return texts.dtype == pl.String and all(each.str.contains(pattern).all() for each in parts)
 
 
 def _read_plain(texts: pl.Series) -> pl.DataFrame | None:

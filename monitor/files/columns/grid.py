@@ -15,7 +15,7 @@ from monitor.files.options import DateOrder
 from riskcore.arrays import Flags, Floats
 
 _CLOCK = r"^\d\d?:\d\d(:\d\d([.,:]\d+)?)?( ?[aApP][mM])?( [A-Z]{2,4})?$"
-_TICKER = re.compile(r"[\^./$@]?[A-Z0-9][A-Z0-9.:=/_&!*-]{0,23}")
+_TICKER = re.compile(r"[\^./$@]?[A-Z0-9][A-Z0-9.:=/_&!*-]{0,23}( [A-Z])?")
 _NARROW = 100  # columns
 _MOST_NAMED = 12
 

@@ -18,7 +18,7 @@ _GROUPING = r"(\d)[\s'’_](\d{3})"
 _DOT = r"^[+-]?(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?(?:[eE][+-]?\d+)?$"
 _COMMA = r"^[+-]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][+-]?\d+)?$"
 _STRAYS = 0.02  # up to this share of a file in the other convention are bad rows
-_SAMPLE = 2000
+_CONVINCING = 2000
 
 
 class Marks:
@@ -29,12 +29,13 @@ class Marks:
         self._counts = {".": 0.0, ",": 0.0}
         self._examples: dict[str, str] = {}
         self._either: str | None = None  # such as 1,234
-        self._padded = self._whole = False  # there is a number such as 1.500, or such as 30
+        self._padded = self._whole = self._ungrouped = False  # such as 1.500, 30, and 2500
 
-    def add(self, texts: pl.Series) -> "Marks":
+    def add(self, texts: pl.Series, all_plain: bool = False) -> "Marks":
+        """`all_plain` says that each is a number as a program writes one."""
         texts = texts.drop_nulls()
         self._total += len(texts)
-        if self._counts["."] > _SAMPLE and not texts.cast(pl.Float64, strict=False).null_count():
+        if all_plain and self._counts["."] > _CONVINCING:
             self._counts["."] += len(texts)
             return self
         distinct = texts.unique(maintain_order=True)
@@ -49,6 +50,7 @@ class Marks:
             self._either = either.sort()[int(either.sort().str.contains(",").arg_max() or 0)]
         self._padded |= bool(either.str.ends_with("0").any())
         self._whole |= bool(bare.str.contains(r"^-?[1-9]\d?\d?$").any())
+        self._ungrouped |= bool(bare.str.contains(r"^-?\d{4,}$").any())
         return self
 
     @property
@@ -68,6 +70,8 @@ class Marks:
         said = {_testimony(cells) for cells in witnesses} - {None}
         if len(said) == 1:
             return said.pop()
+        if self._ungrouped and not said and "," not in self._either:
+            return "."
         if said or comma_likely or "," in self._either or (self._padded and self._whole):
             raise UnreadableError(
                 f"{self._either!r} may have a decimal mark or a thousands separator; {advice}"

@@ -21,7 +21,8 @@ _CURRENCIES = frozenset(
     "BRL MXN ZAR TRY RUB ILS THB IDR".split()
 )
 _DATE = re.compile(
-    r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|(19|20)\d{6}\b|\w{3} \d\d?, \d{4}|\d\d? \w{3} \d{4}"
+    r"(\d\d?(\d\d)?[-/.](\d\d?|[^\W\d]{3})[-/.]\d\d?(\d\d)?|(19|20)\d\d[01]\d[0-3]\d"
+    r"|[^\W\d]{3} \d\d?, \d{4}|\d\d? [^\W\d]{3} \d{4})([ T;,]+\d\d?:?\d\d.*)?"
 )
 
 
@@ -42,8 +43,12 @@ def is_isin(text: str) -> bool:
     return re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", text) is not None
 
 
+def is_date(text: str) -> bool:
+    return _DATE.fullmatch(text) is not None
+
+
 def holds_dates(column: Column) -> bool:
-    return _share(column, lambda cell: _DATE.match(cell) is not None) > 0.5
+    return _share(column, is_date) > 0.5
 
 
 def find_layout(columns: list[Column], options: PositionOptions) -> Layout:
@@ -72,7 +77,8 @@ def find_layout(columns: list[Column], options: PositionOptions) -> Layout:
 
 
 def _share(column: Column, test: Callable[[str], bool]) -> float:
-    cells = column.distinct[:200]
+    clutter = words.TOTAL, words.CASH
+    cells = [c for c in column.distinct[:200] if not any(w.suggested_by(c) for w in clutter)]
     return sum(map(test, cells)) / max(len(cells), 1)
 
 
@@ -164,6 +170,7 @@ def _quantity(columns: list[Column], products: list[Product], header: list[str])
         key=lambda each: headings.QUANTITY.rank(each.heading),
     )
     has_side = any(_is_side(each) for each in columns)
+    has_value = any(words.MARKET_VALUE.suggested_by(each.heading) for each in columns)
     found = (
         plain
         or [each for each in whole if each in factors][:1]
@@ -172,6 +179,7 @@ def _quantity(columns: list[Column], products: list[Product], header: list[str])
         or whole[:1]
         or sound
         or [each for each in weak if each.heading in words.LOTS and has_side]
+        or [each for each in weak if each.is_whole and has_value and not products]
         or _by_values(numeric, factors, any(header))
     )
     if len(numeric) == 1 and not found:

@@ -6,8 +6,9 @@ from monitor.files.advice import option
 from monitor.files.columns.grid import Column, some
 from monitor.files.options import PositionOptions, UnreadableError
 from monitor.files.positions import words
+from monitor.files.positions.clutter import same_amount
 from monitor.files.positions.layout import Layout, holds_dates, is_currency, is_isin
-from monitor.files.positions.rows import LeftOut, Lot, same_amount
+from monitor.files.positions.rows import DETAILS, LeftOut, Lot
 from monitor.files.tables import headings
 from monitor.files.tables.table import shown
 
@@ -31,7 +32,7 @@ def without_details(
         summarised = {lot.symbol for lot in lots if lot.cells[column.at] in marks}
         details = [n for n in lots if n.symbol in summarised and n.cells[column.at] not in marks]
         lines = {lot.line for lot in details}
-        left_out.setdefault("lots under a summary", []).extend(sorted(lines))
+        left_out.setdefault(DETAILS, []).extend(sorted(lines))
         return [lot for lot in lots if lot.line not in lines], column
     return lots, None
 
@@ -74,8 +75,8 @@ def require_one_book(
             both = "+".join(each.choice for each in (*layout.symbol, column))
             first, second = (f"line {lot.line}, {shown(lot.cells)}" for lot in pair)
             raise UnreadableError(
-                f"{pair[0].symbol} is two instruments, which differ in {column.label}: {first}, and "
-                f"{second}; part them with {option('symbol_column', both)}, "
+                f"{pair[0].symbol} is two instruments, which differ in {column.label}: "
+                f"{first}, and {second}; part them with {option('symbol_column', both)}, "
                 f"or give {option('add_up', True)} if they are one"
             )
 

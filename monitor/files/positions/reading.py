@@ -13,6 +13,7 @@ from monitor.files.columns.numbers import parse_numbers
 from monitor.files.columns.selection import Selection
 from monitor.files.options import PositionOptions, UnreadableError
 from monitor.files.positions import netting, words
+from monitor.files.positions.clutter import NO_SYMBOL
 from monitor.files.positions.layout import Layout, find_layout, holds_dates, is_currency
 from monitor.files.positions.rows import LeftOut, Lot, LotReader
 from monitor.files.positions.sections import Section, filled, find_sections, has_number
@@ -74,7 +75,7 @@ def _read(table: Table, options: PositionOptions) -> Holdings:
             )
         lots += found
         understood.append("; ".join(how))
-    if len(left_out.get("no symbol", ())) > len(lots):
+    if len(left_out.get(NO_SYMBOL, ())) > len(lots):
         raise UnreadableError(
             f"most rows have no symbol; name its column with {option('symbol_column')}"
         )
@@ -91,7 +92,8 @@ def _read(table: Table, options: PositionOptions) -> Holdings:
     shorts = sum(quantity < 0 for quantity in holdings.positions.values())
     how = [table.kind, " | ".join(list(dict.fromkeys(understood))[:5])]
     holdings.notes = [
-        f"{len(groups):,} position(s), {shorts:,} short, from {len(lots):,} row(s) ({'; '.join(how)})"
+        f"{len(groups):,} position(s), {shorts:,} short, from {len(lots):,} row(s) "
+        f"({'; '.join(how)})"
     ]
     parts = [
         f"line{'s' * (len(lines) > 1)} {some([str(line) for line in lines], 5)} ({reason})"

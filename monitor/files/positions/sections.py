@@ -109,9 +109,10 @@ def _starts_another(lines: list[Line], at: int, current: Section, is_holdings: b
         return len(filled(cells)) >= max(
             (len(filled(row)) for _, row in current.rows[-3:]), default=0
         ) or _after_break(lines, at)
-    if is_holdings and (
-        len(filled(cells)) < 3
-        or (len(cells) == len(current.header) and any(map(looks_like_ticker, cells[:2])))
+    few = len(filled(cells)) < 3
+    if (
+        is_holdings
+        and few + (len(cells) == len(current.header)) + any(map(looks_like_ticker, cells[:2])) > 1
     ):
         return False
     return cells == current.header or _after_break(lines, at) or not current.rows

@@ -10,8 +10,8 @@ NAME = Words(
 )
 # These are a quantity only where the other columns bear it out.
 AMOUNT = Words(
-    hints="amount balance volume volumen size holding holdings held position positions pos saldo "
-    "quantity qty shares объем остаток 口数"
+    hints="amount balance volume volumen volym size holding holdings held position positions pos "
+    "saldo quantity qty shares объем остаток 口数"
 )
 UNITS = Words("size netposition netpos positionsize positionamt pos")
 LOTS = Words("volume volumen lots lot объем")
@@ -29,7 +29,8 @@ NOT_A_SIDE = Words(
 )
 MARKET_VALUE = Words(
     "value valor wert valeur valore waarde varde notional exposure",
-    "market mkt marketvalue marktwert kurswert positionvalue marknadsvarde valorisation 市值 評価額",
+    "market mkt marketvalue marktwert kurswert positionvalue marknadsvarde valorisation "
+    "市值 評価額",
     Words(hints="cost price gain change profit loss currency"),
 )
 ACCOUNT = Words(
@@ -60,8 +61,8 @@ TOTAL = Words(
     "totalt summa suma razem toplam итого всего 合计 合計 总计 小计 小計 합계",
 )
 CASH = Words(
-    hints="cash sweep money pending bargeld barbestand guthaben liquiditat efectivo caixa liquidites "
-    "especes liquidita kontant likvid денежные 现金 現金 預り金 예수금"
+    hints="cash sweep money pending bargeld barbestand guthaben liquiditat efectivo caixa "
+    "liquidites especes liquidita kontant likvid денежные 现金 現金 預り金 예수금"
 )
 ASSET_CLASS = Words(
     hints="stock stocks equity equities shares etf etfs fund funds option options future futures "

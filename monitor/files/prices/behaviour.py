@@ -58,8 +58,13 @@ def unlike_a_price(column: Column, steps: Steps) -> bool:
         return False
     if column.is_whole and len(column.distinct) == 1:
         return bool(numbers[0] >= 1000 or numbers[0] == 0)
-    if column.is_whole and len(numbers) > 2 and (np.abs(np.diff(numbers)) == 1).all():
-        return len(column.distinct) == len(numbers)
+    rises = np.diff(numbers) * np.sign(numbers[-1] - numbers[0])
+    if (
+        column.is_whole
+        and len(numbers) > 2
+        and ((rises == 1).all() or (len(rises) > 15 and rises.min() > 0))
+    ):
+        return True
     if 10 * (numbers <= 0).sum() > 2 * len(numbers):
         return True
     return len(moves) > 1 and bool(np.quantile(moves, 0.6) > _WILD)

@@ -36,7 +36,9 @@ class Layout:
     scale: float
 
 
-def find_layout(grid: Grid, options: FileOptions, name: str, known: Collection[str]) -> Layout:
+def find_layout(
+    grid: Grid, separator: str, options: FileOptions, name: str, known: Collection[str]
+) -> Layout:
     """`name` is the symbol of a table that has none. `known` symbols are those configured."""
     skip, header = find_header(grid)
     rows = [at for at in range(skip, len(grid.rows)) if grid.filled[at].any()]
@@ -60,6 +62,9 @@ def find_layout(grid: Grid, options: FileOptions, name: str, known: Collection[s
         free, symbol = [*free, *symbol], []
     used = {each.at for each in prices.columns} | selection.columns
     named = [at + 1 for at, heading in enumerate(header) if heading]
+    # A last column may lack its heading. A comma in a number, or a missing first heading, differs.
+    if separator != "," and time and time[0].heading in headings.TIME:
+        named += [each.at + 1 for each in every if each.filled.all()]
     return Layout(
         skip,
         header,

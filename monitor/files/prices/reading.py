@@ -74,7 +74,9 @@ def read_prices(
     if not options.wide and (long := stacked(table, grid)):
         table, grid = long, Grid(long.head)
     while True:  # each pass settles an option that the one before lacked
-        layout = find_layout(grid, options, symbol, {*symbols.known, *symbols.signed})
+        layout = find_layout(
+            grid, table.separator, options, symbol, {*symbols.known, *symbols.signed}
+        )
         reader = RowReader(table, layout, options, symbol, symbols.signed)
         try:
             result = _read(reader, PriceTable(name), number, options, spool)

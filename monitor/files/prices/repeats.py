@@ -42,7 +42,7 @@ def require_one_series(
     )
     first, second = (f"{price:.10g}" for price in fault.prices)
     problem = (
-        f"{symbol} has two prices for {when}, {first} and {second}, and {survey.clashes:,} such in all"
+        f"{symbol} has two prices for {when}, {first} and {second}, and {survey.clashes:,} in all"
         if contradicted
         else f"{symbol} jumps between levels, as from {first} to {second} at {when}"
     )

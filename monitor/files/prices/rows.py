@@ -13,8 +13,9 @@ from monitor.files.columns.grid import Column, not_used
 from monitor.files.columns.numbers import MISSING, Marks, parse_numbers
 from monitor.files.options import FileOptions, UnreadableError
 from monitor.files.prices.layout import Layout
+from monitor.files.prices.time_columns import clock_digits
 from monitor.files.tables import headings
-from monitor.files.tables.table import Table
+from monitor.files.tables.table import Table, one_ahead
 from riskcore.names import is_name
 from riskcore.times import DAY
 
@@ -43,6 +44,7 @@ class RowReader:
         self._signed = list(signed)
         self._order = options.date_order
         self._mark: str | None = options.decimal
+        self._good_names: set[str] = set()
         self._start()
 
     def _start(self) -> None:
@@ -58,7 +60,7 @@ class RowReader:
     def frames(self, beside: Sequence[Column] = ()) -> Iterator[pl.DataFrame]:
         """With `symbol`, `time` in microseconds, `price`, and the text of the columns `beside`."""
         self._start()
-        for chunk in self._table.chunks(self.layout.skip):
+        for chunk in one_ahead(self._table.chunks(self.layout.skip)):
             chosen = self.layout.selection.of(chunk)
             self.not_chosen += len(chunk) - len(chosen)
             if len(texts := self._texts(chosen, beside)):
@@ -119,10 +121,8 @@ class RowReader:
         if len(columns) > 2:
             columns[:3] = [pl.concat_str(columns[:3], separator="-")]
         if len(columns) == 2:
-            # A time such as 93000 has lost its zero, and a spreadsheet's has a date.
-            clock = columns[1].str.replace(r"^1899-12-3. ", "")
-            longest = max(map(len, self.layout.time[-1].distinct), default=0)
-            digits = clock.str.zfill(4 if longest <= 4 else 6 if longest <= 6 else 9)
+            clock = columns[1].str.replace(r"^1899-12-3. ", "")  # as a spreadsheet dates a time
+            digits = clock.str.zfill(clock_digits(self.layout.time[-1]))
             clock = pl.when(clock.str.contains(r"^\d+$")).then(digits).otherwise(clock)
             date = columns[0].str.replace("[ T]00:00(:00)?$", "")
             return pl.concat_str(date, clock, separator=" ")
@@ -146,8 +146,10 @@ class RowReader:
                 .filter(pl.lit(len(symbols) == 1) | ~_is_missing("price"))
             )
         present = [name for name in _NUMBERS if name in texts]
+        plain = {name: texts[name].cast(pl.Float64, strict=False) for name in present}
+        plain = {n: each for n, each in plain.items() if each.count() == texts[n].count()}
         for name in () if self._options.decimal else present:
-            self._marks.add(texts[name])
+            self._marks.add(texts[name], all_plain=name in plain)
         self._mark = self._mark or self._marks.leader or "."
         self.percent_signs |= self._options.returns and bool(
             texts[present[0]].str.ends_with("%").any()
@@ -162,7 +164,7 @@ class RowReader:
                 for name in _NUMBERS
                 if name not in present
             },
-            **{f"{name}_value": self._numbers(texts[name]) for name in present},
+            **{f"{name}_value": self._numbers(texts[name], plain.get(name)) for name in present},
         )
         if prices.price and prices.price.heading in headings.SIGN_MARKS_QUOTE:
             price = pl.col("price_value")
@@ -171,9 +173,11 @@ class RowReader:
             texts = texts.with_columns(price_value=pl.when(quoted).then(-price).otherwise(price))
         return texts
 
-    def _numbers(self, texts: pl.Series) -> pl.Series:
-        numbers, scale = parse_numbers(texts, self._mark or "."), self.layout.scale
-        if scale == 1:
+    def _numbers(self, texts: pl.Series, plain: pl.Series | None) -> pl.Series:
+        numbers = (
+            parse_numbers(texts, self._mark or ".") if plain is None or self._mark == "," else plain
+        )
+        if (scale := self.layout.scale) == 1:
             return numbers
         # Dividing by 10,000 gives the price as it would be written; 0.0001 is not exact.
         divisor = float(f"{1 / scale:.12g}")
@@ -245,7 +249,9 @@ class RowReader:
             positive |= pl.col("symbol").is_in(self._signed) if self._signed else pl.lit(True)
         tomorrow_ends = (time.time_ns() // DAY + 2) * DAY // 1000
         latest = tomorrow_ends if self.layout.time else 9 * 10**15
-        bad_names = [name for name in rows["symbol"].drop_nulls().unique() if not is_name(name)]
+        new = set(rows["symbol"].drop_nulls().unique().to_list()) - self._good_names
+        self._good_names |= set(filter(is_name, new))
+        bad_names = sorted(new - self._good_names)
         faults = {
             "bad_symbol": pl.col("symbol").is_in(bad_names)
             if bad_names

@@ -142,7 +142,8 @@ def _under_joined_headings(grid: Grid, skip: int, header: list[str]) -> tuple[in
 
 def _unmerged(cells: list[str]) -> list[str]:
     """A merged cell has its text in the first column that it covers."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    texts: Iterator[str] = accumulate(cells, lambda before, cell: cell or before)
+    return list(texts)
 
 
 def _grouped(pairs: dict[tuple[str, str], int], time: int) -> _Blocks:

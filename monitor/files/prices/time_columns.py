@@ -41,15 +41,22 @@ def time_columns(columns: list[Column], options: FileOptions) -> list[Column]:
 
 
 def _is_clock(column: Column) -> bool:
-    if column.is_clock:
+    if column.is_clock or column.is_empty or not headings.CLOCK.suggested_by(column.heading):
+        return column.is_clock
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in column.distinct):
+        return False
+    width = clock_digits(column)
+    cells = (cell.zfill(width) for cell in column.distinct)
+    if all(re.fullmatch(r"[0-2]\d[0-5]\d([0-5]\d(\d{3})?)?", cell) for cell in cells):
         return True
-    digits = column.is_whole and not column.is_dated
-    spreadsheet = any(cell.startswith("1899-12-3") for cell in column.distinct[:1])
-    return (
-        column.heading in headings.CLOCK
-        and (digits or spreadsheet or not column.is_dated)
-        and not column.is_empty
-    )
+    in_spreadsheet = column.distinct[0].startswith("1899-12-3")
+    return column.heading in headings.CLOCK and (in_spreadsheet or not column.is_dated)
+
+
+def clock_digits(column: Column) -> int:
+    """A time such as 93000 has lost its first zero."""
+    longest = max(map(len, column.distinct), default=0)
+    return 4 if longest <= 4 else 6 if longest <= 6 else 9
 
 
 def _by_heading(columns: list[Column]) -> list[Column]:
@@ -79,7 +86,7 @@ def _in_parts(columns: list[Column]) -> list[Column]:
 
 
 def _by_values(columns: list[Column]) -> list[Column]:
-    dated = [each for each in columns if each.is_dated and _holds_times(each)]
+    dated = [c for c in columns if c.is_dated and _holds_times(c) and not _is_clock(c)]
     hinted = [each for each in dated if headings.TIME.suggested_by(each.heading)]
     others = [each for each in dated if not headings.OTHER_DATE.suggested_by(each.heading)]
     spelled = [each for each in others if not each.is_numeric]
@@ -107,7 +114,8 @@ def _holds_times(column: Column) -> bool:
 
 
 def _runs_like_a_clock(column: Column) -> bool:
-    if not column.is_numeric or any(each.suggested_by(column.heading) for each in _NO_TIME):
+    named_otherwise = any(each.suggested_by(column.heading) for each in _NO_TIME)
+    if not column.is_numeric or (named_otherwise and column.heading != "index"):  # as pandas has it
         return False
     if np.median(column.numbers) < 1e8:  # such as 20240131
         return True

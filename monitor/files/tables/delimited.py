@@ -79,7 +79,8 @@ def _rejoined(lines: list[str], separator: str) -> list[str]:
             if not unfinished.fullmatch(text):
                 break
             text, end = f"{text} {lines[end]}", end + 1
-        if end > at + 1 and finished.fullmatch(text) and not _are_rows(lines[at:end], separator):
+        is_cell = end > at + 1 and finished.fullmatch(text)
+        if is_cell and not _are_rows(lines[at:end], separator, joined[max(at - 9, 0) : at]):
             joined[at:end] = [text, *["\r"] * (end - at - 1)]
             at = end
         else:
@@ -87,10 +88,14 @@ def _rejoined(lines: list[str], separator: str) -> list[str]:
     return joined
 
 
-def _are_rows(lines: list[str], separator: str) -> bool:
+def _are_rows(lines: list[str], separator: str, neighbours: list[str]) -> bool:
     """Two stray quotes must not swallow the rows from one to the other."""
-    counts = {line.count(separator) for line in lines}
-    return len(counts) == 1 and counts != {0} and all(re.search(r"\d", line) for line in lines)
+    whole = (line for line in neighbours if line.strip() and not line.count('"') % 2)
+    widths = Counter(len(_cells(line, separator)) for line in whole)
+    usual = max(widths, key=lambda width: widths[width] * width, default=2)
+    return all(
+        line.count(separator) + 1 >= max(usual, 2) and re.search(r"\d", line) for line in lines
+    )
 
 
 def _blocks(text: Text, separator: str) -> Iterator[bytes | list[str]]:

@@ -68,7 +68,8 @@ TIME = Words(
     OTHER_DATE,
 )
 CLOCK = Words(
-    "time hora horario hour czas uhrzeit zeit heure ora tijd tid saat время 时间 時刻 시간"
+    "time hora horario hour czas uhrzeit zeit heure ora tijd tid saat время 时间 時刻 시간",
+    "time hora horario uhrzeit zeit heure hhmmss время 时间 時刻 시간",
 )
 CALENDAR = (
     Words("year yyyy yr jahr ano annee anno год 年"),
@@ -83,8 +84,8 @@ SYMBOL = Words(
     "symbol ticker instrument sym ric security asset pair stock simbolo instrumento activo ativo "
     "papel emisora code codigo isin name nombre nome",
     "symbol symbols symbole symbool ticker sym symb tckr secid seccode permno tscode stockcode "
-    "securitycode securityid instrumentid instid productid codneg codigodenegociacao epic tidm "
-    "kortnamn sembol isin cusip sedol wkn тикер символ 代码 代號 コード 종목코드 티커",
+    "instrumento securitycode securityid instrumentid instid productid codneg codigodenegociacao "
+    "epic tidm kortnamn sembol isin cusip sedol wkn тикер символ 代码 代號 コード 종목코드 티커",
     Words(hints="type suffix class exchange currency status underlying source 交易所 市场"),
 )
 ADJUSTED = Words(
@@ -154,6 +155,11 @@ QUANTITY = Words(
 
 def is_known(heading: str) -> bool:
     return any(heading in each for each in (PRICE, BID, TIME, SYMBOL, RETURN, QUANTITY))
+
+
+def is_familiar(heading: str) -> bool:
+    kinds = TIME, SYMBOL, OPEN, HIGH, LOW, CLOSE, PRICE, SIZE, QUANTITY
+    return any(each.suggested_by(heading) for each in kinds)
 
 
 def chosen(header: Sequence[str], choice: str, key: str) -> int:

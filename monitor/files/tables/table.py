@@ -1,8 +1,11 @@
 """A table of text, whatever kind of file it came from."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from contextvars import copy_context
 from dataclasses import dataclass
+from functools import partial
 from typing import IO
 
 import polars as pl
@@ -45,6 +48,16 @@ class Table:
                     f"the file is not UTF-8, and {symbol[:80]!r} may be misread; "
                     f"name its encoding, as in {option('encoding', 'cp1252')}"
                 )
+
+
+def one_ahead(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Each chunk is unpacked and split while the one before is in use."""
+    fetch = partial(copy_context().run, lambda: next(chunks, None))
+    with ThreadPoolExecutor(max_workers=1) as pool:
+        coming = pool.submit(fetch)
+        while (chunk := coming.result()) is not None:
+            coming = pool.submit(fetch)
+            yield chunk
 
 
 def trimmed(chunk: pl.DataFrame) -> list[list[str]]:

@@ -1,10 +1,12 @@
 """A text file as blocks of whole lines in UTF-8, whatever its encoding and line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from monitor.files.advice import option
 from monitor.files.options import UnreadableError
+from monitor.files.tables.headings import is_familiar
 from monitor.files.tables.table import Opener
 
 _BLOCK = 2**20
@@ -18,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LEGACY = "cp1252"
+_OTHER_SCRIPTS = ("cp932", "gb18030", "cp949", "cp950", "cp1251")
 
 
 class Text:
@@ -79,5 +82,15 @@ def _guess(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return _LEGACY
+        return _by_headings(start[:8192])
     return "utf-8"
+
+
+def _by_headings(start: bytes) -> str:
+    """In a wrong code page, no two headings come out as words that the reader knows."""
+    counts = {}
+    for name in _OTHER_SCRIPTS:
+        cells = set(re.split(r'[,;|\t\r\n"]+', start.decode(name, "replace")))
+        counts[name] = sum(is_familiar(cell) for cell in cells if not re.search("[A-Za-z]", cell))
+    best = max(counts, key=counts.__getitem__)
+    return best if counts[best] > 1 else _LEGACY

@@ -104,7 +104,7 @@ def test_the_same_ticks_saved_another_way_keep_their_fingerprint(tmp_path, conte
         (b"date,open,high,low\n2024-01-02,2,3,1", "--price-column"),
         (f"{CLEAN}2024-01-04,É,1".encode("cp1252"), "--encoding"),
         (f"{CLEAN}2024-01-04,화신,1".encode("cp949"), "--encoding"),  # has a soft hyphen's byte
-        (b"date,who,close\n" + b"2024-01-02,A,1\n2024-01-02,B,9\n" * 2, "--symbol-column"),
+        (b"date,close\n2024-01-02,1\n2024-01-02,9\n", "--symbol-column.* --repeats first"),
         (b"r\n0.01\n-0.02", "--returns"),
     ],
 )
