@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import random
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -161,3 +162,31 @@ def random_positions(seed):
         }
         records += [row for row in (cash, total) if rng.random() < 0.5]
     return Written(locale.saved(kinds, records, "This statement is not a tax document."), truth)
+
+
+_ODD_CELLS = (
+    b"", b"0", b"-1", b"1e308", b"nan", b'"', b"9" * 25, b"2024-02-30", b"Total", b"Date",
+    b"symbol", b"qty", b"short", b"1,5", b"12:00", b"\xff", b"{}", b"[]", b"null",
+    b"[[1]]", b"\n", b",,,",
+)  # fmt: skip
+
+
+def mangled(content, seed):
+    """With some cells, lines or ends lost, repeated, swapped or replaced."""
+    rng = random.Random(seed)
+    for _ in range(rng.randint(1, 4)):
+        parts = re.split(rng.choice([rb"(\n)", rb"([,;:\t\n])", rb"([,;:\t\n])"]), content)
+        at, other = (
+            2 * rng.randrange(min(len(parts) // 2 + 1, rng.choice([12, 999]))) for _ in "ab"
+        )
+        edit = rng.randrange(5)
+        if edit == 0:
+            parts[at], parts[other] = parts[other], parts[at]
+        elif edit == 1:
+            parts[at] = parts[other]
+        elif edit == 2:
+            del parts[at : at + rng.choice([2, 2, 2, 9999])]
+        else:
+            parts[at] = rng.choice(_ODD_CELLS)
+        content = b"".join(parts)
+    return content

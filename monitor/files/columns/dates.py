@@ -195,12 +195,13 @@ def _read_plain(texts: pl.Series) -> pl.DataFrame | None:
 def _parts(texts: pl.Series) -> pl.DataFrame:
     tidy = (
         pl.col("text")
+        .str.normalize("NFKC")
         .str.replace(_PLACE, "")
         .str.to_lowercase()
         .str.replace(r"""^(?:'|="?)(.*?)"?$""", "$1")
         .str.replace(_WEEKDAY, "")
         .str.replace_all(r"\s+del?\s+|\s+|[年月년월]\s*", " ")
-        .str.replace_all(r"(\d)(?:st|nd|rd|th|º|日|일| г\.?)|^(\d{8})\.0$", "${1}${2}")
+        .str.replace_all(r"(\d)(?:st|nd|rd|th|o\b|日|일| г\.?)|^(\d{8})\.0$", "${1}${2}")
         .str.replace(r"(\s\d\d?:\d\d:\d\d(?:\s\pL{3})?) (\d{4})$", " $2$1")  # as `date` prints it
     )
     frame = texts.cast(pl.String).to_frame("text")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import get_args
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
@@ -141,6 +142,18 @@ def looks_like_ticker(text: str) -> bool:
 def some(names: Sequence[str], most: int = 4) -> str:
     rest = len(names) - most
     return ", ".join(name[:160] for name in names[:most]) + f" and {rest:,} more" * (rest > 0)
+
+
+def spelled_alike(symbols: Iterable[str]) -> list[str]:
+    """As a part of a note. Case can matter, as in BCPC and BCpC, so they are not joined."""
+    seen: dict[str, str] = {}
+    pairs = [
+        f"{first} and {symbol}"
+        for symbol in symbols
+        if (first := seen.setdefault(normalize("NFKC", symbol).casefold().rstrip("."), symbol))
+        != symbol
+    ]
+    return [f"spelled alike, and read as different symbols: {some(pairs)}"] * bool(pairs)
 
 
 def not_used(columns: Iterable[Column]) -> list[str]:

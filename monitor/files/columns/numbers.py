@@ -109,7 +109,8 @@ def looks_numeric(texts: pl.Series) -> pl.Series:
 def _bare(texts: pl.Series) -> pl.Series:
     """Without currency, spaces between thousands, a percent sign, or a spreadsheet's guard."""
     return (
-        texts.str.replace(r"""^(?:'|="?)(.*?)"?$""", "$1")
+        texts.str.normalize("NFKC")
+        .str.replace(r"""^(?:'|="?)(.*?)"?$""", "$1")
         .str.replace_all(rf"\s*{_CURRENCY}\s*|\s*%$", "")
         .str.replace_all(_GROUPING, "${1}${2}")
         .str.replace_all(_GROUPING, "${1}${2}")

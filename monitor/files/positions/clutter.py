@@ -83,7 +83,7 @@ class Clutter:
         return words.CASH.suggested_by(symbol) and any(map(words.CASH.suggested_by, names))
 
     def _is_note(self, symbol: str, amount: float | None, count: int, after_gap: bool) -> bool:
-        if not symbol or symbol.endswith(":"):
+        if symbol.endswith(":") or (amount is None and not any(map(str.isalnum, symbol))):
             return True
         sparse = count == 1 or 2 * count <= self._width
         if looks_like_ticker(symbol) and any(map(str.isalpha, symbol)):

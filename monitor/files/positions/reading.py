@@ -8,7 +8,7 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.files.advice import Spelling, as_flag, option
-from monitor.files.columns.grid import Grid, not_used, some
+from monitor.files.columns.grid import Grid, not_used, some, spelled_alike
 from monitor.files.columns.numbers import parse_numbers
 from monitor.files.columns.selection import Selection
 from monitor.files.options import PositionOptions, UnreadableError
@@ -101,7 +101,7 @@ def _read(table: Table, options: PositionOptions) -> Holdings:
         if lines
     ]
     parts += [f"other tables: {some([each.place for each in others], 8)}"] * bool(others)
-    holdings.notes += [f"left out {'; '.join(parts)}"] * bool(parts)
+    holdings.notes += [f"left out {'; '.join(parts)}"] * bool(parts) + spelled_alike(groups)
     return holdings
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from monitor.files.advice import option
-from monitor.files.columns.grid import Grid, some
+from monitor.files.columns.grid import Grid, some, spelled_alike
 from monitor.files.options import FileOptions, UnreadableError
 from monitor.files.prices.layout import find_layout
 from monitor.files.prices.mending import one_for_each, to_local_dates
@@ -118,7 +118,12 @@ def _read(
     repeated = [f"left out {read - result.rows:,} rows that repeat a time"] * (read > result.rows)
     result.skipped = reader.skipped
     result.notes = [f"{result.name}: {_contents(result)} ({understood})"]
-    if left_out := repeated + reader.account() + _too_far_apart(result):
+    if (
+        left_out := repeated
+        + reader.account()
+        + _too_far_apart(result)
+        + spelled_alike(result.symbols)
+    ):
         result.notes.append(f"{result.name}: {'; '.join(left_out)}")
     return result
 

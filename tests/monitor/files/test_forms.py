@@ -6,6 +6,7 @@ import json
 import zipfile
 from contextlib import suppress
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -22,6 +23,7 @@ from monitor.files.tables import text
 from monitor.sources.history import read_history
 from monitor.starter import starter_config
 from riskcore.times import DAY, format_instant
+from tests.support.random_files import mangled
 
 EXPECTED = [("2024-01-12", 999.5), ("2024-01-15", 1234.25)]
 FRAME = pl.DataFrame({"Date": [date(2024, 1, 12), date(2024, 1, 15)], "Close": [999.5, 1234.25]})
@@ -158,3 +160,21 @@ def test_a_damaged_file_gives_prices_or_a_clear_error(tmp_path_factory, form, ed
         )
     with suppress(InputError):
         parse_positions(bytes(content).replace(b"lose", b"qty"), "f")
+
+
+SAMPLES = sorted(
+    path for each in ("cases", "layouts") for path in Path(__file__).with_name(each).iterdir()
+)
+
+
+@pytest.mark.slow
+@settings(max_examples=150)
+@given(st.sampled_from(SAMPLES), st.integers(0, 10**9))
+def test_a_mangled_export_is_read_or_refused(tmp_path_factory, sample, seed):
+    (path := tmp_path_factory.getbasetemp() / "mangled").write_bytes(
+        mangled(sample.read_bytes(), seed)
+    )
+    with suppress(InputError):
+        assert all((ticks.prices > 0).all() for ticks in read_ticks([path]).batches())
+    with suppress(InputError):
+        assert np.isfinite([*parse_positions(path.read_bytes(), "f").positions.values()]).all()

@@ -114,6 +114,18 @@ def test_a_symbol_column_is_found_though_the_first_rows_hold_one_symbol(file, st
     assert latest(file("time,who,price", *rows)) == {"AA": 100.02, "BB": 20.02}
 
 
+def test_two_levels_with_no_column_to_part_them_are_refused(file):
+    path = file(
+        "time,price", *((1_700_000_000 + at, 100 + at % 2 * 50 + at / 10) for at in range(20))
+    )
+    assert len(prices(path, advice(prices, path)[1][0])["X"]) == 20
+
+
+def test_symbols_that_are_spelled_alike_are_named(file, capsys):
+    assert len(prices(file("date,symbol,close", "2024-01-15,AB,1", "2024-01-16,ab,1"))) == 2
+    assert "AB and ab" in capsys.readouterr().err
+
+
 def test_trades_are_not_parted_by_their_venue_or_side(file):
     rng = random.Random(0)
     rows = [

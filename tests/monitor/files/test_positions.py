@@ -37,6 +37,7 @@ def file(tmp_path):
     "content",
     [
         "A,100 / B,-30",
+        "``` / symbol,qty / A,１００ / B,-30 / ```",
         "symbol,long,short / A,100, / B,,30",
         "symbol,qty,B/S / A,100,B / B,30,S",
         "symbol,side,qty / A,long,100 / B,short,-30",
@@ -59,8 +60,8 @@ def test_sides_lots_and_sections(file, content):
 
 
 def test_a_ticker_is_no_total_and_no_cash(file):
-    content = "symbol,name,qty,price,type / CASH,Bank,7,50,Cash / TOTAL,Oil,7,60,Cash"
-    assert holdings(file(content)).positions == {"CASH": 7, "TOTAL": 7}
+    content = "symbol,name,qty,price,type / CASH,Bank,7,50,Cash / TOTAL,Oil,8,60,Cash"
+    assert holdings(file(content)).positions == {"CASH": 7, "TOTAL": 8}
 
 
 @pytest.mark.parametrize(
