@@ -29,7 +29,7 @@ from redis import Redis
 
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from benchmarks.standard_load import BOOKS, StandardLoad
+from benchmarks.loads.standard import BOOKS, StandardLoad
 from benchmarks.timed_process import cpu_seconds, megabytes
 from riskcore.feed.ticks import Ticks
 from riskcore.times import HOUR, MINUTE, SECOND

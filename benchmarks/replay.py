@@ -13,7 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.standard_load import StandardLoad, as_table
+from benchmarks.loads.standard import StandardLoad, as_table
 from benchmarks.timed_process import cpu_seconds, megabytes
 from monitor.backtest.run import run_backtest
 from monitor.config import load_config

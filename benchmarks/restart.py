@@ -14,7 +14,7 @@ import redis
 
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from benchmarks.standard_load import BOOKS, SYMBOLS, StandardLoad
+from benchmarks.loads.standard import BOOKS, SYMBOLS, StandardLoad
 from riskcore.times import SECOND
 from tests.support.monitor_process import Monitor, eventually
 

@@ -9,7 +9,7 @@ import multiprocessing
 import resource
 import time
 
-from benchmarks.standard_load import BOOKS, SYMBOLS, StandardLoad
+from benchmarks.loads.standard import BOOKS, SYMBOLS, StandardLoad
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.precompile import precompile

@@ -20,7 +20,7 @@ import redis
 
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from benchmarks.standard_load import BOOKS, StandardLoad
+from benchmarks.loads.standard import BOOKS, StandardLoad
 from benchmarks.timed_process import cpu_seconds, megabytes
 from riskcore.times import HOUR, MILLISECOND, MINUTE, SECOND
 from tests.support.monitor_process import Monitor, eventually
