@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.schemas import Difference
+from monitor.terminal.long_table import LongTable
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
 from riskcore.results import BookSnapshot, Estimate, EstimateReason, LimitFigure, RiskFigure
@@ -71,7 +72,7 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
         if each.doubtful
     ]
     notes = (*estimates, *doubts, *reasons)
-    return Group(table, _legend(books, currencies), *_worst_limits(books), *notes)
+    return Group(LongTable(table), _legend(books, currencies), *_worst_limits(books), *notes)
 
 
 def decision_table(decision: Decision) -> RenderableType:
@@ -140,7 +141,7 @@ def _worst_limits(books: Sequence[BookSnapshot]) -> list[RenderableType]:
                 _money(limit.max),
                 _DASH if limit.utilization is None else f"{limit.utilization:.1%}",
             )
-    return [Text(), table] if table.row_count else []
+    return [Text(), LongTable(table)] if table.row_count else []
 
 
 def _estimates(
