@@ -18,6 +18,7 @@ const POLL_SECONDS = 5; // attribution and the tail's fit run on the engine's th
 export class BookView {
   #horizon;
   #polled;
+  #book; // its snapshot: undefined until the first push, and null if the monitor has none
 
   constructor(name, redraw) {
     Object.assign(this, { name, redraw, events: new EventLog(name) });
@@ -31,6 +32,7 @@ export class BookView {
   }
 
   push(book) {
+    this.#book = book;
     if (!book?.risk.length) return;
     const { horizon, confidence } = headline(book, this.#horizon);
     const poll = (route, query) => new Polled(bookPath(this.name, route, query), POLL_SECONDS, this.redraw);
@@ -39,12 +41,15 @@ export class BookView {
     this.day.push(book);
   }
 
-  draw(book, now, offline) {
+  /** `listed` says whether the table has a book of this name. */
+  draw(listed, now, offline) {
+    const book = this.#book;
     const title = html("h2", {}, this.name);
     const figure = book && headline(book, this.#horizon);
     byId("book-panels").hidden = !figure;
     if (!figure) {
-      show(byId("book-heading"), title, badge("missing"), note(book?.reason ?? "There is no book of this name."));
+      const reason = listed ? (book?.reason ?? "no worker has current figures for it") : "There is no book of this name.";
+      show(byId("book-heading"), title, book === undefined ? note("Waiting for its figures…") : [badge("missing"), note(reason)]);
       return;
     }
     const button = (horizon) =>

@@ -1,4 +1,4 @@
-// Reading book snapshots: the headline figure, the worst limit and the order of concern.
+// Reading snapshots and the table's rows: the headline figure and the order of concern.
 
 const LIMIT_CONCERN = { ok: 0, unknown: 1, warning: 2, violated: 4 };
 const STATUS_CONCERN = { current: 0, closed: 0, warming: 1, stale: 3, missing: 5 };
@@ -20,20 +20,12 @@ export function headline(book, horizon) {
     .sort((a, b) => Math.abs(a.confidence - 0.99) - Math.abs(b.confidence - 0.99))[0];
 }
 
-export const worstLimit = (book) =>
-  book.limits.toSorted(
-    (a, b) => LIMIT_CONCERN[b.state] - LIMIT_CONCERN[a.state] || (b.utilization ?? 0) - (a.utilization ?? 0),
-  )[0];
-
-/** Every book of a push, worst first. A missing one has a status and no figures. */
-export function worstFirst(push) {
-  const reason = "no worker has current figures for it";
-  const missing = push.missing.map((book) => ({ book, status: "missing", reason, risk: [], limits: [] }));
-  const ranked = [...push.books, ...missing].map((book) => {
-    const limit = worstLimit(book);
-    const concern = Math.max(STATUS_CONCERN[statusOf(book)], LIMIT_CONCERN[limit?.state ?? "ok"]);
+/** Every row of a pushed table, worst first. A missing book has a status and no figures. */
+export function worstFirst({ rows, missing }) {
+  const ranked = [...rows, ...missing.map((book) => ({ book, status: "missing" }))].map((row) => {
+    const concern = Math.max(STATUS_CONCERN[statusOf(row)], LIMIT_CONCERN[row.limit?.state ?? "ok"]);
     // In steps of 5%, so that close neighbours do not swap at every push.
-    return { book, concern, use: Math.floor((limit?.utilization ?? -1) * 20) };
+    return { row, concern, use: Math.floor((row.limit?.utilization ?? -1) * 20) };
   });
-  return ranked.sort((a, b) => b.concern - a.concern || b.use - a.use).map(({ book }) => book);
+  return ranked.sort((a, b) => b.concern - a.concern || b.use - a.use).map(({ row }) => row);
 }

@@ -23,10 +23,10 @@ const REASONS = {
 
 const isPartial = (coverage) => Number.isFinite(coverage) && coverage < 1;
 
-/** The coverage of a book, with the number of its estimated positions. */
-export function coverageOf({ coverage, estimated = [] }) {
-  if (!estimated.length && !isPartial(coverage)) return share(coverage);
-  return html("span", { class: "warn" }, `▲ ${share(coverage)}`, estimated.length > 0 && ` · ${whole(estimated.length)} estimated`);
+/** The coverage in a row of the table, with the number of its estimated positions. */
+export function coverageOf({ coverage, estimated = 0 }) {
+  if (!estimated && !isPartial(coverage)) return share(coverage);
+  return html("span", { class: "warn" }, `▲ ${share(coverage)}`, estimated > 0 && ` · ${whole(estimated)} estimated`);
 }
 
 /** For a book or a decision: a line for each reason, or nothing if no figure rests on an estimate. */

@@ -2,20 +2,21 @@
 
 import { hasToken, keepToken } from "desk/api";
 import { BookView } from "desk/book_view";
-import { headline, worstFirst } from "desk/books";
+import { worstFirst } from "desk/books";
 import { byId, html, show } from "desk/dom";
 import { EventLog } from "desk/events";
 import { clock } from "desk/format";
-import { alarms, overview } from "desk/overview";
-import { follow } from "desk/stream";
+import { Overview, alarms } from "desk/overview";
+import { follow, reconnect } from "desk/stream";
 
 const events = new EventLog();
-let push; // the newest from the stream
-let books = [];
+const overview = new Overview(draw);
+let push; // the newest from the stream, with the newest table
+let rows = [];
 let loss; // why there is no connection
 let view; // of the open book
 
-const openBook = () => books.find(({ book }) => book === view.name);
+const streamPath = () => `stream?${new URLSearchParams({ view: "desk", ...(view && { book: view.name }) })}`;
 
 function draw() {
   const offline = Boolean(loss);
@@ -29,16 +30,17 @@ function draw() {
   byId("simulated").hidden = !push.simulated;
   byId("book").hidden = !view;
   byId("all-events").hidden = Boolean(view);
-  show(byId("overview"), overview(books, view?.name, offline));
-  if (view) view.draw(openBook(), push.now, offline);
-  else show(byId("all-events"), events.view(push.now, push.books[0] && headline(push.books[0]).horizon));
+  overview.draw(rows, view?.name, offline);
+  if (view) view.draw(rows.some(({ book }) => book === view.name), push.now, offline);
+  else show(byId("all-events"), events.view(push.now, push.table.rows[0]?.figure?.horizon));
 }
 
-function onBooks(newest) {
+function onDesk(newest) {
   if (loss) for (const log of [events, view?.events]) log?.forget();
-  [push, books, loss] = [newest, worstFirst(newest), undefined];
+  if (newest.table) rows = worstFirst(newest.table);
+  [push, loss] = [{ table: push?.table, ...newest }, undefined];
   events.refresh();
-  view?.push(openBook());
+  view?.push(newest.book);
   draw();
 }
 
@@ -59,14 +61,18 @@ function readAddress() {
     history.replaceState(null, "", `#${address}`);
     byId("sign-in").dispatchEvent(new Event("token"));
   }
-  const name = address.get("book");
-  if (name !== view?.name) view = name ? new BookView(name, draw) : undefined;
+  const name = address.get("book") || undefined;
+  if (name !== view?.name) {
+    view = name && new BookView(name, draw);
+    events.forget();
+    reconnect(); // a stream carries the snapshot of one book
+  }
   draw();
 }
 
 async function askForToken() {
   const form = byId("sign-in");
-  [push, books, loss] = [undefined, [], undefined];
+  [push, rows, loss] = [undefined, [], undefined];
   draw();
   show(byId("sign-in-note"), hasToken() ? "That token was refused." : "The read-only token is enough.");
   form.hidden = false;
@@ -85,6 +91,6 @@ addEventListener("hashchange", readAddress);
 addEventListener("resize", draw);
 readAddress();
 for (;;) {
-  await follow({ books: onBooks, events: onEvents }, onLoss);
+  await follow(streamPath, { desk: onDesk, events: onEvents }, onLoss);
   await askForToken();
 }

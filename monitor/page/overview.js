@@ -1,23 +1,55 @@
-// Every book on one line, and the alarms above them.
+// A line for each book, a page of them at a time, and the alarms above them.
 
-import { headline, statusOf, worstLimit } from "desk/books";
-import { html } from "desk/dom";
+import { statusOf } from "desk/books";
+import { byId, html, show } from "desk/dom";
 import { coverageOf } from "desk/estimates";
-import { DASH, age, clock, figureName, money, percent, signed, some } from "desk/format";
-import { badge, bar, bookLink, heading, table, tone, verdict } from "desk/widgets";
+import { DASH, age, clock, figureName, money, percent, signed, some, whole } from "desk/format";
+import { badge, bar, bookLink, heading, note, table, tone, verdict } from "desk/widgets";
 
 const MOST_NAMED = 6;
+const PAGE = 100; // rows; drawing thousands at each push would freeze the tab
 
-export function overview(books, opened, offline) {
-  const rows = books.map((book) => ({ book, figure: headline(book), limit: worstLimit(book) }));
-  const shown = rows.find(({ figure }) => figure)?.figure;
+export class Overview {
+  #page = 0;
+
+  constructor(redraw) {
+    const turnTo = (page) => {
+      this.#page = page;
+      byId("rows").scrollTop = 0;
+      redraw();
+    };
+    byId("filter").oninput = () => turnTo(0);
+    byId("previous").onclick = () => turnTo(this.#page - 1);
+    byId("next").onclick = () => turnTo(this.#page + 1);
+  }
+
+  draw(rows, opened, offline) {
+    const wanted = byId("filter").value.trim().toLowerCase();
+    const found = rows.filter(({ book }) => book.toLowerCase().includes(wanted));
+    const last = Math.max(Math.ceil(found.length / PAGE) - 1, 0);
+    this.#page = Math.min(this.#page, last);
+    const first = this.#page * PAGE;
+    const drawn = found.slice(first, first + PAGE);
+    const shown = rows.find(({ figure }) => figure)?.figure;
+    const paged = rows.length > PAGE || wanted !== "";
+    byId("overview").classList.toggle("paged", paged);
+    byId("finder").hidden = !paged;
+    byId("previous").disabled = this.#page === 0;
+    byId("next").disabled = this.#page === last;
+    show(byId("range"), drawn.length > 0 && `${whole(first + 1)}–${whole(first + drawn.length)} of ${whole(found.length)}`);
+    show(byId("overview-heading"), heading("Books", `worst first${shown ? ` · ${figureName(shown)}` : ""}`));
+    show(byId("rows"), wanted && !drawn.length ? note("No book's name holds that.") : rowsTable(drawn, opened, offline));
+  }
+}
+
+function rowsTable(rows, opened, offline) {
   const columns = [
-    ["Book", ({ book }) => bookLink(book.book)],
-    ["Status", ({ book }) => badge(offline ? "offline" : statusOf(book))],
-    ["Coverage", ({ book }) => coverageOf(book), offline ? "number" : "age"],
-    ["Currency", ({ book }) => book.currency ?? DASH],
-    ["Net value", ({ book }) => money(book.value), "number"],
-    ["P&L today", ({ book }) => signed(book.pnl_today), "number"],
+    ["Book", (row) => bookLink(row.book)],
+    ["Status", (row) => badge(offline ? "offline" : statusOf(row))],
+    ["Coverage", coverageOf, offline ? "number" : "age"],
+    ["Currency", (row) => row.currency ?? DASH],
+    ["Net value", (row) => money(row.value), "number"],
+    ["P&L today", (row) => signed(row.pnl_today), "number"],
     ["VaR", ({ figure }) => [figure?.doubtful && "doubtful ", money(figure?.var)], "number"],
     ["CVaR", ({ figure }) => money(figure?.cvar), "number"],
     ["Limit use", ({ limit }) => percent(limit?.utilization), "number"],
@@ -25,10 +57,10 @@ export function overview(books, opened, offline) {
     ["Worst limit", ({ limit }) => limit?.name ?? DASH],
     ["State", ({ limit }) => verdict(limit?.state)],
     ["Traffic light", ({ figure }) => verdict(figure?.zone)],
-    ["Oldest price", ({ book }) => age(book.price_age_seconds), offline ? "number" : "age"],
+    ["Oldest price", (row) => age(row.price_age_seconds), offline ? "number" : "age"],
   ];
-  const rowClass = ({ book }) => `${book.book === opened ? "open" : ""} ${book.status === "stale" ? "old" : ""}`;
-  return [heading("Books", `worst first${shown ? ` · ${figureName(shown)}` : ""}`), table(columns, rows, rowClass)];
+  const rowClass = (row) => `${row.book === opened ? "open" : ""} ${row.status === "stale" ? "old" : ""}`;
+  return table(columns, rows, rowClass);
 }
 
 /** `loss` is why there is no connection, if there is none. */
@@ -39,12 +71,13 @@ export function alarms(push, loss) {
     return alarm(`DISCONNECTED: ${loss}.${since} Reconnecting…`);
   }
   if (!push) return [];
-  const stale = push.books.filter((book) => statusOf(book) === "stale");
-  const unadjusted = stale.some((book) => book.estimated.some(({ reason }) => reason === "unadjusted"));
+  const { rows, missing } = push.table;
+  const stale = rows.filter((row) => statusOf(row) === "stale");
+  const unadjusted = stale.some((row) => row.unadjusted);
   const prices = unadjusted ? "old or unadjusted prices" : "old prices";
   return [
     stale.length > 0 && alarm(`STALE FEED: ${prices} in ${some(stale.map(({ book }) => book), MOST_NAMED)}.`),
-    push.missing.length > 0 && alarm(`NO FIGURES for ${some(push.missing, MOST_NAMED)}.`),
+    missing.length > 0 && alarm(`NO FIGURES for ${some(missing, MOST_NAMED)}.`),
     push.problems.length > 0 && alarm(`NOT READY: ${some(push.problems, MOST_NAMED)}.`),
   ];
 }

@@ -10,10 +10,13 @@ from aiohttp.typedefs import Handler
 from agents.errors import BackloggedError, TooLargeError, UnavailableError
 from agents.messages.rejections import excerpt
 from monitor.schemas import Failure
+from monitor.web.slices import json_list, sliced_response
 from riskcore.errors import UnanswerableError
 
 _log = logging.getLogger(__name__)
 _RETRY_SOON = {"Retry-After": "1"}
+# A cached figure would pass for a current one.
+_UNCACHED = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _UNANSWERABLE = {"unknown_book": 404, "catching_up": 503, "warming": 503}
 
 
@@ -37,9 +40,14 @@ def json_response(
     response = web.Response(
         body=body, status=status, headers=headers, content_type="application/json"
     )
-    # A cached figure would pass for a current one.
-    response.headers.update({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
+    response.headers.update(_UNCACHED)
     return response
+
+
+def list_response(key: str, items: list[bytes]) -> web.Response:
+    """An object with one list of finished JSON, however long."""
+    parts = json_list(b"{%s:" % msgspec.json.encode(key), items, b"}")
+    return sliced_response(parts, {"Content-Type": "application/json", **_UNCACHED})
 
 
 @web.middleware

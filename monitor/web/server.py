@@ -14,9 +14,10 @@ from aiohttp import web
 from agents.messages.ticks import warm_up
 from monitor.errors import RunError
 from monitor.web.access import Tokens, guard, is_loopback
+from monitor.web.desk_table import DeskTable
 from monitor.web.responses import errors_as_json
 from monitor.web.route import Route
-from monitor.web.routes.live import STREAMS, end_streams
+from monitor.web.routes.live import DESK_TABLE, STREAMS, end_streams
 from monitor.web.routes.page import page_asks_for_token
 from monitor.web.routes.table import ROUTES
 from monitor.web.service import Service
@@ -54,6 +55,7 @@ def build_app(service: Service, tokens: Tokens, *, loopback: bool = True) -> web
     middlewares = [errors_as_json, page_asks_for_token, guard(tokens, routes, loopback)]
     app = web.Application(middlewares=middlewares)
     app[STREAMS] = set()
+    app[DESK_TABLE] = DeskTable(service)
     app.on_shutdown.append(end_streams)
     app.add_routes(
         web.route(route.method, route.path.replace("}", ":.+}"), handler)

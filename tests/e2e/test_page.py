@@ -5,13 +5,14 @@ import re
 import signal
 import time
 from typing import get_args
-from urllib.parse import urlencode
+from urllib.parse import parse_qs, urlencode, urlsplit
 
 import msgspec
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from monitor.web.desk_table import table_of
 from riskcore.limits.decisions import Decision
 from riskcore.results import Estimate, EstimateReason
 from tests.support.fake_service import book
@@ -27,11 +28,20 @@ def patience():
     expect.set_options(timeout=20_000)
 
 
-def push_only(page, **fields):
-    """The page's next stream gives this push and ends, and later ones give nothing."""
-    push = {"now": "2024-01-02T03:04:05Z", "books": [], "missing": [], "problems": [], **fields}
-    bodies = iter([f"event: books\ndata: {json.dumps(push)}\n\n"])
-    page.route("**/stream", lambda route: route.fulfill(body=next(bodies, "")))
+def push_only(page, books=(), missing=()):
+    """The page's next stream for each open book gives one push and ends; later ones are empty."""
+    named, served = {each["book"]: each for each in books}, set()
+    encoded = {name: msgspec.json.encode(each) for name, each in named.items()}
+    table = json.loads(table_of(encoded | dict.fromkeys(missing)))
+
+    def answer(route):
+        (name,) = parse_qs(urlsplit(route.request.url).query).get("book", [None])
+        push = {"now": "2024-01-02T03:04:05Z", "problems": [], "table": table}
+        body = f"event: desk\ndata: {json.dumps(push | {'book': named.get(name)})}\n\n"
+        route.fulfill(body="" if name in served else body)
+        served.add(name)
+
+    page.route("**/stream?*", answer)
 
 
 def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start, page):
@@ -58,7 +68,7 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
     push_only(page, books=monitor.get("/books")["books"])
     page.reload()  # with one pushed point, the rest of the line can only come from the store
     expect(page.locator("#day .main")).to_have_attribute("d", re.compile(r"(L[^L]+){3}"))
-    page.unroute("**/stream")
+    page.unroute("**/stream?*")
     page.reload()
     expect(page.locator("#connection")).to_contain_text("connected")
     assert page.errors == []

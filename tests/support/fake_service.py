@@ -26,9 +26,11 @@ def book(name="equities", **changes):
 class FakeService:
     max_clock_skew = MINUTE
     signed_symbols = frozenset()
+    simulated = False
 
     def __init__(self):
         self.snapshots = [book()]
+        self.missing = []  # names of books with no figures
         self.submitted = []
         self.failures = []  # raised one for each call, until none is left
         self.problems = []
@@ -46,6 +48,10 @@ class FakeService:
     async def books(self):
         self._fail()
         return [msgspec.json.encode(each) for each in self.snapshots]
+
+    async def current_books(self):
+        found = {each.book: msgspec.json.encode(each) for each in self.snapshots}
+        return found | dict.fromkeys(self.missing)
 
     async def book(self, name):
         return next((msgspec.json.encode(b) for b in self.snapshots if b.book == name), None)

@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 
 from monitor.schemas import Books, Events, Failure
-from monitor.web.responses import RefusedError, json_response
+from monitor.web.responses import RefusedError, json_response, list_response
 from monitor.web.route import Route, read_query
 from monitor.web.service import Service
 from riskcore.names import is_name
@@ -22,7 +22,7 @@ class EventsQuery(msgspec.Struct, forbid_unknown_fields=True):
 
 
 async def _get_books(service: Service, _request: web.Request) -> web.Response:
-    return _listing("books", await service.books())
+    return list_response("books", await service.books())
 
 
 async def _get_book(service: Service, request: web.Request) -> web.Response:
@@ -35,11 +35,7 @@ async def _get_instrument(service: Service, request: web.Request) -> web.Respons
 
 async def _get_events(service: Service, request: web.Request) -> web.Response:
     query = read_query(request, EventsQuery)
-    return _listing("events", await service.events(query.limit, query.book, query.after))
-
-
-def _listing(key: str, items: list[bytes]) -> web.Response:
-    return json_response({key: [msgspec.Raw(item) for item in items]})
+    return list_response("events", await service.events(query.limit, query.book, query.after))
 
 
 async def _named(

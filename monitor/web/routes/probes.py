@@ -7,10 +7,11 @@ from monitor.schemas import Probe
 from monitor.web.responses import json_response
 from monitor.web.route import Route
 from monitor.web.service import Service
+from monitor.web.slices import sliced_response
 
 
 async def _get_metrics(service: Service, _request: web.Request) -> web.Response:
-    return web.Response(body=await service.metrics(), headers={"Content-Type": CONTENT_TYPE})
+    return sliced_response([await service.metrics()], {"Content-Type": CONTENT_TYPE})
 
 
 async def _get_health(service: Service, _request: web.Request) -> web.Response:
