@@ -46,6 +46,7 @@ _ISO_DATE = r"^[12]\d{3}-\d\d-\d\d$"
 _SERIAL = r"^[1-7]\d{4}([.,]\d+)?$"
 _SERIAL_1970 = 25_569
 _STRAYS = 0.02
+_MIXED = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +61,13 @@ def date_order(texts: pl.Series) -> DateOrder | None:
     if _is_standard(texts) or _all_dates(texts) or _all_match(texts, f"{_PLAIN}|{_EPOCH}"):
         return None
     parts = _parts(texts.drop_nulls().unique(maintain_order=True))
+    full = parts.filter(pl.col("a").str.len_chars() == 4)["c"].cast(pl.Int64, strict=False)
     parts = parts.filter(pl.col("a").str.contains(r"^\d\d?$"), pl.col("b").str.contains(r"^\d"))
+    if min(len(full), len(parts)) >= _MIXED and (full <= 12).all():
+        raise UnreadableError(
+            f"some dates are like {parts['text'][0]!r}, and those up to the 12th have the year "
+            "first; a spreadsheet has swapped their days and months, so export the file again"
+        )
     days = {order: parts.select(_date(order)).to_series() for order in get_args(DateOrder)}
     counts = {order: each.count() for order, each in days.items()}
     if not (most := max(counts.values())):

@@ -32,12 +32,13 @@ class Clutter:
         }
         # As written and as signed: of all the rows so far, and of those since the last total.
         self._sums: list[float] = []
-        self._line = 0
+        self._line = self._count = 0
         self._past_the_end = False
 
     def hold(self, written: float, signed: float) -> None:
         amounts = [written, signed] * 2
         self._sums = [a + b for a, b in zip(self._sums or [0] * 4, amounts, strict=True)]
+        self._count += 1
         self._past_the_end = False
 
     def reason(self, line: int, symbol: str, amount: float | None, cells: list[str]) -> str | None:
@@ -51,7 +52,7 @@ class Clutter:
             return TOTAL
         if any(map(words.CASH.suggested_by, texts)) and self._is_cash(symbol, blank, cells):
             return "cash"
-        if not symbol and amount is not None:
+        if not symbol and amount:
             described = any(len(cell) > 3 and cell not in self._said for cell in texts)
             return NO_SYMBOL if described else TOTAL if sums else None
         if self._is_note(symbol, amount, len(filled(cells)), after_gap):
@@ -62,6 +63,8 @@ class Clutter:
     def _is_total(self, symbol: str, texts: list[str], blank: bool, sums: bool) -> bool:
         """TOTAL and SUM are tickers too, and funds have "Total" in their names."""
         is_ticker = looks_like_ticker(symbol) and not symbol.isdigit()
+        if sums and symbol and self._has_tickers and not is_ticker and self._count > 1:
+            return True
         if symbol in words.TOTAL and not (is_ticker and self._is_report):
             return True
         label = symbol if symbol and not symbol.isdigit() else " ".join(texts)
@@ -83,7 +86,7 @@ class Clutter:
         return words.CASH.suggested_by(symbol) and any(map(words.CASH.suggested_by, names))
 
     def _is_note(self, symbol: str, amount: float | None, count: int, after_gap: bool) -> bool:
-        if symbol.endswith(":") or (amount is None and not any(map(str.isalnum, symbol))):
+        if symbol.endswith(":") or (not amount and not any(map(str.isalnum, symbol))):
             return True
         sparse = count == 1 or 2 * count <= self._width
         if looks_like_ticker(symbol) and any(map(str.isalpha, symbol)):

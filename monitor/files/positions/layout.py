@@ -20,6 +20,8 @@ _CURRENCIES = frozenset(
     "USD EUR GBP GBX GBp JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF HKD SGD CNY CNH KRW TWD INR "
     "BRL MXN ZAR TRY RUB ILS THB IDR".split()
 )
+_NO = frozenset({"false", "no", "n", "0"})
+YES = frozenset({"true", "yes", "y", "x", "1"})
 _DATE = re.compile(
     r"(\d\d?(\d\d)?[-/.](\d\d?|[^\W\d]{3})[-/.]\d\d?(\d\d)?|(19|20)\d\d[01]\d[0-3]\d"
     r"|[^\W\d]{3} \d\d?, \d{4}|\d\d? [^\W\d]{3} \d{4})([ T;,]+\d\d?:?\d\d.*)?"
@@ -99,8 +101,8 @@ def _symbol(columns: list[Column]) -> Column:
     if best and (best.heading in headings.SYMBOL or not best.is_empty):
         if [plain_word(each.heading) for each in named].count(plain_word(best.heading)) > 1:
             raise UnreadableError(
-                f"the header has the column {best.heading!r} twice; "
-                f"number one, as in {option('symbol_column', str(best.at + 1))}"
+                f"the header has the column {best.heading!r} twice; if two tables stand side by "
+                "side, put one under the other"
             )
         return best
     texts = [each for each in columns if each.is_text and _may_name_holdings(each)]
@@ -112,6 +114,8 @@ def _symbol(columns: list[Column]) -> Column:
     if len(found) != 1:
         labels = [each.label for each in found]
         row = [each.heading or next(iter(each.cells), "") for each in columns]
+        if not any(row):
+            raise UnreadableError("it has no table of symbols and quantities")
         cause = f"{some(labels)} may each be the symbol" if found else f"no symbol in {shown(row)}"
         raise UnreadableError(f"{cause}; name its column with {option('symbol_column')}")
     return found[0]
@@ -122,7 +126,7 @@ def _is_ticker_heading(heading: str) -> bool:
 
 
 def _may_name_holdings(column: Column) -> bool:
-    other = words.ACCOUNT, words.KIND, words.CURRENCY, headings.IDENTIFIER
+    other = words.SIDE, words.ACCOUNT, words.KIND, words.CURRENCY, headings.IDENTIFIER
     return not (
         any(each.suggested_by(column.heading) for each in other)
         or holds_dates(column)
@@ -177,6 +181,7 @@ def _quantity(columns: list[Column], products: list[Product], header: list[str])
         or [each for each in sound if each in factors]
         or [each for each in weak if each in factors]
         or whole[:1]
+        or [each for each in sound + weak if _is_current(each)][:1]
         or sound
         or [each for each in weak if each.heading in words.LOTS and has_side]
         or [each for each in weak if each.is_whole and has_value and not products]
@@ -186,7 +191,8 @@ def _quantity(columns: list[Column], products: list[Product], header: list[str])
         found = named
     if found and all(np.array_equal(c.values, found[0].values, equal_nan=True) for c in found):
         return found[0]
-    if likely := found or weak or named:
+    if likely := list(dict.fromkeys([*found, *weak, *named])):
+        likely.sort(key=lambda each: -np.count_nonzero(each.numbers))
         choices = " or ".join(option("quantity_column", each.choice) for each in likely[:3])
         raise UnreadableError(
             f"nothing shows that {some([each.label for each in likely])} is the quantity held, "
@@ -195,6 +201,12 @@ def _quantity(columns: list[Column], products: list[Product], header: list[str])
     row = [each.heading or next(iter(each.cells), "") for each in columns]
     raise UnreadableError(
         f"no quantity in {shown(row)}; name its column with {option('quantity_column')}"
+    )
+
+
+def _is_current(column: Column) -> bool:
+    return words.CURRENT.suggested_by(column.heading) and headings.QUANTITY.suggested_by(
+        column.heading
     )
 
 
@@ -223,11 +235,19 @@ def _by_values(numeric: list[Column], factors: list[Column], headed: bool) -> li
     return best if whole or most > 1 else []
 
 
+def ticks_shorts(column: Column) -> bool:
+    """Whether it is a column such as "Short?", of yes and no."""
+    answers = {cell.lower() for cell in column.distinct}
+    return words.SHORT.suggested_by(column.heading) and answers <= YES | _NO
+
+
 def _is_side(column: Column) -> bool:
     cells = [cell for cell in column.distinct if not words.TOTAL.suggested_by(cell)]
     signs = [sign_of(cell) for cell in cells]
     if not cells or words.NOT_A_SIDE.suggested_by(column.heading):
         return False
+    if ticks_shorts(column) or (column.is_numeric and set(column.numbers) == {1, -1}):
+        return True
     # A single letter may stand for anything, unless its opposite is there too.
     spelled = [
         sign for cell, sign in zip(cells, signs, strict=True) if len(cell) > 2 or not cell.isascii()

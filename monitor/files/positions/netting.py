@@ -1,16 +1,19 @@
 """Rows of one symbol are lots, unless another column says that they are something else."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 from monitor.files.advice import option
-from monitor.files.columns.grid import Column, some
+from monitor.files.columns.grid import Column, looks_like_ticker, some
 from monitor.files.options import PositionOptions, UnreadableError
 from monitor.files.positions import words
-from monitor.files.positions.clutter import same_amount
-from monitor.files.positions.layout import Layout, holds_dates, is_currency, is_isin
+from monitor.files.positions.clutter import TOTAL, same_amount
+from monitor.files.positions.layout import Layout, holds_dates, is_currency, is_date, is_isin
 from monitor.files.positions.rows import DETAILS, LeftOut, Lot
 from monitor.files.tables import headings
 from monitor.files.tables.table import shown
+
+_RIGHTS = frozenset({"call", "put", "calls", "puts"})
 
 
 def by_symbol(lots: Iterable[Lot]) -> dict[str, list[Lot]]:
@@ -24,6 +27,7 @@ def without_details(
     lots: list[Lot], layout: Layout, left_out: LeftOut
 ) -> tuple[list[Lot], Column | None]:
     """Where a summary stands over its lots, only the summary counts. Also the column that tells."""
+    lots = _without_group_sums(lots, left_out)
     groups = by_symbol(lots)
     repeated = [group for group in groups.values() if len(group) > 1]
     for column in layout.others if repeated else ():
@@ -35,6 +39,16 @@ def without_details(
         left_out.setdefault(DETAILS, []).extend(sorted(lines))
         return [lot for lot in lots if lot.line not in lines], column
     return lots, None
+
+
+def _without_group_sums(lots: list[Lot], left_out: LeftOut) -> list[Lot]:
+    """A pivot table puts each group's name and sum over its tickers."""
+    heads = [at for at, lot in enumerate(lots) if not looks_like_ticker(lot.symbol)]
+    for head, end in pairwise([*heads, len(lots)]):
+        if not same_amount(lots[head].quantity, sum(lot.quantity for lot in lots[head + 1 : end])):
+            return lots
+    left_out.setdefault(TOTAL, []).extend(lots[head].line for head in heads)
+    return [lot for lot in lots if looks_like_ticker(lot.symbol)]
 
 
 def _summary_marks(column: Column, lots: list[Lot], repeated: list[list[Lot]]) -> set[str] | None:
@@ -71,6 +85,13 @@ def require_one_book(
             raise _several("books or accounts", column, values)
         if column.heading in words.AS_OF or (pair and _dates_snapshots(column, layout)):
             raise _several("dates", column, values[::-1])
+        if pair and _divides(column, repeated):
+            both = "+".join(each.choice for each in (*layout.symbol, column))
+            raise UnreadableError(
+                f"the rows of {pair[0].symbol} differ in {column.label} ({some(values)}), and may "
+                f"not be lots; choose, as in {option('where', (column.choice, values[-1]))}, "
+                f"part them with {option('symbol_column', both)}, or give {option('add_up', True)}"
+            )
         if pair and _identifies(column):
             both = "+".join(each.choice for each in (*layout.symbol, column))
             first, second = (f"line {lot.line}, {shown(lot.cells)}" for lot in pair)
@@ -83,17 +104,32 @@ def require_one_book(
 
 def require_own_symbols(lots: list[Lot], layout: Layout) -> None:
     """An option that is listed under its share's symbol would be held as that share."""
-    for column in (each for each in layout.others if words.STRIKE.suggested_by(each.heading)):
-        for lot in lots:
-            strike = lot.cells[column.at]
-            if any(digit in strike for digit in "123456789") and not any(
-                map(str.isdigit, lot.symbol)
-            ):
-                terms = [c for c in layout.others if c is column or _is_option_term(c)]
-                whole = "+".join(each.choice for each in (*layout.symbol, *terms))
+    strikes = [each for each in layout.others if words.STRIKE.suggested_by(each.heading)]
+    rights = [c for c in layout.others if not _RIGHTS.isdisjoint(map(str.lower, c.distinct))]
+    for lot in lots if strikes or rights else ():
+        marks = [c for c in strikes if lot.cells[c.at].strip("0.,-")]
+        marks += [c for c in rights if lot.cells[c.at].lower() in _RIGHTS]
+        if marks and not any(map(str.isdigit, lot.symbol)):
+            terms = [c for c in layout.others if c in strikes + rights or _is_option_term(c)]
+            whole = "+".join(each.choice for each in (*layout.symbol, *terms))
+            raise UnreadableError(
+                f"line {lot.line} has {lot.cells[marks[0].at][:20]!r} in {marks[0].label}, and so "
+                f"is an option and not {lot.symbol}; name a column of its own symbols, or give "
+                + option("symbol_column", whole)
+            )
+
+
+def require_held(lots: list[Lot], layout: Layout, chosen: set[int]) -> None:
+    """A list may have closed positions, or orders, among the open ones."""
+    for column in (each for each in layout.others if each.at not in chosen):
+        is_status, is_end = words.STATUS.suggested_by(column.heading), column.heading in words.ENDED
+        for lot in lots if is_status or is_end else ():
+            cell = lot.cells[column.at]
+            if is_date(cell) if is_end else words.NOT_HELD.suggested_by(cell):
+                key, value = ("where", "") if is_end else ("skip", cell)
                 raise UnreadableError(
-                    f"line {lot.line} has a strike, and so is an option and not {lot.symbol}; name "
-                    f"a column of its own symbols, or give {option('symbol_column', whole)}"
+                    f"line {lot.line} has {cell[:40]!r} in {column.label}, and so may not be held; "
+                    f"leave such rows out with {option(key, (column.choice, value))}"
                 )
 
 
@@ -120,6 +156,20 @@ def _dates_snapshots(column: Column, layout: Layout) -> bool:
     lots = words.LOT_DATE.suggested_by(column.heading) or layout.quantity.heading in words.LOTS
     return holds_dates(column) and not (
         tickets or lots or headings.OTHER_DATE.suggested_by(column.heading)
+    )
+
+
+def _divides(column: Column, repeated: list[list[Lot]]) -> bool:
+    """Whether it is a second key of the table: each symbol has its few values, once each."""
+    if words.DISTINCTION.suggested_by(column.heading):
+        return True
+    cells = [[lot.cells[column.at] for lot in group] for group in repeated]
+    alike = all(all(each) and len(set(each)) == len(each) and each == cells[0] for each in cells)
+    of_lots = words.LOT_DATE.suggested_by(column.heading) or words.DETAIL.suggested_by(
+        column.heading
+    )
+    return (
+        len(repeated) > 1 and alike and column.is_text and bool(column.filled.all()) and not of_lots
     )
 
 

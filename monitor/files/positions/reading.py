@@ -8,7 +8,7 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.files.advice import Spelling, as_flag, option
-from monitor.files.columns.grid import Grid, not_used, some, spelled_alike
+from monitor.files.columns.grid import Grid, looks_like_ticker, not_used, some, spelled_alike
 from monitor.files.columns.numbers import parse_numbers
 from monitor.files.columns.selection import Selection
 from monitor.files.options import PositionOptions, UnreadableError
@@ -27,6 +27,7 @@ LARGEST_FILE = 8 * 2**20
 
 _MOST_ROWS = 200_000
 _MOST_CELLS = 4_000_000
+_CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _DEFAULTS = PositionOptions()
 
 
@@ -111,6 +112,15 @@ def _lines(table: Table) -> list[Line]:
         lines.append(line)
         if len(lines) > _MOST_ROWS + 1 or (cells := cells + len(line[1])) > _MOST_CELLS:
             raise _too_large()
+    rows = [cells for _, cells in lines if any(cells)]
+    # One row of quantities under their symbols, as a JSON object gives them.
+    if (
+        len(rows) == 2
+        and all(map(looks_like_ticker, rows[0]))
+        and all(has_number([c]) for c in rows[1])
+        and not has_number(rows[0])
+    ):
+        return [(2, list(pair)) for pair in zip(*rows, strict=False)]
     return lines
 
 
@@ -139,6 +149,7 @@ def _read_section(
     reader = LotReader(replace(section, rows=rows), layout, options, table.separator)
     lots, level = netting.without_details(list(reader.lots(left_out)), layout, left_out)
     netting.require_own_symbols(lots, layout)
+    netting.require_held(lots, layout, selection.columns)
     netting.require_one_book(lots, layout, options, selection.columns)
     _note_terms(lots, layout, reader.mark, holdings)
     unused = [
@@ -148,6 +159,7 @@ def _read_section(
         *_understood(layout),
         *["decimal comma"] * (reader.mark == ","),
         *not_used(unused),
+        *_side_in_doubt(lots, layout),
     ]
 
 
@@ -162,12 +174,31 @@ def _understood(layout: Layout) -> list[str]:
     ]
 
 
+def _currency(cell: str) -> str | None:
+    return cell if is_currency(cell) else _CURRENCY_SIGNS.get(cell)
+
+
+def _side_in_doubt(lots: list[Lot], layout: Layout) -> list[str]:
+    """In a language that the reader does not know, two words may be long and short."""
+    if layout.side or any(lot.quantity < 0 for lot in lots):
+        return []
+    pairs = (c for c in layout.others if len(c.distinct) == 2 < len(lots) and c.filled.all())
+    return [
+        f"if {column.label} is the side, give {option('side_column', column.choice)} "
+        f"and {option('short')}"
+        for column in pairs
+        if column.is_text and not any(map(_currency, column.distinct))
+    ][:1]
+
+
 def _note_terms(lots: list[Lot], layout: Layout, mark: str, holdings: Holdings) -> None:
-    money = [c for c in layout.others if c.distinct and all(map(is_currency, c.distinct))]
+    money = [c for c in layout.others if c.distinct and all(map(_currency, c.distinct))]
     # A column of one currency beside a column of several is the account's own.
     for column in sorted(money, key=lambda each: -len(each.distinct))[:1]:
         stated = ((lot.symbol, lot.cells[column.at]) for lot in lots)
-        holdings.currencies |= {symbol: code for symbol, code in stated if is_currency(code)}
+        holdings.currencies |= {
+            symbol: code for symbol, cell in stated if (code := _currency(cell))
+        }
     for column in (
         c for c in layout.others if c.heading in words.MULTIPLIER and not holds_dates(c)
     ):

@@ -1,6 +1,7 @@
 """From a table's rows to signed lots. One that is neither a lot nor plainly clutter refuses it."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,7 +13,7 @@ from monitor.files.columns.sides import sign_of
 from monitor.files.options import NO_COLUMN, PositionOptions, UnreadableError
 from monitor.files.positions import words
 from monitor.files.positions.clutter import NOTE, Clutter, same_amount
-from monitor.files.positions.layout import Layout, is_date
+from monitor.files.positions.layout import YES, Layout, is_date, ticks_shorts
 from monitor.files.positions.sections import Section, filled, title_side
 from monitor.files.tables.headings import plain_word
 from monitor.files.tables.table import shown
@@ -53,7 +54,8 @@ class LotReader:
         lots: list[Lot] = []
         nameless: list[Lot] = []  # these must add up to the holding above them
         for (line, cells), (amount, short, value) in zip(section.rows, numbers, strict=True):
-            symbol = " ".join(filled([cells[each.at] for each in layout.symbol]))
+            parts = (cells[each.at] for each in layout.symbol)
+            symbol = " ".join(part for part in parts if filled([part]) or part in ("NA", "ND"))
             symbol = "" if is_date(symbol) and not symbol.isdigit() else symbol
             if layout.short and (amount is not None or short is not None):
                 amount = (amount or 0) - abs(short or 0)
@@ -100,12 +102,15 @@ class LotReader:
         if column is None:
             return [None] * len(self._section.rows)
         texts = pl.Series([cells[column.at] for _, cells in self._section.rows], dtype=pl.String)
-        return parse_numbers(texts, self.mark).to_list()
+        in_thousands = re.search(r"\b000s?\b|thousands", column.heading, re.IGNORECASE)
+        return (parse_numbers(texts, self.mark) * (1000 if in_thousands else 1)).to_list()
 
     def _sign(self, line: int, cells: list[str], amount: float, value: float | None) -> int:
         side, short = self._layout.side, self._options.short
         assert side is not None
         cell = cells[side.at]
+        if ticks_shorts(side):
+            return -1 if cell.lower() in YES else 0
         if self._by_sign(side):
             return -1 if (value or 0) < 0 else 0
         sign = sign_of(cell) if cell else 0
@@ -114,6 +119,7 @@ class LotReader:
         if sign is None:
             raise UnreadableError(
                 f"line {line} has {cell[:40]!r} in {side.label}, which is neither long nor short; "
+                f"leave such rows out with {option('skip', (side.choice, cell))}, "
                 f"name the word for short with {option('short')}, "
                 f"or give {option('side_column', NO_COLUMN)}"
             )

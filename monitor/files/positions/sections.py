@@ -175,16 +175,8 @@ def _lists_trades(section: Section) -> bool:
 
 
 def title_side(title: str) -> int | None:
-    """Of a title such as "Short positions"."""
+    """Of a title such as "Short positions", or "Securities sold, not yet purchased"."""
     found = headings.words_in(title)
-    sides = {sign_of(word) for word in found if len(word) > 3 and word not in ("both", "flat")} - {
-        None
-    }
-    plain = all(
-        sign_of(w)
-        or words.POSITIONS.suggested_by(w)
-        or words.ASSET_CLASS.suggested_by(w)
-        or w == "open"
-        for w in found
-    )
-    return sides.pop() if len(sides) == 1 and plain else None
+    sides = {sign_of(word) for word in found if len(word) > 3} - {None, 0}
+    is_title = len(found) <= 6 and not words.NOT_A_SIDE.suggested_by(title)
+    return sides.pop() if len(sides) == 1 and is_title else None

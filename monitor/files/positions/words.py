@@ -18,6 +18,7 @@ LOTS = Words("volume volumen lots lot объем")
 LONG = Words("long bought", "long", Words(hints="term value price short"))
 SHORT = Words("short sold", "short", Words(hints="term value price long name"))
 SIDE = Words(
+    "sign dir segno kierunek yon "
     "side lado direction ls bs longshort buysell sens richtung seite kaufverkauf compraventa cv "
     "направление 方向 买卖 売買",
     "side direction 方向 売買",
@@ -34,7 +35,7 @@ MARKET_VALUE = Words(
     Words(hints="cost price gain change profit loss currency"),
 )
 ACCOUNT = Words(
-    "book libro fund strategy desk depot",
+    "key book libro fund strategy desk depot",
     "account acct portfolio konto kontonummer depotnummer cuenta conta compte conto rekening "
     "cartera carteira счет 账户 帐号 账号 口座 계좌",
     Words(hints="type percent pct weight value currency of"),
@@ -50,13 +51,20 @@ LOT_DATE = Words(
 CURRENCY = Words(
     hints="currency ccy curr wahrung moneda moeda devise divisa valuta валюта 币种 通貨"
 )
-MULTIPLIER = Words("multiplier mult contractsize")
+MULTIPLIER = Words("multiplier mult contractsize pointvalue contractmultiplier")
+CURRENT = Words(hints="net closing current ending total 总")
+# Rows of one symbol that differ in one of these are not its lots.
+DISTINCTION = Words(hints="month delivery period basis series contract maturity tenor class")
+STATUS = Words(hints="status state")
+NOT_HELD = Words(hints="closed pending cancelled canceled sold expired rejected working")
+ENDED = Words("selldate solddate datesold closedate closeddate dateclosed exitdate")
 STRIKE = Words(hints="strike strk")
 KIND = Words(hints="type class category kind art typ tipo")
 SUMMARY = Words("summary total aggregate position summe resumen")
 DETAIL = Words("lot lots taxlot detail details")
 TOTAL = Words(
     "total totals grandtotal subtotal",
+    "ergebnis gesamtergebnis "
     "total totals subtotal sum summe gesamt gesamtwert depotgesamtwert zwischensumme totaal totale "
     "totalt summa suma razem toplam итого всего 合计 合計 总计 小计 小計 합계",
 )

@@ -62,10 +62,18 @@ def price_columns(
     named, quotes = named_price(free, options), _named_quotes(free)
     if named or quotes:
         _require_borne_out(named, bar, steps)
+        if named and not (has_symbols or is_bar or options.returns):
+            _require_no_ticker(named, numeric, steps)
         return Prices(named, quotes, bars=is_bar)
     if not any(header):
         return _by_values(numeric, bar, steps, every)
-    if any(each.heading in headings.RETURN for each in numeric) and not any(map(_hint, numeric)):
+    returns = [each for each in numeric if headings.RETURN.suggested_by(each.heading)]
+    if options.returns and len(returns) == 1 == len(numeric) and has_symbols:
+        return Prices(returns[0])
+    only_returns = len(returns) == len(numeric) > 0 or any(
+        c.heading in headings.RETURN for c in returns
+    )
+    if only_returns and not options.returns and not any(map(_hint, numeric)):
         raise UnreadableError(f"no price column in {shown(header)}; give {option('returns', True)}")
     if close := _close_of_bar(numeric, bar, steps, is_bar):
         return Prices(close, bars=True)
@@ -114,6 +122,20 @@ def _require_borne_out(price: Column | None, bar: Bar | None, steps: Steps) -> N
             f"the values of {bar.close.label} behave as a close does, and those of {price.label} "
             f"do not; check the header, and give {choices}"
         )
+
+
+def _require_no_ticker(price: Column, numeric: list[Column], steps: Steps) -> None:
+    """MID is a fund, among columns of other tickers."""
+    if not (looks_like_ticker(price.heading) and len(price.heading) <= 4 and len(price.numbers)):
+        return
+    for other in numeric[:50]:
+        unrelated = not 0.95 < np.median(other.numbers) / (np.median(price.numbers) or 1) < 1.05
+        is_ticker = looks_like_ticker(other.heading) and not headings.is_familiar(other.heading)
+        if is_ticker and unrelated and not other.is_whole and not unlike_a_price(other, steps):
+            raise UnreadableError(
+                f"{price.label} may be the price, or a symbol as {other.label} may be; "
+                f"give {option('price_column', price.choice)} or {option('wide', True)}"
+            )
 
 
 def _hint(column: Column) -> int:
@@ -248,5 +270,6 @@ def _wide(columns: list[Column], header: list[str]) -> Prices:
 
 def _no_price(header: list[str]) -> UnreadableError:
     return UnreadableError(
-        f"no price column in {shown(header)}; name it with {option('price_column')}"
+        f"no price column in {shown(header)}; name it with {option('price_column')}, "
+        f"or give {option('wide', True)} if each column is a symbol"
     )

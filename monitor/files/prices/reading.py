@@ -24,7 +24,7 @@ from monitor.files.tables.table import Table
 from riskcore.arrays import Ints
 from riskcore.names import LONGEST_NAME
 from riskcore.records import Records
-from riskcore.times import DAY, HOUR, format_duration, format_instant
+from riskcore.times import DAY, HOUR, NEVER, format_duration, format_instant
 
 MOST_SYMBOLS = 100_000
 
@@ -112,10 +112,12 @@ def _read(
         )
     if reader.dates and survey.has_odd_rows:  # a date's close outranks a price during that day
         _rewrite(result, spool, one_for_each(spool.merged(result.runs), DAY, last=False))
+    repeated = [f"left out {read - result.rows:,} rows that repeat a time"] * (read > result.rows)
+    if daily:
+        repeated += _drop_weekly_start(result, spool, survey.daily_starts())
     if daily and not reader.dates:
         remarks += _date_the_midnights(result, spool, survey, reader.layout.zone)
     understood = "; ".join(reader.understood() + remarks)
-    repeated = [f"left out {read - result.rows:,} rows that repeat a time"] * (read > result.rows)
     result.skipped = reader.skipped
     result.notes = [f"{result.name}: {_contents(result)} ({understood})"]
     if (
@@ -154,6 +156,15 @@ def _surveyed(table: PriceTable, spool: Spool, whole: bool) -> Survey:
 
 def _rewrite(table: PriceTable, spool: Spool, batches: Iterable[Records]) -> None:
     table.runs = [spool.add(each) for each in batches]
+
+
+def _drop_weekly_start(table: PriceTable, spool: Spool, starts: Ints) -> list[str]:
+    if not (changes := starts > NEVER).any():
+        return []
+    read, table.spans[changes] = table.rows, DAY
+    kept = (each[each["time"] >= starts[each["code"]]] for each in spool.each(table.runs))
+    _rewrite(table, spool, filter(len, kept))
+    return [f"left out {read - table.rows:,} closes a week or more apart, before daily ones"]
 
 
 def _date_the_midnights(

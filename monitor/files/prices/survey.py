@@ -8,12 +8,13 @@ import numpy as np
 
 from riskcore.arrays import Flags, Ints
 from riskcore.records import Records
-from riskcore.times import DAY, HOUR, MINUTE, NEVER, SECOND
+from riskcore.times import DAY, FOREVER, HOUR, MINUTE, NEVER, SECOND
 
 # Daily closes come less than a day apart around a clock change or a half-day session.
 _SHORTEST_DAY = 20 * HOUR
 _MOST_GAPS = 1000  # distinct lengths that are counted, from the shortest
 _JUMP = 0.005
+_ENOUGH_GAPS = 10
 # The period in days that each gap in days may stand for, allowing for holidays.
 _PERIODS = {7: (5, 9), 14: (12, 16), 30: (26, 35), 91: (85, 96), 365: (358, 372)}
 _PERIOD_OF_GAP = np.zeros(374, np.int64)
@@ -41,6 +42,9 @@ class Survey:
         # Rows at a time of day that may be a midnight further east, and those on each weekday.
         self._evenings = np.zeros((symbols, 7), np.int64)
         self._earliest_evening = np.full(symbols, DAY)
+        self._midnights = np.zeros(symbols, np.int64)  # as London has in winter
+        # When each symbol first had closes on two days running, and its long gaps until then.
+        self._daily_from, self._long_before = np.full(symbols, FOREVER), np.zeros(symbols, np.int64)
         self._rows = np.zeros(symbols, np.int64)
         self.steps = self.clashes = self.jumps = 0
         self.clash: Step | None = None  # the first time that has two prices
@@ -80,6 +84,11 @@ class Survey:
         longer = (total >= 3) & (4 * counts.max(axis=1) >= 3 * total)
         return np.where(longer, np.array([*_PERIODS])[counts.argmax(axis=1)], 1) * DAY
 
+    def daily_starts(self) -> Ints:
+        """For a symbol whose closes are weekly at first and daily later, when that changes."""
+        changes = (self._long_before >= _ENOUGH_GAPS) & (self._periods[:, 0] >= 2 * _ENOUGH_GAPS)
+        return np.where(changes & (self._daily_from < FOREVER), self._daily_from, NEVER)
+
     def eves(self) -> tuple[Flags, Ints]:
         """Which symbols close from Sunday to Thursday in UTC, and how early in the day.
 
@@ -88,7 +97,7 @@ class Survey:
         all_week = self._evenings.sum(axis=1)
         weekend = self._evenings[:, _FRIDAY : _FRIDAY + 2].sum(axis=1)
         sundays = self._evenings[:, _SUNDAY]
-        nearly_all = all_week >= self._rows - np.maximum(self._rows // 100, 1)
+        nearly_all = all_week + self._midnights >= self._rows - np.maximum(self._rows // 100, 1)
         return nearly_all & (all_week > 1) & (sundays > 20 * weekend), self._earliest_evening
 
     def _add(self, ticks: Records) -> bool:
@@ -118,6 +127,7 @@ class Survey:
         self.clashes, self.clash = self.clashes + len(clashes), self.clash or first(clashes)
         self.jumps, self.jump = self.jumps + len(jumps), self.jump or first(jumps)
         self._count_gaps(gaps, codes)
+        self._find_daily_start(gaps, before, codes)
         self._count_evenings(times, codes)
         return True
 
@@ -135,8 +145,17 @@ class Survey:
             self._periods.ravel(), codes[long] * (len(_PERIODS) + 1) + _PERIOD_OF_GAP[days], 1
         )
 
+    def _find_daily_start(self, gaps: Ints, before: Ints, codes: Ints) -> None:
+        if len(open_ := np.flatnonzero(self._daily_from[codes] == FOREVER)):
+            gaps, before, codes = gaps[open_], before[open_], codes[open_]
+            daily = (gaps > 0) & (gaps < 2 * DAY - HOUR)
+            np.minimum.at(self._daily_from, codes[daily], before[daily])
+            long = (gaps > 4 * DAY + HOUR) & (before < self._daily_from[codes])
+            self._long_before += np.bincount(codes[long], minlength=len(self._rows))
+
     def _count_evenings(self, times: Ints, codes: Ints) -> None:
         clock = times % DAY
+        self._midnights += np.bincount(codes[clock == 0], minlength=len(self._rows))
         late = np.flatnonzero(clock >= 10 * HOUR)
         late = late[clock[late] % (15 * MINUTE) == 0]
         np.add.at(self._evenings.ravel(), codes[late] * 7 + times[late] // DAY % 7, 1)

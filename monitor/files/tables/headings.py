@@ -85,7 +85,7 @@ SYMBOL = Words(
     "papel emisora code codigo isin name nombre nome",
     "symbol symbols symbole symbool ticker sym symb tckr secid seccode permno tscode stockcode "
     "instrumento securitycode securityid instrumentid instid productid codneg codigodenegociacao "
-    "epic tidm kortnamn sembol isin cusip sedol wkn тикер символ 代码 代號 コード 종목코드 티커",
+    "epic tidm kortnamn sembol isin cusip sedol wkn тикер символ 合约 代码 代號 コード 종목코드 티커",
     Words(hints="type suffix class exchange currency status underlying source 交易所 市场"),
 )
 ADJUSTED = Words(
@@ -138,7 +138,11 @@ PRICE = Words(
 )
 # CRSP puts a minus on a price that is the mid of two quotes.
 SIGN_MARKS_QUOTE = Words("prc dlyprc mthprc altprc")
-RETURN = Words("return returns ret dailyreturn retorno rendimiento rentabilidad rentabilidade")
+RETURN = Words(
+    "return returns ret dailyreturn retorno rendimiento rentabilidad rentabilidade",
+    "return returns",
+    Words(hints="index price"),
+)
 # These name a price only in a table that has nothing better, and no other numbers.
 VALUE = Words("value valor rate nav level")
 QUANTITY = Words(
@@ -148,7 +152,7 @@ QUANTITY = Words(
     "nominal nominale количество колво 数量 股数 股數 株数 持仓 余额 수량",
     Words(
         hints="price value cost date time type change percent pct outstanding available pending "
-        "blocked frozen loaned disponivel indisponivel 可用 可卖 冻结 注文 가능"
+        "blocked frozen loaned disponivel indisponivel 可用 可卖 冻结 注文 가능 价"
     ),
 )
 

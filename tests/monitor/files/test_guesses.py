@@ -182,6 +182,31 @@ def test_spacing_is_each_symbols_own_and_survives_an_odd_row(file):
     assert set(read_ticks([file("time,price", *rows)]).spans.values()) == {MINUTE}
 
 
+def test_weekly_closes_before_daily_ones_are_left_out(file):
+    weeks = [DAYS[0] - timedelta(7 * back) for back in range(120, 0, -1)]
+    (ticks,) = read_ticks([file("date,close", *((day, 1) for day in weeks + DAYS))]).by_span()
+    assert (len(ticks), ticks.span) == (len(DAYS), DAY)
+
+
+def test_londons_midnights_keep_their_dates_in_summer_too(file):
+    summer = [f"{day + timedelta(139)}T23:00:00Z" for day in DAYS]
+    rows = ((when, 1) for when in [f"{day}T00:00:00Z" for day in DAYS] + summer)
+    assert prices(file("time,close", *rows))["X"][30][0] == "2024-06-03"
+
+
+def test_a_ticker_that_is_a_word_for_a_price_asks(file):
+    path = file("Date,AAPL,MID", *((day, 170.5, 50.5) for day in DAYS))
+    assert [list(latest(path, flag)) for flag in advice(prices, path)[1]] == [
+        ["X"],
+        ["AAPL", "MID"],
+    ]
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_refused(file):
+    days = (f"{d:%m/%d/%Y}" if d.day > 12 else f"{d:%Y-%d-%m}" for d in DAYS)
+    assert "swapped" in advice(prices, file("date,close", *((day, 1) for day in days)))[0]
+
+
 def test_closes_from_sunday_to_thursday_may_be_midnights(file):
     path = file("time,close", *((f"{day - timedelta(1)}T11:00:00Z", 1) for day in DAYS))
     assert prices(path, advice(prices, path)[1][0])["X"][0][0] == "2024-01-15"

@@ -37,6 +37,14 @@ def file(tmp_path):
     "content",
     [
         "A,100 / B,-30",
+        "symbol,qty,is_short / A,100,False / B,30,True",
+        "symbol,qty,sign / A,100,1 / B,30,-1",
+        "symbol,qty (000s) / A,0.1 / B,-0.03",
+        "symbol,opening qty,closing quantity / A,5,100 / B,7,-30",
+        "Row Labels,Sum of Quantity / Tech,100 / A,100 / Oil,-30 / B,-30",
+        "symbol,qty / A,100 / B,-30 / All,70",
+        "Stocks / symbol,qty / A,100 /  / Written options / symbol,qty / B,30",
+        '{"A": 100, "B": -30}',
         "``` / symbol,qty / A,１００ / B,-30 / ```",
         "symbol,long,short / A,100, / B,,30",
         "symbol,qty,B/S / A,100,B / B,30,S",
@@ -77,6 +85,17 @@ def test_a_ticker_is_no_total_and_no_cash(file):
             "Joint / symbol,qty / A,1 /  / Pension / symbol,qty / B,2",
             "tables",
             [{"A": 1}, {"A": 1, "B": 2}],
+        ),
+        (
+            "symbol,qty,type / A,100,Stock / A,-1,Call",
+            "an option",
+            [{"A Stock": 100, "A Call": -1}],
+        ),
+        ("symbol,qty,status / A,1,Open / B,2,Closed", "not be held", [{"A": 1}]),
+        (
+            "symbol,qty,month / A,1,H / A,-1,M",
+            "not be lots",
+            [{"A": -1}, {"A H": 1, "A M": -1}, {"A": 0}],
         ),
         ("symbol,amount / A,5000", "not money", [{"A": 5000}]),
         (
