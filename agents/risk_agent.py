@@ -1,13 +1,13 @@
 """The second Faust agent: frames and fills in, risk figures out.
 
-It gives each shard's input to that shard's engine, which closes bars, updates the models and
-judges forecasts. The shard's runner then publishes what changed. With Kafka it scales by shard.
+It gives the log's input to the worker's engine, which closes bars, updates the models and judges
+forecasts. The publisher then values and publishes the books of the worker's shards.
 """
 
 from collections.abc import AsyncIterable, Callable
 
 from agents.log.transport import Channels
-from agents.messages.batches import ShardInput
+from agents.messages.batches import LogInput
 from agents.shard.ownership import OwnedShards
 from agents.supervisor import Supervisor
 
@@ -15,14 +15,14 @@ from agents.supervisor import Supervisor
 def add_risk_agent(
     channels: Channels,
     shards: OwnedShards,
-    is_behind: Callable[[ShardInput], bool],
+    is_behind: Callable[[LogInput], bool],
     supervisor: Supervisor,
 ) -> None:
-    """A shard that `is_behind` on its input publishes less often, so that it catches up."""
+    """A worker that `is_behind` on its input publishes less often, so that it catches up."""
 
-    @channels.app.agent(channels.shard_inputs, name="risk_agent")
-    async def risk_agent(stream: AsyncIterable[ShardInput]) -> None:
+    @channels.app.agent(channels.log_inputs, name="risk_agent")
+    async def risk_agent(stream: AsyncIterable[LogInput]) -> None:
         with supervisor.fatal_errors("risk_agent"):
-            async for shard_input in stream:
-                await shards.apply(shard_input, is_behind(shard_input))
+            async for log_input in stream:
+                await shards.apply(log_input, is_behind(log_input))
                 channels.acknowledge()

@@ -2,7 +2,7 @@
 first to end in any other way stops the worker."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Collection, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -75,8 +75,8 @@ class Supervisor:
         except Exception as error:
             self.fail(error, name)
 
-    async def cancel_all(self, except_for: Collection[asyncio.Task[None]]) -> None:
-        await cancel(*self._tasks.difference(except_for))
+    async def cancel_all(self) -> None:
+        await cancel(*self._tasks)
 
     def _task_ended(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)

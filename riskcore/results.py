@@ -99,6 +99,7 @@ class BookSnapshot(Struct, kw_only=True):
     book: str
     parent: str | None = None
     as_of: str | None  # the event time of the book's newest price
+    risk_as_of: str | None = None  # and of the newest in its risk, limits, coverage and status
     status: Status
     reason: str | None  # why the status is not ok, in words
     currency: str

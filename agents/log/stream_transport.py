@@ -15,14 +15,14 @@ from agents.log.backlog import MOST_SECONDS_BEHIND, Backlog
 from agents.log.faust_internals import BrokerlessApp, hand_over
 from agents.log.fill_stream import keep_moving_fills, move_waiting_fills
 from agents.log.transport import Channels, ShardOwner
-from agents.messages.batches import START, Batch, Offset, ReducedBatch, ShardInput
+from agents.messages.batches import START, Batch, LogInput, Offset, ReducedBatch
 from agents.messages.control import Advance, Control, encode_control
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from agents.storage.checkpoint import Checkpoint
+from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.connection import Connection
 from agents.storage.dependency import Dependency
-from agents.storage.layout import Layout
+from agents.storage.layout import LEAD, Layout
 from agents.supervisor import Supervisor
 from riskcore.feed.ticks import Ticks
 from riskcore.times import MILLISECOND, NEVER
@@ -32,7 +32,7 @@ _QUEUED_BATCHES = 2
 _BATCH_MESSAGES = 10_000
 _BATCH_BYTES = 4 * 2**20
 # A batch has a fixed cost, so a busy feed is left to gather between reads.
-_BUSY_BYTES, _BUSY_PAUSE = 4096, 0.015
+_BUSY_BYTES, _BUSY_PAUSE = 4096, 0.005
 _BLOCK_MILLISECONDS = 500
 _MOST_BYTES_BEHIND = 64 * 2**20
 _RECORDED_AHEAD = 4  # messages of a replay
@@ -58,8 +58,8 @@ class StreamTransport:
         self._connection = connection
         self._app = BrokerlessApp("tailwatch")
         self._batches: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
-        self._shard_inputs: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
-        self.channels = Channels(self._app, self._batches, self._forward, self._shard_inputs)
+        self._log_inputs: ChannelT[Any] = self._app.channel(maxsize=_QUEUED_BATCHES)
+        self.channels = Channels(self._app, self._batches, self._forward, self._log_inputs)
         self._owner: ShardOwner | None = None
         self._in_flight = Backlog(self._applied)  # messages read
         self._written = Backlog(self._applied)  # bytes logged by this process
@@ -97,7 +97,8 @@ class StreamTransport:
         async with self._connection.guarded() as client:
             newest = cast(_Entries, await client.xrevrange(keys.TICKS, count=1))
         log_end = _offset(newest[0][0]) if newest else START
-        self._read_to = await owner.acquire(Layout("a Redis stream"), log_end)
+        await owner.acquire(Layout("a Redis stream"), LEAD, log_end)
+        self._read_to = owner.position
         self._expect(log_end)
         await self._app.start()
         supervisor.keep("tick_reader", self._keep_reading, stops_input=True)
@@ -129,7 +130,10 @@ class StreamTransport:
     async def signal(self, source: int, control: Control) -> None:
         await self.append(encode_control(control))
 
-    async def release(self, shard: int, checkpoint: Checkpoint) -> None:
+    async def rest_of(self, shard: int, position: Offset) -> LogInput:
+        return LogInput(position, [])  # its one shard has the one log
+
+    async def release(self, checkpoint: Checkpoint) -> None:
         if checkpoint.position > START:
             major, minor = checkpoint.position
             async with self._connection.guarded() as client:
@@ -138,10 +142,10 @@ class StreamTransport:
             self._read_and_kept = max(self._read_and_kept - trimmed, 0)
 
     def _applied(self) -> Offset:
-        return self._owner.position(0) if self._owner else START
+        return self._owner.position if self._owner else START
 
     async def _forward(self, reduced: ReducedBatch) -> None:
-        await hand_over(self._shard_inputs, ShardInput(0, reduced.last, [reduced]))
+        await hand_over(self._log_inputs, LogInput(reduced.last, [reduced]))
 
     def _expect(self, position: Offset) -> None:
         if position > self._read_to:

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import faust
 from faust.types import ChannelT
 
-from agents.messages.batches import Offset, ReducedBatch
+from agents.messages.batches import LogInput, Offset, ReducedBatch
 from agents.messages.control import Control
-from agents.storage.checkpoint import Checkpoint
+from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.dependency import Dependency
 from agents.storage.layout import Layout
 from agents.supervisor import Supervisor
@@ -22,8 +22,8 @@ class Channels:
 
     app: faust.App
     batches: ChannelT[Any]  # the tick agent's input
-    forward: Callable[[ReducedBatch], Awaitable[None]]  # takes its output to every shard
-    shard_inputs: ChannelT[Any]  # the risk agent's input
+    forward: Callable[[ReducedBatch], Awaitable[None]]  # takes its output to every worker
+    log_inputs: ChannelT[Any]  # the risk agent's input
     acknowledge: Callable[[], None] = lambda: None  # told when one has been applied
 
 
@@ -34,17 +34,29 @@ class ShardOwner(Protocol):
     def numbers(self) -> set[int]:
         """The shards that it runs."""
 
-    async def acquire(self, layout: Layout, log_end: Offset) -> Offset:
-        """Take a shard on. Return the position after which its input must be delivered."""
+    @property
+    def position(self) -> Offset:
+        """How far its replica has applied the log."""
 
-    async def relinquish(self, shard: int) -> None:
-        """Checkpoint a shard and stop running it."""
+    async def load(self, layout: Layout, log_end: Offset) -> None:
+        """Build its replica from the checkpoint, or else from the history."""
 
-    def position(self, shard: int) -> Offset:
-        """How far a shard has applied its log."""
+    async def acquire(self, layout: Layout, number: int, log_end: Offset) -> None:
+        """Take a shard on, and load the replica if there is none."""
+
+    async def relinquish(self, *numbers: int) -> None:
+        """Write out what these shards hold, and stop running them."""
+
+    async def has_strayed(self) -> bool:
+        """Whether its replica contradicts the checkpoint."""
 
 
-class Transport(Protocol):
+class Logs(Protocol):
+    async def rest_of(self, shard: int, position: Offset) -> LogInput:
+        """What a shard's own log holds past a position, as format 1 kept one for each."""
+
+
+class Transport(Logs, Protocol):
     """Every write returns only once it is in the log. It may raise UnavailableError."""
 
     channels: Channels
@@ -95,5 +107,5 @@ class Transport(Protocol):
     async def signal(self, source: int, control: Control) -> None:
         """Log a control message, behind the ticks that the source already has."""
 
-    async def release(self, shard: int, checkpoint: Checkpoint) -> None:
+    async def release(self, checkpoint: Checkpoint) -> None:
         """The input up to this checkpoint is needed no more."""

@@ -72,9 +72,9 @@ class Piece(Struct, frozen=True):
 
 
 @dataclass(frozen=True, slots=True)
-class ShardInput:
-    """Reduced batches for one shard, which bring it to `position` in its own log."""
+class LogInput:
+    """Reduced batches, which bring a replica to `position` in the log."""
 
-    shard: int
     position: Offset
     batches: Sequence[ReducedBatch | Piece]
+    after: Offset | None = None  # where the replica must stand, if it can be replaced meanwhile

@@ -69,6 +69,7 @@ class Settle(Struct, frozen=True, tag=True):
 
     book: str
     changes: list[Fill | Positions]
+    shard: int | None = None  # by default, the one that checks the book
 
 
 class Query(Struct, frozen=True, tag=True):

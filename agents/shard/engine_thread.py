@@ -25,7 +25,8 @@ class EngineThread:
     ) -> _Result:
         """Calls run one at a time, in the order that they were made."""
         loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._executor, partial(work, *arguments, **keywords))
+        call = partial(self._after_questions, partial(work, *arguments, **keywords))
+        return await loop.run_in_executor(self._executor, call)
 
     async def ask(self, question: Callable[[], _Result]) -> _Result:
         """Like `run`, for a call that gives no engine input, and so can be let in by `give_way`."""
@@ -46,7 +47,9 @@ class EngineThread:
         results: list[Future[_Result]] = [Future() for _ in items]
 
         def step(at: int) -> None:
-            if at < len(items) and _settle(results[at], partial(work, items[at])):
+            if at < len(items) and _settle(
+                results[at], partial(self._after_questions, partial(work, items[at]))
+            ):
                 self._executor.submit(step, at + 1)
 
         self._executor.submit(step, 0)
@@ -56,6 +59,10 @@ class EngineThread:
         finally:
             for result in results:
                 result.cancel()
+
+    def _after_questions(self, work: Callable[[], _Result]) -> _Result:
+        self.give_way()
+        return work()
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)

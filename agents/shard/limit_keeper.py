@@ -6,7 +6,7 @@ runs on the engine's thread, one call at a time, which is what keeps concurrent 
 
 import uuid
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
@@ -39,32 +39,27 @@ _STORED = msgspec.json.Decoder(_StoredReservation | _StoredLimitState)
 
 
 class LimitKeeper:
-    """`checkpointed` says how much of each reservation had filled by the checkpoint."""
-
-    def __init__(
-        self,
-        state_entries: Iterable[bytes],
-        checkpointed: Iterable[Reservation],
-        outbox: deque[OutboxEntry],
-    ) -> None:
+    def __init__(self, state_entries: Iterable[bytes], outbox: deque[OutboxEntry]) -> None:
         self._outbox = outbox
         read = [_STORED.decode(each) for each in state_entries]
-        self.limit_states: dict[tuple[str, str], LimitState] = {
-            (each.book, each.limit): each.state
-            for each in read
-            if isinstance(each, _StoredLimitState)
-        }
-        filled = {(each.book, each.id, each.made): each.filled for each in checkpointed}
-        held = [each.reservation for each in read if isinstance(each, _StoredReservation)]
-        for each in held:
-            each.filled = filled.get((each.book, each.id, each.made), {})
-        self._reservations = Reservations(held)
+        self.limit_states = _limit_states(read)
+        self._inherited: dict[tuple[str, str], LimitState] = {}
+        self._reservations = Reservations(
+            each.reservation for each in read if isinstance(each, _StoredReservation)
+        )
 
-    def partly_filled(self) -> list[Reservation]:
-        held = self._reservations.held.values()
-        return [
-            msgspec.structs.replace(each, filled=dict(each.filled)) for each in held if each.filled
-        ]
+    def inherit_states(self, state_entries: Iterable[bytes]) -> None:
+        """Format 1 kept a limit's state with its family's shard."""
+        self._inherited |= _limit_states(_STORED.decode(each) for each in state_entries)
+
+    def catch_up(self, filled: Iterable[Reservation], fills: Iterable[tuple[Fill, int]]) -> None:
+        """Count the fills that a former owner may have missed, after those of format 1."""
+        for each in filled:
+            held = self._reservations.held.get((each.book, each.id))
+            if held and held.made == each.made and not held.counted:
+                held.filled = dict(each.filled)
+        for fill, arrival in fills:
+            self.note_fill(fill, arrival)
 
     def check(
         self,
@@ -108,24 +103,36 @@ class LimitKeeper:
         self._released(self._reservations.expire(now), "timed_out", now)
 
     def note_fill(self, fill: Fill, arrival: int) -> None:
-        used_up = self._reservations.use(fill, arrival)
-        self._released([used_up] if used_up else [], "filled", arrival)
+        if (used := self._reservations.use(fill, arrival)) is None:
+            return
+        if (used.book, used.id) in self._reservations.held:
+            self._outbox.append(OutboxEntry(None, "", b"", _reservation_entry(used)))
+        else:
+            self._released([used], "filled", arrival)
 
     def announce(self, events: Iterable[LimitEvent]) -> None:
         for event in events:
+            self.limit_states[event.book, event.limit] = event.state
             state = _limit_entry(event.book, event.limit, event.state)
             self._outbox.append(
                 OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event), state)
             )
 
-    def keep_only(self, limits: Mapping[str, Iterable[str]]) -> None:
-        """Forget the states of limits that are no longer configured."""
+    def keep_only(self, limits: Mapping[str, Iterable[str]], is_own: Callable[[str], bool]) -> None:
+        """Keep the states of its own books' limits. Redis forgets those no longer configured."""
+        for key, state in self._inherited.items():
+            if is_own(key[0]) and key not in self.limit_states:
+                self.limit_states[key] = state
+                self._outbox.append(OutboxEntry(None, "", b"", _limit_entry(*key, state)))
+        self._inherited = {}
         for book, limit in list(self.limit_states):
             if limit not in limits.get(book, ()):
                 del self.limit_states[book, limit]
                 self._outbox.append(
                     OutboxEntry(None, "", b"", StateEntry(f"limit\n{book}\n{limit}", b""))
                 )
+            elif not is_own(book):
+                del self.limit_states[book, limit]
 
     def rewrite_state(self) -> None:
         """For a Redis that has lost its data."""
@@ -147,6 +154,10 @@ class LimitKeeper:
         for each in reservations:
             gone = _reservation_entry(each)._replace(value=b"")
             self._outbox.append(release_entry(each.book, each.id, cause, now)._replace(state=gone))
+
+
+def _limit_states(read: Iterable[object]) -> dict[tuple[str, str], LimitState]:
+    return {(e.book, e.limit): e.state for e in read if isinstance(e, _StoredLimitState)}
 
 
 def _reservation_entry(held: Reservation) -> StateEntry:

@@ -1,28 +1,32 @@
-"""The shards that one worker runs: taking each on, giving it input, and letting it go."""
+"""A worker's one replica, and the shards that it runs on it: taking each on, and letting it go."""
 
 import asyncio
 import logging
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
 from typing import Protocol
 
 from prometheus_client import Histogram
 
 from agents.errors import FencedError, UnavailableError
+from agents.faults import until_available
 from agents.log.transport import Transport
 from agents.memory import release_free_memory
-from agents.messages.batches import START, Offset, ShardInput
+from agents.messages.batches import START, LogInput, Offset
 from agents.shard.engine_thread import EngineThread
+from agents.shard.migration import joined_shards
+from agents.shard.publisher import Publisher
 from agents.shard.refits import RefitPool
-from agents.shard.runner import ShardRunner
-from agents.shard.state import History, Shard
-from agents.storage.checkpoint import decode_checkpoint
+from agents.shard.replica import History, Replica, Tools
+from agents.shard.saver import MOST_UNSAVED_EVENTS, Saver
+from agents.shard.shard import Shard
+from agents.storage.checkpoints.loading import load_checkpoint, load_manifest
 from agents.storage.connection import Connection
-from agents.storage.layout import Layout, shard_of
+from agents.storage.layout import LEAD, Layout
 from agents.storage.store import ShardStore
 from agents.supervisor import Supervisor, cancel
+from riskcore.books.changes import Fill
 from riskcore.settings import EngineSettings
 
 _log = logging.getLogger(__name__)
@@ -45,95 +49,208 @@ class OwnedShards:
     ) -> None:
         self.settings = settings
         self.worker_id = uuid.uuid4().hex  # by which Redis knows their owner
-        self.runners: dict[int, ShardRunner] = {}
-        self.tasks: dict[int, asyncio.Task[None]] = {}  # each runner's
+        self.held: dict[int, Shard] = {}
         self.thread = EngineThread()
+        self.loaded: Replica | None = None
+        self.recovered_at = START  # the log's end when the replica was loaded
+        self.saver: Saver | None = None
+        self.next_input = asyncio.Event()  # set, and replaced, by each input
+        self.publisher = Publisher(
+            self, timings.publish_latency_seconds, lambda: supervisor.faults.input_problem
+        )
         self._connection = connection
         self._transport = transport
-        self._history = history
         self._supervisor = supervisor
-        self._latency = timings.publish_latency_seconds
         self._refits = RefitPool(timings.refit_seconds)
+        self._tools = Tools(history, self._refits.run, self.thread.give_way)
+        self._saving: asyncio.Task[None] | None = None
+        self._changing = asyncio.Lock()  # the replica, its settings or its shards
+
+    @property
+    def replica(self) -> Replica:
+        assert self.loaded is not None
+        return self.loaded
 
     @property
     def numbers(self) -> set[int]:
-        return set(self.runners)
+        return set(self.held)
 
-    def shard_of(self, book: str) -> int:
-        return shard_of(self.settings, book, self._transport.shards)
+    @property
+    def position(self) -> Offset:
+        return self.loaded.position if self.loaded else START
 
-    def position(self, shard: int) -> Offset:
-        return self.runners[shard].shard.position if shard in self.runners else START
+    async def load(self, layout: Layout, log_end: Offset) -> None:
+        async with self._changing:
+            await self._load(layout, log_end)
 
-    async def acquire(self, layout: Layout, log_end: Offset) -> Offset:
-        store = ShardStore(self._connection, layout.shard, self.worker_id)
-        # State that cannot be read is refused before its owner is displaced. The owner may
-        # checkpoint once more until then, so it is read again afterwards.
-        if data := await store.load_checkpoint():
-            layout.require(decode_checkpoint(data, store.checkpoint_key))
-        await store.claim()
-        data = await store.load_checkpoint()
-        stored = None if data is None else decode_checkpoint(data, store.checkpoint_key)
-        settings, entries = self.settings, await store.load_state_entries()
-        shard = await self.thread.run(
-            Shard, settings, layout, stored, entries, self._history, self._refits.run
-        )
-        del data, stored
-        await self.thread.run(release_free_memory)
-        release = partial(self._transport.release, layout.shard)
-        runner = ShardRunner(shard, store, self.thread, log_end, release, self._latency)
-        with self._unless_fenced(runner):
-            await runner.commit_settings()
-            while settings is not self.settings:  # they were reloaded meanwhile
-                await runner.reconfigure(settings := self.settings)
-            self.runners[layout.shard] = runner
-            self.tasks[layout.shard] = self._supervisor.start(self._run(runner))
-        return shard.position
+    async def acquire(self, layout: Layout, number: int, log_end: Offset) -> None:
+        async with self._changing:
+            store = ShardStore(self._connection, number, self.worker_id)
+            # State that cannot be read is refused before its owner is displaced. The owner may
+            # checkpoint once more until then, so it is read again afterwards.
+            if stored := await load_manifest(self._connection):
+                layout.require(stored)
+            await store.claim()
+            stored = await load_manifest(self._connection)
+            if self.loaded is None or (
+                stored
+                and number == LEAD
+                and (self.replica.spare_from > stored.position or self.replica.contradicts(stored))
+            ):
+                await self._load(layout, log_end)
+            shard = Shard(number, store, await store.load_state_entries(), log_end)
+            others = (other for other in range(layout.shards) if other != number)
+            for entries in [await store.load_state_entries(other) for other in others]:
+                shard.limits.inherit_states(entries)
+            await self.thread.run(self._attach, shard, stored.position if stored else START)
+            self.publisher.changed.set()
+            if number == LEAD:
+                self.saver = Saver(
+                    self.replica, shard, self.thread, stored, self._transport.release
+                )
+                self._saving = self._supervisor.start(self._keep_saving(shard, self.saver))
+                await self._commit_settings()
 
-    async def apply(self, shard_input: ShardInput, behind: bool) -> None:
-        if runner := self.runners.get(shard_input.shard):
-            with self._unless_fenced(runner):
-                await runner.apply(shard_input, behind)
+    async def apply(self, log_input: LogInput, behind: bool) -> None:
+        """Waits while too many events are unwritten, which pushes back on the log."""
+        if log_input.after in (None, self.position):  # or else the replica was loaded anew
+            await self.thread.run(self.replica.apply, log_input)
+        self.publisher.behind = behind
+        self.publisher.changed.set()
+        self.next_input.set()
+        self.next_input = asyncio.Event()
+        if (lead := self.held.get(LEAD)) and len(lead.outbox) > MOST_UNSAVED_EVENTS:
+            with self.unless_fenced(lead):
+                await until_available(lead.announce)
 
     async def reconfigure(self, settings: EngineSettings) -> None:
-        self.settings = settings
-        for runner in list(self.runners.values()):
-            with self._unless_fenced(runner):
-                await runner.reconfigure(settings)
+        async with self._changing:
+            self.settings = settings
+            if self.loaded:
+                await self.thread.run(self._reconfigure, settings)
+                self.publisher.changed.set()
+                await self._commit_settings()
 
-    async def relinquish(self, shard: int, sign_off: bool = False) -> None:
-        if (runner := self.runners.pop(shard, None)) is None:
-            return
-        await cancel(self.tasks.pop(shard))
-        try:
-            # After a failure the engine may be halfway through a frame; the log has the truth.
-            if not self._supervisor.failure.done():
-                await runner.save()
-                if sign_off:
-                    await runner.sign_off()
-        except FencedError:
-            pass  # its new owner was quicker, and recovers from the previous checkpoint
-        except UnavailableError as error:
-            _log.warning("shard %d will recover from its previous checkpoint: %s", shard, error)
+    async def has_strayed(self) -> bool:
+        """Whether the lead's checkpoint has other positions than this replica had at that point."""
+        stored = None if LEAD in self.held else await load_manifest(self._connection)
+        return stored is not None and await self.thread.run(self.replica.contradicts, stored)
+
+    async def save_soon(self) -> None:
+        """If this worker leads. What no replay could repeat then holds in any recovery too."""
+        if (lead := self.held.get(LEAD)) and self.saver:
+            with self.unless_fenced(lead):
+                await until_available(self.saver.save)
+
+    async def relinquish(self, *numbers: int, sign_off: bool = False) -> None:
+        async with self._changing:
+            shards, saver = [self.held[n] for n in numbers if n in self.held], self.saver
+            if LEAD in numbers and self._saving:
+                await cancel(self._saving)
+            try:
+                # After a failure the engine may be halfway through a frame; the log has the truth.
+                if shards and not self._supervisor.failure.done():
+                    for shard in shards:
+                        with suppress(FencedError):  # its new owner was quicker
+                            await (
+                                saver.save() if saver and shard.number == LEAD else shard.announce()
+                            )
+                    if sign_off:
+                        with suppress(FencedError):
+                            await self.publisher.sign_off(shards)
+            except UnavailableError as error:
+                _log.warning("the next start will recover from the previous checkpoint: %s", error)
+            finally:
+                for shard in shards:
+                    self._drop(shard)
 
     def close(self) -> None:
         self.thread.close()
         self._refits.close()
 
-    async def _run(self, runner: ShardRunner) -> None:
-        with self._unless_fenced(runner):
-            await runner.run(self._supervisor)
-
     @contextmanager
-    def _unless_fenced(self, runner: ShardRunner) -> Iterator[None]:
+    def unless_fenced(self, shard: Shard) -> Iterator[None]:
         """Drop a shard that another worker has claimed. Without a broker that is a failure."""
-        shard = runner.shard.layout.shard
         try:
             yield
-        except* FencedError:
+        except FencedError:
             if not self._transport.shared:
                 raise
-            if self.runners.get(shard) is runner:
-                _log.info("shard %d has moved to another worker", shard)
-                del self.runners[shard]
-                self.tasks.pop(shard).cancel()
+            if self.held.get(shard.number) is shard:
+                _log.info("shard %d has moved to another worker", shard.number)
+                self._drop(shard)
+
+    def _drop(self, shard: Shard) -> None:
+        if self.held.get(shard.number) is shard:
+            del self.held[shard.number]
+            if shard.number == LEAD:
+                self.saver = None
+                self.replica.follow()
+                if self._saving:
+                    self._saving.cancel()
+
+    async def _load(self, layout: Layout, log_end: Offset) -> None:
+        for shard in list(self.held.values()):  # they are taken on again, on the new replica
+            self._drop(shard)
+        self.publisher.await_engine()
+        replica = None
+        while replica is None:
+            if stored := await load_checkpoint(self._connection):
+                layout.require(stored.checkpoint)
+            if stored and layout.shards > 1 and not stored.checkpoint.of_all_books:
+                sources = self._connection, self._transport
+                replica = await joined_shards(
+                    self.settings, layout, stored, sources, self.thread, self._tools
+                )
+            else:
+                replica = await self.thread.run(Replica, self.settings, layout, stored, self._tools)
+        del stored
+        replica.on_fill = self._note_fill
+        first, self.loaded, self.recovered_at = self.loaded is None, replica, log_end
+        await self.thread.run(release_free_memory)
+        if first:
+            self._supervisor.keep("publishing", self.publisher.run)
+
+    async def _commit_settings(self) -> None:
+        if lead := self.held.get(LEAD):
+            with self.unless_fenced(lead):
+                dropped = self.replica.dropped_books
+                await until_available(lambda: self.publisher.withdraw(lead, dropped))
+            if self.replica.outran_log:
+                await self.save_soon()
+
+    async def _keep_saving(self, lead: Shard, saver: Saver) -> None:
+        with self.unless_fenced(lead):
+            await self._supervisor.unending("checkpoint", saver.run)
+
+    # These run on the engine's thread.
+    def _attach(self, shard: Shard, saved: Offset) -> None:
+        replica = self.replica
+        shard.limits.catch_up(replica.reservations, replica.fills)
+        self._keep_own_limits(shard)
+        replica.engine.limit_states |= shard.limits.limit_states
+        if shard.number == LEAD:
+            replica.lead(shard.outbox, saved)
+        self.held[shard.number] = shard
+
+    def _reconfigure(self, settings: EngineSettings) -> None:
+        self.replica.reconfigure(settings)
+        for shard in list(self.held.values()):
+            self._keep_own_limits(shard)
+
+    def _keep_own_limits(self, shard: Shard) -> None:
+        replica, states = self.replica, self.replica.engine.limit_states
+        limits = {name: book.limits for name, book in replica.engine.settings.books.items()}
+
+        def is_own(book: str) -> bool:
+            return replica.layout.valuer_of(book) == shard.number
+
+        shard.limits.keep_only(limits, is_own)
+        for key in [
+            key for key in states if is_own(key[0]) and key not in shard.limits.limit_states
+        ]:
+            del states[key]
+
+    def _note_fill(self, fill: Fill, arrival: int) -> None:
+        for shard in list(self.held.values()):
+            shard.limits.note_fill(fill, arrival)

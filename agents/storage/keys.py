@@ -7,6 +7,7 @@ EVENTS = "tailwatch:events"
 REJECTED = "tailwatch:rejected"
 UPDATES = "tailwatch:updates"
 REPLAYS = "tailwatch:replays"
+SEGMENTS = "tailwatch:segments"  # of the checkpoint
 PROBE = "tailwatch:probe"  # never exists
 
 

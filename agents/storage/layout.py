@@ -1,34 +1,28 @@
-"""Which log a shard reads, and which share of the books it holds."""
+"""Which log a monitor reads, and how its shards share the books."""
 
 import zlib
 from dataclasses import dataclass
 
 from agents.errors import StateError
-from agents.storage.checkpoint import Checkpoint
+from agents.storage.checkpoints.manifest import Checkpoint
 from riskcore.books.settings import lineage
 from riskcore.settings import EngineSettings
 
-
-def shard_of(settings: EngineSettings, book: str, shards: int) -> int:
-    """A family stays together, so that one check can weigh a book and all its parents."""
-    return zlib.crc32(lineage(settings.books, book)[-1].encode()) % shards
+LEAD = 0  # the shard that writes the checkpoint, the events, and the figures of instruments
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
     log: str
-    shard: int = 0
     shards: int = 1
 
-    @property
-    def leads(self) -> bool:
-        """Every shard sees every tick. One of them reports on ticks and instruments."""
-        return self.shard == 0
+    def valuer_of(self, book: str) -> int:
+        """The shard that values and publishes a book, whatever its parent."""
+        return zlib.crc32(book.encode()) % self.shards
 
-    def share(self, settings: EngineSettings) -> set[str]:
-        return {
-            book for book in settings.books if shard_of(settings, book, self.shards) == self.shard
-        }
+    def keeper_of(self, settings: EngineSettings, book: str) -> int:
+        """The one shard that checks and reserves for a whole family, which keeps limits exact."""
+        return self.valuer_of(lineage(settings.books, book)[-1])
 
     def require(self, stored: Checkpoint) -> None:
         """Refuse a checkpoint whose positions would mean nothing in this log."""

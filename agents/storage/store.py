@@ -93,8 +93,18 @@ _COMMIT = f"""{_FENCE}
 if redis.call('STRLEN', KEYS[3]) ~= tonumber(ARGV[4]) then
   return redis.error_reply('the draft of the checkpoint is incomplete')
 end
+for i = 5, #ARGV do
+  if redis.call('HEXISTS', KEYS[5], ARGV[i]) == 0 then
+    return redis.error_reply('a segment of the checkpoint is missing')
+  end
+end
 redis.call('RENAME', KEYS[3], KEYS[4])
 redis.call('PERSIST', KEYS[4])
+return {_WRITTEN}
+"""
+
+_DROP_SEGMENTS = f"""{_FENCE}
+for i = 4, #ARGV do redis.call('HDEL', KEYS[3], ARGV[i]) end
 return {_WRITTEN}
 """
 
@@ -142,18 +152,34 @@ class ShardStore:
             displaced = await client.getset(keys.owner(self._shard), self._owner)
         self._displaced, self._written = cast(bytes, displaced or b""), await self._count()
 
-    async def load_checkpoint(self) -> bytes | None:
+    async def stored_segments(self) -> set[bytes]:
         async with self._connection.guarded() as client:
-            return cast(bytes | None, await client.get(self.checkpoint_key))
+            return set(await cast(Awaitable[list[bytes]], client.hkeys(keys.SEGMENTS)))
 
-    async def save_checkpoint(self, data: bytes | memoryview) -> None:
-        """Replace the checkpoint whole, or not at all."""
+    async def add_segment(self, name: bytes, segment: bytes) -> None:
+        """It needs no fence: its name follows from its content, and only a manifest uses it."""
+        async with self._connection.guarded() as client:
+            await client.hset(keys.SEGMENTS, name, segment)
+
+    async def drop_segments(self, names: Sequence[bytes]) -> None:
+        for start in range(0, len(names), ANNOUNCED_AT_ONCE):
+            await self._run(_DROP_SEGMENTS, [keys.SEGMENTS], [*names[start:][:ANNOUNCED_AT_ONCE]])
+
+    async def drop_checkpoints(self, shards: Iterable[int]) -> None:
+        await self._run(_DELETE, [keys.checkpoint(shard) for shard in shards], [])
+
+    async def save_checkpoint(
+        self, data: bytes | memoryview, segments: Sequence[bytes] = ()
+    ) -> None:
+        """Replace the checkpoint whole, or not at all. Its `segments` must be stored."""
         draft, view = keys.draft_checkpoint(self._shard, self._owner), memoryview(data)
         async with self._connection.guarded() as client:
             await client.set(draft, view[:_CHUNK], ex=_DRAFT_SECONDS)
             for start in range(_CHUNK, len(data), _CHUNK):
                 await client.append(draft, view[start : start + _CHUNK])
-        await self._run(_COMMIT, [draft, self.checkpoint_key], [len(data)])
+        await self._run(
+            _COMMIT, [draft, self.checkpoint_key, keys.SEGMENTS], [len(data), *segments]
+        )
 
     async def announce(self, entries: Sequence[OutboxEntry]) -> None:
         async with self._counting:
@@ -162,9 +188,11 @@ class ShardStore:
             self._written += len(entries)
             self._newest.extend(entries)
 
-    async def load_state_entries(self) -> list[bytes]:
+    async def load_state_entries(self, shard: int | None = None) -> list[bytes]:
+        """Its own, or another shard's."""
+        key = keys.state_entries(self._shard if shard is None else shard)
         async with self._connection.guarded() as client:
-            return await cast(Awaitable[list[bytes]], client.hvals(keys.state_entries(self._shard)))
+            return await cast(Awaitable[list[bytes]], client.hvals(key))
 
     async def publish(
         self, books: dict[str, bytes], instruments: dict[str, bytes], lasting: bool = False

@@ -3,11 +3,11 @@
 import time
 
 from agents.log.transport import Transport
-from agents.messages.batches import ReducedBatch, ShardInput
+from agents.messages.batches import LogInput, ReducedBatch
 from agents.messages.reduction import Reducer
 from agents.risk_agent import add_risk_agent
 from agents.shard.ownership import OwnedShards
-from agents.shard.state import History
+from agents.shard.replica import History
 from agents.storage.connection import Connection
 from agents.supervisor import Supervisor
 from agents.tick_agent import add_tick_agent
@@ -49,8 +49,8 @@ class Worker:
         self._reducer = Reducer(settings)
         await self.shards.reconfigure(settings)
 
-    def _is_behind(self, shard_input: ShardInput) -> bool:
-        newest = shard_input.batches[-1] if shard_input.batches else None
+    def _is_behind(self, log_input: LogInput) -> bool:
+        newest = log_input.batches[-1] if log_input.batches else None
         arrival = newest.arrival if isinstance(newest, ReducedBatch) else None
         # Lateness alone may be only the log's clock.
         late = arrival is not None and time.time_ns() - arrival > SECOND

@@ -6,6 +6,7 @@ from collections import deque
 from agents.beat import until_beat
 from agents.faults import own_fault, tolerated
 from agents.messages.control import Advance
+from agents.storage.layout import LEAD
 from agents.worker.assembly import Worker
 from riskcore.engine.engine import RiskEngine
 from riskcore.feed.frames import Stamp
@@ -22,7 +23,7 @@ async def keep_clock(worker: Worker) -> None:
     clock, listening_since = QuietClock(worker.settings.feed), time.time_ns()
     while True:
         await until_beat(_PAUSE_SECONDS)
-        lead, now = worker.shards.runners.get(0), time.time_ns()
+        lead, now = worker.shards.held.get(LEAD), time.time_ns()
         if lead is None:
             own_fault().succeeded()  # the clock is another worker's now
         if lead is None or worker.health.hindrances() or worker.replaying:
@@ -30,7 +31,9 @@ async def keep_clock(worker: Worker) -> None:
             continue
         dependencies = worker.health.dependencies.values()
         listening_since = max(listening_since, *(each.up_since for each in dependencies))
-        due = await worker.shards.thread.run(clock.due, lead.shard.engine, now, listening_since)
+        due = await worker.shards.thread.run(
+            clock.due, worker.shards.replica.engine, now, listening_since
+        )
         # One that fails is not sent late, for ticks may have come meanwhile. It falls due again.
         if due or not clock.awaiting:
             with tolerated():

@@ -80,6 +80,18 @@ class Gateway:
         return [next(outcomes[change.book]) for change in changes]
 
     async def _settle(self, request: Settle) -> list[Outcome]:
+        shards = self._worker.router.settling_shards(request.book)
+        asked = (msgspec.structs.replace(request, shard=shard) for shard in shards)
+        answers = await asyncio.gather(*map(self._settle_on_one, asked))
+        return [
+            Outcome(
+                all(each.applied for each in outcomes),
+                next((o.rejection for o in outcomes if o.rejection), None),
+            )
+            for outcomes in zip(*answers, strict=True)
+        ]
+
+    async def _settle_on_one(self, request: Settle) -> list[Outcome]:
         try:
             return msgspec.json.decode(await self._worker.router.ask(request), type=list[Outcome])
         except UnanswerableError as error:

@@ -6,6 +6,7 @@ from agents.log.transport import Transport
 from agents.shard.ownership import OwnedShards
 from agents.storage.connection import Connection
 from agents.storage.dependency import Dependency
+from agents.storage.layout import LEAD
 from agents.supervisor import Supervisor
 from agents.worker.metrics import MetricsView
 from riskcore.times import SECOND
@@ -34,11 +35,8 @@ class Health:
         """The problems that call for a restart."""
         failure = self._supervisor.failure
         problems = [f"an agent failed: {failure.result()!r}"] if failure.done() else []
-        return problems + [
-            f"the engine of shard {shard} has stopped answering"
-            for shard, runner in self._shards.runners.items()
-            if runner.stalled
-        ]
+        stalled = self._shards.loaded is not None and self._shards.publisher.stalled
+        return problems + ["the engine has stopped answering"] * stalled
 
     def outages(self) -> list[str]:
         """Those problems, and the servers that are away."""
@@ -56,30 +54,27 @@ class Health:
 
     def hindrances(self) -> list[str]:
         """The reasons why it may not have heard all of its input."""
-        problems, runners = self.outages(), self._shards.runners.values()
+        problems, publisher = self.outages(), self._shards.publisher
         if not self.started:
             problems.append("starting or stopping")
         elif not self._transport.settled:
             problems.append("waiting for the workers to share out the books")
-        if self._transport.backlogged or any(each.report is None for each in runners):
+        if self._transport.backlogged or not all(map(publisher.is_current, self._shards.numbers)):
             problems.append("catching up with the input log")
         return problems + ([self.input_problem] if self.input_problem else [])
 
     def metrics_view(self) -> MetricsView:
-        runners, settings = dict(self._shards.runners), self._shards.settings
-        reports = {shard: report for shard, each in runners.items() if (report := each.report)}
-        lead = reports.get(0)
+        shards, settings, publisher = self._shards, self._shards.settings, self._shards.publisher
+        lead, saver = publisher.report if publisher.is_current(LEAD) else None, shards.saver
         arrival = lead.last_arrival if lead else None
         return MetricsView(
-            books=[book for report in reports.values() for book in report.books],
-            instruments=runners[0].instruments if lead else (),
+            books=publisher.snapshots(),
+            instruments=list(publisher.instruments.values()) if lead else (),
             tally=lead.tally if lead else None,
             feed_age_seconds=max(time.time_ns() - arrival, 0) / SECOND if arrival else None,
             consumer_lag=self._transport.lag,
             lost_messages=self._transport.lost,
-            checkpoint_age_seconds=max(
-                (each.checkpoint_age for each in runners.values()), default=None
-            ),
+            checkpoint_age_seconds=saver.age if saver else None,
             dependencies={name: not each.problem for name, each in self.dependencies.items()},
             configuration_current=self.configuration_current,
             configured=dict.fromkeys(settings.books, settings.methods[0]),

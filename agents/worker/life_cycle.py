@@ -29,8 +29,7 @@ async def running(worker: Worker) -> AsyncIterator[None]:
         yield
     finally:
         worker.health.started = False
-        await supervisor.cancel_all(except_for=shards.tasks.values())
-        for shard in shards.numbers:
-            await shards.relinquish(shard, sign_off=True)
+        await supervisor.cancel_all()
+        await shards.relinquish(*sorted(shards.numbers), sign_off=True)
         await worker.transport.stop()  # only now may another worker take the shards
         shards.close()

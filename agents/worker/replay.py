@@ -35,7 +35,7 @@ class Replay:
             sent += len(ticks)
             await self._send_once(ticks, sent)
             advance(len(ticks))
-        # A shard that changes hands forgets having seen the end, so that is said again.
+        # A replica that is loaded anew forgets having seen the end, so that is said again.
         while True:
             token = await until_available(partial(finish_input, self._worker.transport))
             self._worker.replaying = False
@@ -64,6 +64,6 @@ class Replay:
         await until_available(attempt)
 
     def _published(self, token: str) -> bool:
-        transport, runners = self._worker.transport, self._worker.shards.runners.values()
-        ended = all(each.finishes.count(token) >= transport.sources for each in runners)
+        transport, publisher = self._worker.transport, self._worker.shards.publisher
+        ended = publisher.finishes.count(token) >= transport.sources
         return ended and transport.settled

@@ -56,8 +56,8 @@ async def _show(url: str, worker: Worker) -> None:
     with Live(console=console, auto_refresh=False) as live:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS)
-            if report := worker.shards.runners[0].report:
-                view = Group(heading, books_table(report.books))
+            if books := worker.shards.publisher.snapshots():
+                view = Group(heading, books_table(books))
             elif view:  # the last table would pass for a current one
                 view = Group(heading, Text("No figures: the engine is not answering.", "bold red"))
             if view:

@@ -21,7 +21,7 @@ from agents.log.kafka.transport import KafkaTransport
 from agents.log.stream_transport import StreamTransport
 from agents.memory import return_large_blocks
 from agents.messages.ticks import warm_up
-from agents.shard.state import History
+from agents.shard.replica import History
 from agents.storage.connection import Connection
 from agents.worker.assembly import Worker
 from agents.worker.life_cycle import running

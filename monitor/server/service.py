@@ -53,8 +53,8 @@ class WorkerService:
         return await self._worker.router.ask(request)
 
     def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
-        runner = next(iter(self._worker.shards.runners.values()), None)
-        known = runner.shard.engine.symbols if runner else ()
+        replica = self._worker.shards.loaded
+        known = replica.engine.symbols if replica else ()
         new = [symbol for symbol in dict.fromkeys(symbols) if symbol not in known]
         return set(new[max(self._worker.settings.feed.max_symbols - len(known), 0) :])
 
@@ -111,11 +111,14 @@ class WorkerService:
 
     def _own_books(self, names: list[str]) -> dict[str, bytes | None]:
         shards = self._worker.shards
-        owners = {name: shards.runners.get(shards.shard_of(name)) for name in names}
+        if shards.loaded is None:
+            return {}
+        publisher, layout = shards.publisher, shards.replica.layout
+        current = {shard: publisher.is_current(shard) for shard in shards.numbers}
         return {
-            name: runner.books.get(name) if runner.report else None
-            for name, runner in owners.items()
-            if runner
+            name: publisher.valuer.json(name) if current[shard] else None
+            for name in names
+            if (shard := layout.valuer_of(name)) in current
         }
 
     async def _published_books(self, names: list[str]) -> dict[str, bytes | None]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from riskcore.books.legs import LEG, blank_legs
+from riskcore.arrays import Ints
+from riskcore.books.legs import LEG, NO_FACTORS, blank_legs
 from riskcore.products import PRODUCTS
 from riskcore.records import Records, State, store
 
@@ -23,6 +24,12 @@ def restore_legs(state: State) -> Records:
     places = [0, *(1 + list(PRODUCTS).index(kind) for kind in state["kinds"])]
     legs["kind"] = np.array(places)[legs["kind"]]
     return legs
+
+
+def renumbered(state: State, numbers: Ints) -> State:
+    """Stored legs, for an engine that has these numbers for their instruments."""
+    numbers = np.append(numbers, -1)  # no factor stays none
+    return state | {name: numbers[state[name]] for name in ("instrument", *NO_FACTORS)}
 
 
 def _from_format_1(state: State) -> State:

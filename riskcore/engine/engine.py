@@ -10,6 +10,7 @@ from riskcore.books.changes import Change, Fill, Positions
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
+from riskcore.books.stored_legs import renumbered
 from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
 from riskcore.engine.bookkeeper import Bookkeeper
@@ -23,6 +24,7 @@ from riskcore.factors.days import TradingDays
 from riskcore.factors.history import history_rows
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import update_marks
+from riskcore.factors.ragged import Cutter, Ragged, whole
 from riskcore.factors.refits import RefitRunner
 from riskcore.feed.frames import ROW, Frame
 from riskcore.feed.ticks import Ticks
@@ -241,12 +243,29 @@ class RiskEngine:
 
     def state(self) -> State:
         """All that the engine knows, as plain values and arrays that it will not touch again."""
+        return self.state_with(whole)
+
+    @property
+    def series(self) -> list[tuple[str, Ragged, int]]:
+        """The windows and the daily closes, which are most of the state, and how many of each."""
+        named = (pair for models in self._models for pair in models.series_by_name.items())
+        return [(name, each, len(self._instruments.marks)) for name, each in named]
+
+    def take_periods(self, other: "RiskEngine") -> None:
+        """Take over the forecasts and counts of its books. It must have had the same input."""
+        numbers = self._instruments.admit(other._instruments.symbols, always=True)
+        for mine, theirs in zip(self._periods, other._periods, strict=True):
+            state = theirs.state()
+            mine.restore(state | {"legs": renumbered(state["legs"], numbers)}, other.settings)
+
+    def state_with(self, cut: Cutter) -> State:
+        """The state, with its series as `cut` gives them."""
         fields = {name: getattr(self.settings, name) for name in EngineSettings.__struct_fields__}
         return {
             "format": STATE_FORMAT,
             "settings": msgspec.to_builtins(fields, enc_hook=float),
             "tally": msgspec.to_builtins(self.tally),
-            **self._instruments.state(),
+            **self._instruments.state(cut),
             **self._intake.state(),
             "ledger": self.holdings.ledger.state(),
             "quotes": self._marking.state(),

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.factors.ragged import each_series, places
 from riskcore.model import ModelSettings
-from riskcore.records import Records, State, restore, store
+from riskcore.records import Records, State
 
 CLOSE = np.dtype([("day", "i4"), ("price", "f8"), ("filed", "?")])  # filed: it was a daily row
 
@@ -21,6 +22,8 @@ class DailyCloses:
         self._capacity = 2 * (model.window + min(model.refit_every, model.window) + 1)
         self._rings: Records = np.zeros((0, self._capacity), CLOSE)
         self._counts: Ints = np.zeros(0, np.int64)  # written to each ring
+        self.appended: Ints = np.zeros(0, np.int64)
+        self.edits: Ints = np.zeros(0, np.int64)
 
     def grow(self, count: int) -> None:
         if (held := len(self._counts)) < count:
@@ -28,9 +31,12 @@ class DailyCloses:
             used = min(int(self._counts.max(initial=0)), self._capacity)
             rings[:held, :used] = self._rings[:, :used]  # what is never written takes no memory
             self._rings, self._counts = rings, np.pad(self._counts, (0, len(rings) - held))
+            self.appended = np.pad(self.appended, (0, len(rings) - held))
+            self.edits = np.pad(self.edits, (0, len(rings) - held))
 
     def forget(self, instruments: Ints) -> None:
         self._counts[instruments] = 0
+        self.edits[instruments] += 1
 
     def append(self, instruments: Ints, day: int, prices: Floats, filed: bool) -> None:
         closes = np.empty(len(instruments), CLOSE)
@@ -38,6 +44,7 @@ class DailyCloses:
         counts = self._counts[instruments]
         self._rings[instruments, counts % self._capacity] = closes
         self._counts[instruments] = counts + 1
+        self.appended[instruments] += 1
 
     def of(self, instrument: int) -> Records:
         """A copy, oldest first."""
@@ -48,17 +55,28 @@ class DailyCloses:
     def replace(self, instrument: int, closes: Records) -> None:
         kept = closes[-self._capacity :]
         self._rings[instrument, : len(kept)], self._counts[instrument] = kept, len(kept)
+        self.edits[instrument] += 1
 
-    def state(self, count: int) -> State:
-        held = [self.of(instrument) for instrument in range(count)]
-        joined = np.frombuffer(b"".join(each.tobytes() for each in held), CLOSE)
-        return {"lengths": np.array([len(each) for each in held], np.int64), **store(joined)}
+    @property
+    def lengths(self) -> Ints:
+        return np.minimum(self._counts, self._capacity)
+
+    def cut(self, instruments: Ints, newest: Ints) -> State:
+        at = places(self._counts[instruments] - newest, newest) % self._capacity
+        rows = instruments.repeat(newest)
+        return {
+            "lengths": newest.copy(),
+            **{n: self._rings[n][rows, at] for n in CLOSE.names or ()},
+        }
 
     def restore(self, state: State) -> None:
-        closes = restore({name: state[name] for name in CLOSE.names or ()}, CLOSE)
-        stops = np.cumsum(state["lengths"]).tolist()
-        for instrument, (length, stop) in enumerate(zip(state["lengths"], stops, strict=True)):
-            self.replace(instrument, closes[stop - length : stop])
+        if isinstance(same := state.get("same"), DailyCloses) and same._capacity == self._capacity:
+            vars(self).update(vars(same))
+            return
+        for instrument, block, part in each_series(state):
+            length = self._counts[instrument] = min(part.stop - part.start, self._capacity)
+            for name in CLOSE.names or ():
+                self._rings[name][instrument, :length] = block[name][part.stop - length : part.stop]
 
 
 def closes_from_returns(

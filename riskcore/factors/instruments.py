@@ -10,6 +10,7 @@ from riskcore.books.catalogue import Catalogue
 from riskcore.factors.estimates import EstimateCache
 from riskcore.factors.marks import blank_marks, new_watch, restore_marks
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.ragged import Cutter
 from riskcore.factors.refits import RefitRunner
 from riskcore.products.base.hidden import Role, hidden, is_hidden, role_and_subject
 from riskcore.records import State, store
@@ -92,13 +93,13 @@ class Instruments:
             models.proxies[list(proxies)] = list(proxies.values())
             models.version += 1
 
-    def state(self) -> State:
+    def state(self, cut: Cutter) -> State:
         return {
             "symbols": list(self.symbols),
             "marks": store(self.marks),
             "watch": self.watch.copy(),
             "series": self.catalogue.series,
-            "models": {str(bar): models.state() for bar, models in self.models.items()},
+            "models": {str(bar): models.state(cut) for bar, models in self.models.items()},
         }
 
     def restore(self, state: State, model_changed: bool) -> None:

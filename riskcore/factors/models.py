@@ -15,6 +15,7 @@ from riskcore.factors.model_rows import (
     restart_ewma,
     rough_residuals,
 )
+from riskcore.factors.ragged import Cutter, Ragged, whole
 from riskcore.factors.refits import RefitRunner, refit
 from riskcore.factors.seasons import Outlook, Seasons
 from riskcore.factors.series import Series
@@ -245,6 +246,7 @@ class InstrumentModels:
         others = np.delete(returns, bars)
         if len(others) and (wrong := np.abs(returns[bars]) > 6 * np.abs(others).mean()).any():
             returns[bars][wrong], self.table["garch"][instrument] = 0.0, np.nan
+            self.windows.edits[instrument] += 1
             self._rebuild(instrument)
             self.rebuild_series({int(self.series.of[instrument])} - {-1})
 
@@ -361,15 +363,21 @@ class InstrumentModels:
         live = np.maximum(variance, ewma_step(variance, running, decay))
         return np.where(self.ready, live, np.nan)
 
-    def state(self) -> State:
+    @property
+    def series_by_name(self) -> dict[str, Ragged]:
+        closes = {f"closes {self.bar}": self.daily} if self.daily else {}
+        return {f"windows {self.bar}": self.windows, **closes}
+
+    def state(self, cut: Cutter = whole) -> State:
+        cuts = [cut(name, series, len(self.table)) for name, series in self.series_by_name.items()]
         return {
             "table": store(self.table),
-            "windows": self.windows.state(len(self.table)),
+            "windows": cuts[0],
             "open_until": self.open_until,
             "current_bar": self.current_bar,
             "whole_days": self._whole_days,
             "seasons": self._seasons.state(),
-            "closes": self.daily.state(len(self.table)) if self.daily else None,
+            "closes": cuts[1] if self.daily else None,
         }
 
     def restore(self, state: State, model_changed: bool) -> None:

@@ -43,6 +43,7 @@ def refit(table: Records, windows: Windows, settings: ModelSettings, instrument:
         floor = (VOLATILITY_FLOOR * np.abs(returns).mean()) ** 2
         if np.isnan(row["garch"]):
             residuals[:] = fit.residuals / np.sqrt(np.maximum(fit.variances, floor))
+            windows.edits[instrument] += 1
         for name in ("omega", "alpha", "beta", "gamma", "mu", "phi"):
             row[name] = getattr(fit, name)
         row["floor"], row["garch"] = floor, max(fit.next_variance, floor)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.factors.ragged import each_series, places
 from riskcore.kernel import kernel
 from riskcore.records import State
 from riskcore.times import FOREVER
@@ -31,12 +32,14 @@ class Windows:
         self.stops: Ints = np.zeros(0, np.int64)
         self.lengths: Ints = np.zeros(0, np.int64)
         self.digests: Ints = np.zeros(0, np.int64)
+        self.appended: Ints = np.zeros(0, np.int64)
+        self.edits: Ints = np.zeros(0, np.int64)  # whoever changes past bars must count that here
 
     def grow(self, count: int) -> None:
         if count > len(self.stops):
             capacity = max(count, len(self.stops) * 3 // 2)
             used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
-            for name in (*_COLUMNS, "stops", "lengths", "digests"):
+            for name in (*_COLUMNS, "stops", "lengths", "digests", "appended", "edits"):
                 old = getattr(self, name)
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
                 new[used] = old[used]
@@ -44,6 +47,7 @@ class Windows:
 
     def forget(self, instruments: Ints) -> None:
         self.stops[instruments] = self.lengths[instruments] = self.digests[instruments] = 0
+        self.edits[instruments] += 1
 
     @property
     def layout(self) -> Layout:
@@ -65,27 +69,26 @@ class Windows:
     ) -> Floats:
         """Add a bar to each instrument. Return the residuals that dropped out, or zeros."""
         columns = self.returns, self.residuals, self.seasons
+        self.appended[instruments] += 1
         return _append(
             self.layout, columns, self.size, instruments, end, returns, residuals, seasons
         )
 
-    def state(self, count: int) -> State:
-        held = [self.of(instrument) for instrument in range(count)]
-        state = {"lengths": self.lengths[:count].copy()}
-        for name in _COLUMNS:
-            column = getattr(self, name)
-            state[name] = np.concatenate([np.zeros(0, column.dtype), *(column[at] for at in held)])
-        return state
+    def cut(self, instruments: Ints, newest: Ints) -> State:
+        at = places(instruments * self._width + self.stops[instruments] - newest, newest)
+        return {"lengths": newest.copy(), **{n: getattr(self, n).ravel()[at] for n in _COLUMNS}}
 
     def restore(self, state: State) -> None:
         """Take stored windows in, cut to this size."""
-        self.grow(len(state["lengths"]))
-        state = {"seasons": np.ones(len(state["ends"])), **state}
-        for instrument, stop in enumerate(np.cumsum(state["lengths"])):
-            length = min(state["lengths"][instrument], self.size)
+        if isinstance(same := state.get("same"), Windows) and same.size == self.size:
+            vars(self).update(vars(same))
+            return
+        for instrument, block, part in each_series(state):
+            length = min(part.stop - part.start, self.size)
             self.stops[instrument] = self.lengths[instrument] = length
-            for name in _COLUMNS:
-                getattr(self, name)[instrument, :length] = state[name][stop - length : stop]
+            for name in _COLUMNS:  # format 1 had no seasons
+                column = block[name][part.stop - length : part.stop] if name in block else 1
+                getattr(self, name)[instrument, :length] = column
             self.digests[instrument] = _digest_of(self.ends[instrument, :length])
 
 

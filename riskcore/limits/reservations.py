@@ -8,6 +8,8 @@ from riskcore.books.changes import Fill
 from riskcore.books.ledger import net
 from riskcore.limits.worst_case import Reach, Side
 
+_MOST_COUNTED = 50
+
 
 class Reservation(msgspec.Struct):
     book: str
@@ -17,6 +19,7 @@ class Reservation(msgspec.Struct):
     expires: int
     filled: dict[str, float] = {}
     all_or_none: bool = False
+    counted: list[tuple[int, str]] = []  # the arrivals and ids of its newest fills
 
     def remaining(self, symbol: str) -> float:
         """An overfilled order holds nothing, rather than the opposite trade."""
@@ -47,7 +50,7 @@ class Reservations:
         return [self.held.pop(key) for key in ended]
 
     def use(self, fill: Fill, arrival: int) -> Reservation | None:
-        """Count a fill against the reservation that it names. Return that, if it is used up."""
+        """Count a fill, once, against the reservation that it names. Return that, if it counted."""
         held = self.held.get((fill.book, fill.reservation or fill.id))
         # A recovery repeats old fills, which may name an earlier order with the same id.
         if (
@@ -56,8 +59,15 @@ class Reservations:
             or held.trades.get(fill.symbol, 0) * fill.quantity <= 0
         ):
             return None
+        forgotten = len(held.counted) >= _MOST_COUNTED and arrival < held.counted[0][0]
+        if forgotten or any(fill.id == each for _, each in held.counted):
+            return None
+        counted = sorted([*held.counted, (arrival, fill.id)])
+        held.counted = [each for each in counted if each[0] >= counted[-_MOST_COUNTED:][0][0]]
         held.filled[fill.symbol] = held.filled.get(fill.symbol, 0.0) + fill.quantity
-        return None if any(map(held.remaining, held.trades)) else self.cancel(held.book, held.id)
+        if not any(map(held.remaining, held.trades)):
+            self.cancel(held.book, held.id)
+        return held
 
     def reach(
         self, lineages: Mapping[str, Sequence[str]], except_for: tuple[str, str | None]

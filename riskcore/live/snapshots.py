@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Holding
+from riskcore.books.holdings import Holdings
 from riskcore.books.limit_settings import RISK_MEASURES
 from riskcore.live.coverage import Coverage
 from riskcore.live.limit_states import exposure_figures, next_state
@@ -35,14 +36,15 @@ def book_snapshots(
     names: Sequence[str],
     states: LimitStates,
     give_way: Callable[[], None] = lambda: None,
+    children_var: Mapping[str, Floats] | None = None,
 ) -> list[BookSnapshot]:
-    """`states` are the limits' states so far, which hysteresis needs."""
-    holdings = view.holdings
+    """`states` are the limits' states so far, which hysteresis needs.
+
+    `children_var` is a parent's sum [horizon, method, confidence], where the caller has it.
+    """
+    holdings, known = view.holdings, children_var or {}
     # A parent's diversification needs its children's figures.
-    children = {
-        name: [each for each in holdings.members[name] if holdings.books[each].parent == name]
-        for name in names
-    }
+    children = {name: [] if name in known else children_of(holdings, name) for name in names}
     books = list(dict.fromkeys([*names, *(each for name in names for each in children[name])]))
     rows, portfolio = {name: row for row, name in enumerate(books)}, view.portfolio(books)
     values = portfolio.total(portfolio.values(view.prices, view.time))
@@ -67,15 +69,21 @@ def book_snapshots(
                 "a position that was closed today lacks its exchange rate or its terms",
             )
         # With positions of its own, a parent is more than the sum of its children.
-        pooled = below and not holdings.ledger.accounts[name].positions
-        saved = [each["var"][below].sum(axis=0) - each["var"][row] for each in forecasts if pooled]
+        pooled = (below or name in known) and not holdings.ledger.accounts[name].positions
+        saved = [
+            (known[name][at] if name in known else each["var"][below].sum(axis=0))
+            - each["var"][row]
+            for at, each in enumerate(forecasts if pooled else ())
+        ]
+        as_of = known_instant(view.marks["time"][moving].max(initial=NEVER))
         doubts = [coverage.is_doubtful(row, at) for at in range(len(figures))]
         measures = {measure: float(amounts[row]) for measure, amounts in plain.items()}
         snapshots.append(
             BookSnapshot(
                 book=name,
                 parent=holdings.books[name].parent,
-                as_of=known_instant(view.marks["time"][moving].max(initial=NEVER)),
+                as_of=as_of,
+                risk_as_of=as_of,
                 status=status,
                 reason=reason,
                 currency=holdings.books[name].currency,
@@ -96,6 +104,10 @@ def book_snapshots(
             )
         )
     return snapshots
+
+
+def children_of(holdings: Holdings, parent: str) -> list[str]:
+    return [each for each in holdings.members[parent] if holdings.books[each].parent == parent]
 
 
 def _status(

@@ -235,8 +235,12 @@ class Periods:
             int(book): slice(offsets[was], offsets[was + 1])
             for book, was in zip(books, old_books, strict=True)
         }
+        bases = (
+            opening[parts[book]] if book in parts else self._opening[self._held.part(book)]
+            for book in range(len(self._held))
+        )
+        self._opening = np.concatenate([opening[:0], *bases])
         self._held = self._held.replacing({book: legs[part] for book, part in parts.items()})
-        self._opening = np.concatenate([opening[:0], *(opening[part] for part in parts.values())])
 
     @property
     def _unopened(self) -> Flags:

@@ -40,7 +40,7 @@ async def test_a_task_that_is_stopped_on_purpose_is_no_failure():
     supervisor.keep("chore", asyncio.Event().wait)
     await asyncio.sleep(0)
     assert supervisor.failing == {"chore": False}
-    await supervisor.cancel_all(except_for=())
+    await supervisor.cancel_all()
     assert not supervisor.failure.done()
 
 

@@ -19,15 +19,15 @@ from tests.support.servers.kafka_site import exported_books
 
 # The engine takes no input while the file `pause` exists.
 PAUSABLE = """
-import os, time, agents.log.backlog, agents.shard.limit_keeper, agents.shard.state
+import os, time, agents.log.backlog, agents.shard.limit_keeper, agents.shard.replica
 agents.log.backlog.MOST_SECONDS_BEHIND = 1
 agents.shard.limit_keeper.MOST_RESERVATIONS = 1
-apply = agents.shard.state.Shard.apply
+apply = agents.shard.replica.Replica.apply
 def paused(shard, shard_input):
     while os.path.exists("pause"):
         time.sleep(0.01)
     apply(shard, shard_input)
-agents.shard.state.Shard.apply = paused
+agents.shard.replica.Replica.apply = paused
 """
 
 

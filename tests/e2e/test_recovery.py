@@ -10,15 +10,15 @@ import redis
 
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from agents.storage.checkpoint import decode_checkpoint
+from agents.storage.checkpoints.manifest import decode_checkpoint
 from monitor.files.source import read_ticks
 from tests.support import chaos
 from tests.support.monitor_process import eventually
 
 # Small batches and frequent checkpoints give a replay of seconds many moments to be cut at.
 FINE_GRAINED = """
-import agents.shard.runner, monitor.server.jobs
-agents.shard.runner._CHECKPOINT_SECONDS = 0.2
+import agents.shard.saver, monitor.server.jobs
+agents.shard.saver._CHECKPOINT_SECONDS = 0.2
 monitor.server.jobs._BATCH = 4096
 """
 

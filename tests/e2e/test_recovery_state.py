@@ -10,7 +10,7 @@ import redis
 
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
-from agents.storage.checkpoint import FORMAT
+from agents.storage.checkpoints.manifest import FORMAT
 from tests.support.chaos import patched
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import counts, eventually, tailwatch
@@ -33,7 +33,7 @@ def wait_for_ticks(monitor):
 def test_acknowledged_ticks_survive_a_kill_and_counts_survive_a_new_configuration(
     start, desk, tmp_path
 ):
-    stuck = "import time, agents.shard.state as s\ns.Shard.apply = lambda *_: time.sleep(600)"
+    stuck = "import time, agents.shard.replica as s\ns.Replica.apply = lambda *_: time.sleep(600)"
     monitor = start("run", desk, **patched(tmp_path, stuck)).ready()
     assert monitor.request("/ticks", TICKS)[0] == 202
     monitor.stop(signal.SIGKILL)
@@ -105,7 +105,7 @@ def test_redis_with_a_password_and_tls_works_and_a_wrong_login_is_named(
 def test_an_agents_exception_exits_with_1_and_the_next_start_applies_its_input(
     start, desk, tmp_path
 ):
-    broken = "import agents.shard.state\nagents.shard.state.Shard.apply = lambda *_: 1 / 0"
+    broken = "import agents.shard.replica\nagents.shard.replica.Replica.apply = lambda *_: 1 / 0"
     monitor = start("run", desk, **patched(tmp_path, broken)).ready()
     with redis.Redis.from_url(monitor.redis_url) as client:
         client.xadd(keys.TICKS, {"data": TICKS})

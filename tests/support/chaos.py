@@ -151,5 +151,5 @@ def frequent_checkpoints(directory, seconds=0.3):
     """Variables for a monitor that checkpoints often enough for a short life to include some."""
     return patched(
         directory,
-        f"import agents.shard.runner\nagents.shard.runner._CHECKPOINT_SECONDS = {seconds}\n",
+        f"import agents.shard.saver\nagents.shard.saver._CHECKPOINT_SECONDS = {seconds}\n",
     )

@@ -35,7 +35,7 @@ async def until(probe, seconds=60):
 
 
 def accepted(worker):
-    report = worker.shards.runners[0].report
+    report = worker.shards.publisher.report
     return report and report.tally.ticks
 
 
@@ -47,4 +47,4 @@ async def send(worker, ticks):
 
 
 def snapshot(worker, book):
-    return json.loads(worker.shards.runners[0].books[book])
+    return json.loads(worker.shards.publisher.valuer.json(book))

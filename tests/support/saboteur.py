@@ -8,11 +8,12 @@ import functools
 from pathlib import Path
 
 import redis
+from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import BrokerResponseError
 from redis.asyncio.client import PubSub
 from redis.asyncio.connection import AbstractConnection
 
-import agents.shard.runner
+import agents.shard.saver
 from agents import faults
 from agents.log.faust_internals import KafkaApp
 from agents.log.kafka.writer import Writer
@@ -41,8 +42,9 @@ def _sabotage(owner, name, kind):
 
 
 def install():
-    agents.shard.runner._CHECKPOINT_SECONDS = 0.3
+    agents.shard.saver._CHECKPOINT_SECONDS = 0.3
     _sabotage(AbstractConnection, "send_packed_command", redis.ResponseError)
     _sabotage(PubSub, "get_message", redis.ResponseError)
     _sabotage(KafkaApp, "with_consumer", RefusalError)
+    _sabotage(AIOKafkaConsumer, "getmany", RefusalError)
     _sabotage(Writer, "write", RefusalError)

@@ -110,7 +110,7 @@ class Cluster:
             self._failed_trims = 0
         except (KafkaError, OSError) as error:
             self._failed_trims += 1
-            lasting = is_refusal(error) or self._failed_trims >= _TRIMS_BEFORE_WARNING * self.shards
+            lasting = is_refusal(error) or self._failed_trims >= _TRIMS_BEFORE_WARNING
             if lasting and not self._warned_of_trims:
                 self._warned_of_trims = True
                 _log.warning(

@@ -47,7 +47,9 @@ class Progress:
     async def keep_probing(self) -> None:
         while True:
             assignment = self._membership.current
-            mine = list(assignment.partitions) if assignment else []
+            address = self._cluster.address
+            mine = assignment.of(address.ticks_topic, address.fills_topic) if assignment else []
+            mine.append(TopicPartition(address.frames_topic, 0))
             with tolerated():
                 async with self._cluster.guarded(_PROBE_PATIENCE):
                     ends, gone = await self._membership.app.with_consumer(

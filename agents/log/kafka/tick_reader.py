@@ -1,7 +1,7 @@
 """Feeding the tick agent from Kafka, so that no tick is counted twice.
 
 A batch's last offset is committed, as metadata, before its frames are sent. Whoever reads the
-partition after a crash cuts the same batch, and the shards know it for a repeat.
+partition after a crash cuts the same batch, and the replicas know it for a repeat.
 """
 
 import asyncio
@@ -21,7 +21,7 @@ from agents.messages.bounds import LARGEST_MESSAGE
 from riskcore.times import MILLISECOND
 
 _log = logging.getLogger(__name__)
-# Every batch costs a commit and a message for each shard, so a trickle is gathered up.
+# Every batch costs a commit and a message, so a trickle is gathered up.
 _SHORTEST_ROUND = 0.02
 _FRAMING = 5  # bytes that Confluent's serializers put first: a zero, and a schema's id
 

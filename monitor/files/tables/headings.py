@@ -85,7 +85,8 @@ SYMBOL = Words(
     "papel emisora code codigo isin name nombre nome",
     "symbol symbols symbole symbool ticker sym symb tckr secid seccode permno tscode stockcode "
     "instrumento securitycode securityid instrumentid instid productid codneg codigodenegociacao "
-    "epic tidm kortnamn sembol isin cusip sedol wkn тикер символ 合约 代码 代號 コード 종목코드 티커",
+    "epic tidm kortnamn sembol isin cusip sedol wkn тикер символ "
+    "合约 代码 代號 コード 종목코드 티커",
     Words(hints="type suffix class exchange currency status underlying source 交易所 市场"),
 )
 ADJUSTED = Words(

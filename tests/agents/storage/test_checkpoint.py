@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from agents.errors import StateError
 from agents.messages.control import finish_input
 from agents.storage import keys
-from agents.storage.checkpoint import Checkpoint, decode_checkpoint, encode_checkpoint
+from agents.storage.checkpoints.manifest import Checkpoint, decode_checkpoint, encode_checkpoint
 from agents.storage.layout import Layout
 from riskcore.times import MINUTE
 from tests.support.local_worker import accepted, local_worker, send, snapshot, until
@@ -45,7 +45,7 @@ def test_objects_cannot_be_stored():
         encode_checkpoint(checkpoint_of({"values": np.array([object()])}))
 
 
-@pytest.mark.parametrize("layout", [Layout("another log", 0, 2), Layout("a log", 0, 4)])
+@pytest.mark.parametrize("layout", [Layout("another log", 2), Layout("a log", 4)])
 def test_a_checkpoint_of_another_log_or_shard_count_is_refused(layout):
     with pytest.raises(StateError, match="a log in 2 shard"):
         layout.require(checkpoint_of({}))
@@ -83,7 +83,7 @@ async def test_a_checkpoint_of_format_1_opens_and_continues(stored_checkpoint, r
         prices = np.tile(STORED_PRICES, (10, 1)) * [0.8, 1]
         await send(worker, bar_ticks(prices, start=OPEN + 400 * MINUTE))
         token = await finish_input(worker.transport)
-        await until(lambda: token in worker.shards.runners[0].finishes)
+        await until(lambda: token in worker.shards.publisher.finishes)
         assert counts(snapshot(worker, "pair")["risk"]) == {
             key: (seen + (12 if key[0] == "1m" else 2), breaches + 1)
             for key, (seen, breaches) in STORED_COUNTS.items()

@@ -56,12 +56,14 @@ async def test_an_id_is_announced_once_and_in_order_across_owners(claim, client)
 async def test_a_checkpoint_of_many_pieces_is_stored_whole_and_for_good(claim, client):
     store, data = await claim(), bytes(range(251)) * 10_000
     await store.save_checkpoint(data)
-    assert await store.load_checkpoint() == data
+    assert client.get(keys.checkpoint(0)) == data
     assert client.ttl(keys.checkpoint(0)) == -1
     assert not client.keys("*draft*")
 
 
-async def test_a_checkpoint_with_a_repeated_piece_leaves_the_previous_one(claim, monkeypatch):
+async def test_a_checkpoint_with_a_repeated_piece_leaves_the_previous_one(
+    claim, client, monkeypatch
+):
     store, append = await claim(), redis.asyncio.Redis.append
     await store.save_checkpoint(b"previous")
 
@@ -72,4 +74,4 @@ async def test_a_checkpoint_with_a_repeated_piece_leaves_the_previous_one(claim,
     monkeypatch.setattr(redis.asyncio.Redis, "append", append_twice)
     with pytest.raises(UnavailableError, match="incomplete"):
         await store.save_checkpoint(bytes(2**21))
-    assert await store.load_checkpoint() == b"previous"
+    assert client.get(keys.checkpoint(0)) == b"previous"

@@ -12,10 +12,10 @@ from agents.errors import FencedError, UnavailableError
 from agents.log import backlog
 from agents.messages.packed import pack_ticks
 from agents.messages.reduction import Reducer
-from agents.shard import runner
-from agents.shard.state import Shard
+from agents.shard import publisher, saver
+from agents.shard.replica import Replica
 from agents.storage import keys
-from agents.storage.checkpoint import decode_checkpoint
+from agents.storage.checkpoints.manifest import decode_checkpoint
 from agents.storage.store import ShardStore
 from monitor.server.lifecycle import http_url
 from monitor.server.service import WorkerService
@@ -55,7 +55,7 @@ async def status_of(worker, method, path, body=None):
 async def test_an_agents_exception_fails_health_and_its_input_counts_once_after_a_restart(
     owner, step, redis_server, client, monkeypatch
 ):
-    monkeypatch.setattr(runner, "_CHECKPOINT_SECONDS", 3600)
+    monkeypatch.setattr(saver, "_CHECKPOINT_SECONDS", 3600)
     async with local_worker(SETTINGS, redis_server.url) as worker:
         await send(worker, TICKS[:200])
         assert await status_of(worker, "GET", "/healthz") == 200
@@ -65,7 +65,7 @@ async def test_an_agents_exception_fails_health_and_its_input_counts_once_after_
             assert isinstance(await worker.supervisor.failure, ZeroDivisionError)
         assert await status_of(worker, "GET", "/healthz") == 503
         # A checkpoint falls due before the process has ended.
-        monkeypatch.setattr(runner, "_CHECKPOINT_SECONDS", 0)
+        monkeypatch.setattr(saver, "_CHECKPOINT_SECONDS", 0)
         await asyncio.sleep(0.4)
     assert client.xrevrange(keys.TICKS)[0][1] == {b"data": pack_ticks(TICKS[200:])}
     async with local_worker(SETTINGS, redis_server.url) as worker:
@@ -77,10 +77,10 @@ async def test_the_log_is_trimmed_only_behind_a_stored_checkpoint(
 ):
     store, refusing = ShardStore.save_checkpoint, False
 
-    async def save_as_input_arrives(self, data):
+    async def save_as_input_arrives(self, *parts):
         if refusing:
             raise UnavailableError("no room")
-        await store(self, data)
+        await store(self, *parts)
         client.xadd(keys.TICKS, {"data": pack_ticks(TICKS[200:])})
 
     async with local_worker(SETTINGS, redis_server.url) as worker:
@@ -90,10 +90,10 @@ async def test_the_log_is_trimmed_only_behind_a_stored_checkpoint(
             patch.setattr(ShardStore, "save_checkpoint", save_as_input_arrives)
             refusing = True
             with pytest.raises(UnavailableError):
-                await worker.shards.runners[0].save()
+                await worker.shards.saver.save()
             assert (saved_ticks(client), client.xlen(keys.TICKS)) == (0, 2)
             refusing = False
-            await worker.shards.runners[0].save()
+            await worker.shards.saver.save()
         assert saved_ticks(client) == 200
         assert [entry[b"data"] for _, entry in client.xrange(keys.TICKS)] == [
             pack_ticks(TICKS[200:])
@@ -103,8 +103,8 @@ async def test_the_log_is_trimmed_only_behind_a_stored_checkpoint(
 async def test_a_backlog_gets_429_and_logs_nothing_until_it_clears(
     redis_server, client, monkeypatch
 ):
-    released, apply = threading.Event(), Shard.apply
-    monkeypatch.setattr(Shard, "apply", lambda *parts: released.wait(60) and apply(*parts))
+    released, apply = threading.Event(), Replica.apply
+    monkeypatch.setattr(Replica, "apply", lambda *parts: released.wait(60) and apply(*parts))
     monkeypatch.setattr(backlog, "MOST_SECONDS_BEHIND", 0.2)
     first, second = pack_ticks(TICKS[:200]), pack_ticks(TICKS[200:])
     async with local_worker(SETTINGS, redis_server.url) as worker:
@@ -179,15 +179,13 @@ async def test_a_second_worker_on_one_redis_stops_the_first(redis_server):
 
 
 async def test_an_engine_that_hangs_during_recovery_fails_health(redis_server, client, monkeypatch):
-    released, apply = threading.Event(), Shard.apply
-    monkeypatch.setattr(Shard, "apply", lambda *parts: released.wait(60) and apply(*parts))
-    monkeypatch.setattr(runner, "_STALLED_SECONDS", 1.5)
+    released, apply = threading.Event(), Replica.apply
+    monkeypatch.setattr(Replica, "apply", lambda *parts: released.wait(60) and apply(*parts))
+    monkeypatch.setattr(publisher, "_STALLED_SECONDS", 1.5)
     client.xadd(keys.TICKS, {"data": pack_ticks(TICKS)})
     async with local_worker(SETTINGS, redis_server.url, ready=False) as worker:
         try:
-            assert await until(worker.health.liveness, 5) == [
-                "the engine of shard 0 has stopped answering"
-            ]
+            assert await until(worker.health.liveness, 5) == ["the engine has stopped answering"]
         finally:
             released.set()
         await until(lambda: not worker.health.readiness())

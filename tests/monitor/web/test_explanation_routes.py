@@ -32,7 +32,7 @@ REFUSALS = [
 
 async def test_routes_answer_and_refuse_with_stable_codes(redis_server):
     async with local_worker(SETTINGS, redis_server.url, ready=False) as worker:
-        await until(lambda: worker.shards.runners and worker.shards.runners[0].report)
+        await until(lambda: worker.shards.publisher.report)
         await send(worker, bar_ticks(PRICES))
         http = listen("127.0.0.1", 0)
         async with serve(WorkerService(worker), http, Tokens()), aiohttp.ClientSession() as session:

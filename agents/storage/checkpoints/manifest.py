@@ -1,6 +1,6 @@
-"""The stored form of a shard: its engine's state and the input that led to it.
+"""The stored form of a replica: its engine's state and the input that led to it.
 
-`agents/shard/runner.py` saves it.
+`agents/shard/saver.py` saves it.
 """
 
 import struct
@@ -12,6 +12,7 @@ import msgspec
 from agents.errors import StateError
 from agents.messages import arrays
 from agents.messages.batches import Offset, Piece
+from riskcore.books.changes import Fill
 from riskcore.limits.reservations import Reservation
 
 FORMAT = 2
@@ -26,9 +27,21 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     position: Offset
     sources: dict[int, Offset]  # how far each source of ticks has been applied
     engine: dict[str, Any]
-    reservations: list[Reservation] = []  # those partly filled
+    reservations: list[Reservation] = []  # those that format 1 had as partly filled
     arrivals: dict[int, int] = {}  # when the newest input applied of each source was logged
     pieces: list[Piece] = []  # of batches that are not yet whole
+    segments: list[bytes] = []  # all that `engine` refers to
+    of_all_books: bool = False  # format 1 had a checkpoint for each shard
+    fills: list[tuple[Fill, int]] = []  # the newest and their arrivals, for reservations to count
+    bookings: tuple[int, int] = (0, 0)  # how many there have been, and a digest of their effects
+    history: str = ""  # the stamp of a history that the engine has taken whole
+
+
+def corrupt(key: str) -> StateError:
+    return StateError(
+        f"the checkpoint in the Redis key {key} is corrupt and was left as it is; restore it from "
+        "a backup, or delete that key to start afresh without its positions and counts"
+    )
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> memoryview:
@@ -41,10 +54,7 @@ def encode_checkpoint(checkpoint: Checkpoint) -> memoryview:
 
 def decode_checkpoint(data: bytes, key: str) -> Checkpoint:
     """Raise StateError for a checkpoint that is damaged, or that a newer version wrote."""
-    damaged = StateError(
-        f"the checkpoint in the Redis key {key} is corrupt and was left as it is; restore it from "
-        "a backup, or delete that key to start afresh without its positions and counts"
-    )
+    damaged = corrupt(key)
     if len(data) < _HEADER.size or not data.startswith(_MAGIC):
         raise damaged
     _, version, checksum = _HEADER.unpack_from(data)

@@ -1,0 +1,1 @@
+"""A checkpoint is a small manifest, which names segments that never change."""
