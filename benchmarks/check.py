@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -35,6 +36,9 @@ books.{0}.limits.gross = {{ measure = "gross", max = 1e7 }}
 CHECKS = {"allowed check": (100, "within_limits"), "denied check": (10**6, "limit_exceeded")}
 _RANDOM = np.random.default_rng(0)
 
+Traded = tuple[Sequence[str], Sequence[str]]  # books and symbols
+_STANDARD = [f"book{book:02}" for book in range(BOOKS)], SYMBOLS
+
 
 def send_ticks(url: str, seconds: float) -> None:
     start, step = time.time_ns(), SECOND // MESSAGE_RATE
@@ -46,12 +50,13 @@ def send_ticks(url: str, seconds: float) -> None:
             client.xadd(keys.TICKS, {"data": pack_ticks(ticks)})
 
 
-def request(case: str) -> tuple[str, str, bytes | None]:
+def request(case: str, traded: Traded) -> tuple[str, str, bytes | None]:
     if case not in CHECKS:
         return "GET", case, None
-    trade = {"symbol": SYMBOLS[_RANDOM.integers(len(SYMBOLS))], "quantity": CHECKS[case][0]}
+    book, symbol = (names[_RANDOM.integers(len(names))] for names in traded)
+    trade = {"symbol": symbol, "quantity": CHECKS[case][0]}
     body = msgspec.json.encode({"trades": [trade]})
-    return "POST", f"/books/book{_RANDOM.integers(BOOKS):02}/check", body
+    return "POST", f"/books/{book}/check", body
 
 
 def verify(case: str, body: bytes) -> None:
@@ -59,11 +64,11 @@ def verify(case: str, body: bytes) -> None:
     assert answer["reason"] == CHECKS[case][1] if case in CHECKS else not answer["problems"], answer
 
 
-def one_at_a_time(url: str, cases: list[str]) -> dict[str, list[float]]:
+def one_at_a_time(url: str, cases: list[str], traded: Traded = _STANDARD) -> dict[str, list[float]]:
     times: dict[str, list[float]] = {case: [] for case in cases}
     with closing(http.client.HTTPConnection(url.removeprefix("http://"))) as connection:
         for case in cases * IDLE_ROUNDS:
-            arguments, started = request(case), time.perf_counter()
+            arguments, started = request(case, traded), time.perf_counter()
             connection.request(*arguments)
             body = connection.getresponse().read()
             times[case].append(1000 * (time.perf_counter() - started))
@@ -71,12 +76,14 @@ def one_at_a_time(url: str, cases: list[str]) -> dict[str, list[float]]:
     return times
 
 
-async def on_schedule(url: str, cases: list[str]) -> dict[str, list[float]]:
+async def on_schedule(
+    url: str, cases: list[str], traded: Traded = _STANDARD
+) -> dict[str, list[float]]:
     """Each request is timed from when it was due, so a stall delays all that it should."""
     times: dict[str, list[float]] = {case: [] for case in cases}
 
     async def send(case: str, due: float) -> None:
-        method, path, data = request(case)
+        method, path, data = request(case, traded)
         async with session.request(method, path, data=data) as answer:
             body = await answer.read()
         times[case].append(1000 * (time.perf_counter() - due))
@@ -93,12 +100,12 @@ async def on_schedule(url: str, cases: list[str]) -> dict[str, list[float]]:
 
 def report(title: str, times: dict[str, list[float]]) -> None:
     print(f"{title}; load average {os.getloadavg()[0]:.1f}")
-    peer = np.median(times["/healthz"])
+    peer, peer_high = np.percentile(times["/healthz"], [50, 99])
     for case, taken in times.items():
         median, high, worst = np.percentile(taken, [50, 99, 100])
         print(
             f"  {case:14}{len(taken):6} sent {median:7.2f} ms median {high:7.2f} ms at 99% "
-            f"{worst:7.2f} ms worst {median / peer:5.1f} times"
+            f"{worst:7.2f} ms worst {median / peer:5.1f} times, and {high / peer_high:.1f} at 99%"
         )
 
 

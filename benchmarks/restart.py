@@ -64,14 +64,14 @@ def main() -> None:
             books = monitor.get("/books")["books"]
             assert sum(all(row["var"] for row in book["risk"]) for book in books) == BOOKS
             with redis.Redis.from_url(monitor.redis_url) as client:
-                size = client.strlen(keys.checkpoint(0))
+                size = sum(map(len, client.hvals(keys.SEGMENTS)))
         finally:
             monitor.stop()
         for round_ in range(ROUNDS):
             monitor, taken = timed_start(directory, empty, "--data-dir", f"empty{round_}")
             monitor.stop()
             seconds["no state"].append(taken)
-    print(f"{ROUNDS} rounds; checkpoint {size / 1e6:.1f} MB; load average {os.getloadavg()[0]:.1f}")
+    print(f"{ROUNDS} rounds; segments {size / 1e6:.1f} MB; load average {os.getloadavg()[0]:.1f}")
     print(f"  {'first start':12}{first:6.2f} s, with the history")
     for case, taken in seconds.items():
         median = statistics.median(taken)

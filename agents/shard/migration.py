@@ -57,6 +57,7 @@ async def joined_shards(
         else:
             await thread.run(joined.engine.take_periods, replica.engine)
             joined.reservations += replica.reservations
+            joined.dropped_books += replica.dropped_books
         joined.fills.extend(fills)
         later = joined.position[0] + 1, 0
         joined.spare_events.extend((later, entry) for entry in events if entry.id not in known)

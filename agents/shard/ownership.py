@@ -214,7 +214,10 @@ class OwnedShards:
     async def _commit_settings(self) -> None:
         if lead := self.held.get(LEAD):
             with self.unless_fenced(lead):
-                dropped = self.replica.dropped_books
+                dropped = [
+                    name for name in self.replica.dropped_books if name not in self.settings.books
+                ]
+                self.replica.dropped_books = []
                 await until_available(lambda: self.publisher.withdraw(lead, dropped))
             if self.replica.outran_log:
                 await self.save_soon()

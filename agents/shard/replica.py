@@ -119,8 +119,9 @@ class Replica:
 
     def widen(self, settings: EngineSettings) -> None:
         """Measure every book from now on."""
-        self._share = None
+        self._share = set(settings.books)
         self.reconfigure(settings)
+        self._share = None
 
     def read_history(self, first_start: bool = False) -> int:
         """Catch up with the history files. Return how many models took bars from them."""
@@ -206,10 +207,11 @@ class Replica:
     def _build(self, settings: EngineSettings, state: State | None) -> None:
         engine = RiskEngine(settings, state, share=self._share, run_refits=self._tools.run_refits)
         engine.give_way = self._tools.give_way
-        if state and self._share is None:
+        if state:
             before = msgspec.convert(state["settings"], EngineSettings)
             self.outran_log |= not same_settings(before, settings)
-            self.dropped_books = [name for name in before.books if name not in settings.books]
+            self.dropped_books += [name for name in before.books if name not in settings.books]
+        if state and self._share is None:
             self._logged_changes = describe_changes(before, engine.settings, engine.holdings.ledger)
             for note in self._logged_changes:
                 _log.info(note)

@@ -13,9 +13,9 @@ from agents.worker.life_cycle import running
 
 
 @asynccontextmanager
-async def local_worker(settings, redis_url, ready=True):
+async def local_worker(settings, redis_url, ready=True, history=lambda _: []):
     connection = Connection(redis_url)
-    worker = Worker(settings, connection, StreamTransport(connection), lambda _: [])
+    worker = Worker(settings, connection, StreamTransport(connection), history)
     try:
         async with running(worker):
             if ready:
