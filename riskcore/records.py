@@ -17,6 +17,11 @@ def blank(shape: int | tuple[int, ...], dtype: np.dtype[np.void], **values: floa
     return records
 
 
+def copied(records: Records) -> Records:
+    """As `copy` does, but whole: NumPy copies records field by field, many times slower."""
+    return records.view(f"V{records.itemsize}").copy().view(records.dtype)
+
+
 def store(records: Records) -> State:
     return {name: records[name].copy() for name in records.dtype.names or ()}
 

@@ -13,6 +13,7 @@ from riskcore.engine.parts import Parts
 from riskcore.factors.days import TradingDays
 from riskcore.factors.marks import blank_marks, new_watch, update_marks
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.refits import GiveWay
 from riskcore.feed.frames import ROW, Frame
 from riskcore.products.base.hidden import Role, is_hidden
 from riskcore.records import Records, State
@@ -118,7 +119,8 @@ class Bars:
         if not first["outside"] and all(each["outside"].all() for each in earlier):
             for periods in self._periods:
                 if periods.models.open_until is None:
-                    periods.freeze_unopened(closed, self._holdings)
+                    with self._parts.pauses.allowed() as give_way:
+                        periods.freeze_unopened(closed, self._holdings, give_way)
 
     def _date_trades(self, first: Records) -> None:
         """Fills that came while no day was known belong to that of this tick."""
@@ -134,20 +136,28 @@ class Bars:
             m for m in self._models if m.open_until is not None and m.open_until <= through
         ]:
             models = min(due, key=lambda each: (each.open_until, each.bar))
-            end, time = models.current_bar, models.closing_time(models.current_bar)
-            events += self.expiries.settle(time)
-            horizons = [periods for periods in self._periods if periods.models is models]
-            for periods in horizons:
-                periods.open_bar(models.table["traded"], self._holdings)
-            unopened = self._unopened(models)
-            traded = models.close_bar()
-            if self._parts.marking.store.slots and models.bar == max(self._instruments.models):
-                self._parts.marking.store.restate(time)
-            for periods in horizons:
-                events += periods.close_bar(end, time, traded, unopened, self._holdings)
+            events += self.expiries.settle(models.closing_time(models.current_bar))
+            with self._parts.pauses.allowed(closing=models) as give_way:
+                events += self._close_bar(models, give_way)
         # An expiry waits for the prices of the step that it falls in.
         events += self.expiries.settle(through // self._timing.step * self._timing.step)
         return events + self._corrections.apply_due(through)
+
+    def _close_bar(self, models: InstrumentModels, give_way: GiveWay | None) -> list[Event]:
+        end, time = models.current_bar, models.closing_time(models.current_bar)
+        horizons = [periods for periods in self._periods if periods.models is models]
+        for periods in horizons:
+            periods.open_bar(models.table["traded"], self._holdings, give_way)
+        unopened = self._unopened(models)
+        traded = models.close_bar(give_way)
+        if self._parts.marking.store.slots and models.bar == max(self._instruments.models):
+            self._parts.marking.store.restate(time)
+        events: list[Event] = []
+        for periods in horizons:
+            if give_way:
+                give_way()
+            events += periods.close_bar(end, time, traded, unopened, self._holdings, give_way)
+        return events
 
     def _unopened(self, models: InstrumentModels) -> Flags | None:
         """Who missed an intraday bar at their market's open. Without hours, none can be told."""
@@ -164,6 +174,7 @@ class Bars:
         events: list[Event] = []
         for periods in self._periods if max(time, newest) > NEVER else ():
             if periods.models is models:
-                periods.open_bar(active, self._holdings)
+                with self._parts.pauses.allowed() as give_way:
+                    periods.open_bar(active, self._holdings, give_way)
                 events += periods.running_breaches(max(time, newest), prices, active)
         return events

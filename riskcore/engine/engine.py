@@ -1,6 +1,7 @@
 """The risk engine. It has no I/O and no clock, so live runs and backtests share it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -18,12 +19,13 @@ from riskcore.engine.corrections import Corrections
 from riskcore.engine.expiries import Expiries
 from riskcore.engine.intake import Intake
 from riskcore.engine.parts import Parts
+from riskcore.engine.pauses import Pauses
 from riskcore.engine.suspects import Suspects
 from riskcore.factors.days import TradingDays
 from riskcore.factors.history import history_rows
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import update_marks
-from riskcore.factors.refits import RefitRunner
+from riskcore.factors.refits import GiveWay, RefitRunner
 from riskcore.feed.frames import ROW, Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.check import check_trades
@@ -35,7 +37,7 @@ from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.quotes.marking import Marking
 from riskcore.quotes.store import QuoteStore
-from riskcore.records import Records, State
+from riskcore.records import Records, State, copied
 from riskcore.results import (
     BookSnapshot,
     Event,
@@ -90,6 +92,7 @@ class RiskEngine:
             Periods(settings, horizon, instruments, on_judgement)
             for horizon in settings.resolved_horizons
         ]
+        self._pauses = Pauses(instruments, self._periods, len(settings.books))
         if state:
             self._restore(state)
         self._intake = Intake(self._timing, instruments, self.tally, state)
@@ -112,6 +115,7 @@ class RiskEngine:
             self._suspects,
             self._marking,
             self._live_marks,
+            self._pauses,
         )
         self._bookkeeper = Bookkeeper(configured, parts, self.tally)
         expiries = Expiries(self._bookkeeper, instruments, state)
@@ -130,6 +134,18 @@ class RiskEngine:
         self._marking.seed(self._live_marks)
         for models in self._models:
             models.running_bar(self._intake.believed_steps())
+
+    @property
+    def give_way(self) -> GiveWay | None:
+        """If set, a large engine calls it every few milliseconds while it closes a bar.
+
+        It may run checks, which see the engine as it was just before, but must give no input.
+        """
+        return self._pauses.give_way
+
+    @give_way.setter
+    def give_way(self, give_way: GiveWay | None) -> None:
+        self._pauses.give_way = give_way
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Give the models the history that they lack. Return how many took any.
@@ -185,16 +201,16 @@ class RiskEngine:
         self._adjustments.show_dividends(marks)
         return LiveView(
             self.settings,
-            self._instruments,
+            self._pauses.instruments,
             marks,
             self.holdings,
-            self._periods,
+            self._pauses.periods,
             time,
             now,
             self._adjustments.unadjusted(marks),
             self._marking.rejected(),
             self._suspects.flags(),
-            self._kept_forecasts,
+            {} if self._pauses.paused else self._kept_forecasts,
         )
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
@@ -202,13 +218,14 @@ class RiskEngine:
         return book_snapshots(self.view(now), [book], self.limit_states)[0]
 
     def review(
-        self, books: Sequence[str], now: int, give_way: Callable[[], None] = lambda: None
+        self, books: Sequence[str], now: int, give_way: GiveWay | None = None
     ) -> tuple[list[BookSnapshot], list[LimitEvent]]:
         """The books' live figures, whose limit states are now taken as the current ones.
 
         `give_way` is called between stages. It may ask the engine questions, but give it no input.
         """
-        snapshots = book_snapshots(self.view(now), books, self.limit_states, give_way)
+        view = replace(self.view(now), give_way=give_way)
+        snapshots = book_snapshots(view, books, self.limit_states, give_way or (lambda: None))
         return snapshots, record_states(snapshots, self.limit_states, now)
 
     def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:
@@ -267,7 +284,7 @@ class RiskEngine:
                 periods.restore(state["periods"][_key(periods)], stored)
 
     def _live_marks(self, now: int | None = None) -> Records:
-        marks, steps = self._instruments.marks.copy(), self._intake.believed_steps()
+        marks, steps = copied(self._pauses.instruments.marks), self._intake.believed_steps()
         watch = self._instruments.watch.copy()
         for rows in steps:
             update_marks(marks, self._adjustments.on_old_basis(rows), watch)

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore.arrays import Flags
 from riskcore.books.holdings import Holdings
 from riskcore.engine.intake import Intake
+from riskcore.engine.pauses import Pauses
 from riskcore.engine.suspects import Suspects
 from riskcore.factors.instruments import Instruments
 from riskcore.quotes.marking import Marking
@@ -24,6 +25,7 @@ class Parts:
     suspects: Suspects
     marking: Marking
     live_marks: Callable[[], Records]  # with the ticks that are still pending
+    pauses: Pauses
 
     def note_moved(self, books: Iterable[str]) -> None:
         """These books' positions have changed."""

@@ -9,6 +9,7 @@ the same way from its underlying, with a ρ of either sign.
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -225,6 +226,13 @@ class EstimateCache:
         if models.version != self._version:
             self._estimates, self._version = Estimates(models, allowed), models.version
         return self._estimates
+
+    def frozen(self, models: InstrumentModels) -> "EstimateCache":
+        """For a frozen copy of its models, with all that has been worked out so far."""
+        frozen, estimates = copy(self), Estimates(models, self._estimates.allowed)
+        vars(estimates).update(vars(self.current()), models=models)
+        frozen._estimates, frozen._version = estimates, models.version
+        return frozen
 
 
 def _standardised(values: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable
+from copy import copy
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from riskcore.factors.marks import blank_marks, new_watch, restore_marks
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.refits import RefitRunner
 from riskcore.products.base.hidden import Role, hidden, is_hidden, role_and_subject
-from riskcore.records import State, store
+from riskcore.records import State, copied, store
 from riskcore.results import Tally
 from riskcore.settings import EngineSettings
 from riskcore.times import FOREVER, NEVER, SECOND, parse_duration
@@ -62,6 +63,16 @@ class Instruments:
         """Those for which a leap, by any factor, may be real."""
         flags: Flags = self.additive | (self.roles == Role.QUOTE)
         return flags
+
+    def frozen(self) -> "Instruments":
+        """A copy to value books with, which the next close leaves as it is."""
+        frozen = copy(self)
+        frozen.marks = copied(self.marks)
+        frozen.models = {bar: each.frozen() for bar, each in self.models.items()}
+        frozen.estimates = {
+            bar: each.frozen(frozen.models[bar]) for bar, each in self.estimates.items()
+        }
+        return frozen
 
     def set_level(self, instrument: int, level: float) -> None:
         """As if it had always stood there."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from riskcore.factors.model_rows import (
     restart_ewma,
     rough_residuals,
 )
-from riskcore.factors.refits import RefitRunner, refit
+from riskcore.factors.refits import GiveWay, RefitRunner, refit
 from riskcore.factors.seasons import Outlook, Seasons
 from riskcore.factors.series import Series
 from riskcore.factors.windows import Windows
@@ -23,7 +24,7 @@ from riskcore.markets.actions import CorporateAction
 from riskcore.markets.schedule import Schedule
 from riskcore.model import ModelSettings
 from riskcore.products.base.hidden import Role
-from riskcore.records import Records, State, blank, restore, store
+from riskcore.records import Records, State, blank, copied, restore, store
 from riskcore.results import Tally
 from riskcore.times import DAY, FOREVER, NEVER
 from riskcore.volatility.ewma import ewma_step
@@ -32,6 +33,7 @@ from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 # Past these a price is wrong, and a position in it would seem able to lose many times its value.
 _HIGHEST_VARIANCE, _HIGHEST_RISE = 1.0, 4.0
 _NEVER_YET = {"closed_at": NEVER, "resumed_at": NEVER}
+_REFITS_AT_ONCE = 32
 
 
 class InstrumentModels:
@@ -59,6 +61,7 @@ class InstrumentModels:
         self._schedule = schedule
         self._tally = tally
         self._runner = runner
+        self._give_way: GiveWay | None = None  # during a close
 
     def grow(self, additive: Flags, new_seeds: Ints, roles: Ints) -> None:
         self.version += 1
@@ -135,12 +138,23 @@ class InstrumentModels:
             time = max(time, int(rows["time"].max()))
         return prices, active, time
 
-    def close_bar(self) -> Flags:
+    def frozen(self) -> "InstrumentModels":
+        """A copy to value books with, which the next close leaves as it is."""
+        frozen = copy(self)
+        frozen.table, frozen.windows = copied(self.table), self.windows.frozen()
+        frozen._seasons = self._seasons.frozen()
+        return frozen
+
+    def close_bar(self, give_way: GiveWay | None = None) -> Flags:
         """Close the open bar and update the models. Return which instruments had traded in it."""
         table, traded = self.table, self.table["traded"].copy()
-        self.add_closes(
-            self.current_bar, np.flatnonzero(traded), table["latest"][traded], self._whole_days
-        )
+        self._give_way = give_way
+        try:
+            self.add_closes(
+                self.current_bar, np.flatnonzero(traded), table["latest"][traded], self._whole_days
+            )
+        finally:
+            self._give_way = None
         table["traded"], self.open_until = False, None
         if self.bar == DAY and (ahead := ~np.isnan(table["upcoming"])).any():
             self.current_bar = (int(table["upcoming_day"][ahead].min()) + 1) * DAY
@@ -434,5 +448,10 @@ class InstrumentModels:
 
     def _refit_all(self, instruments: Sequence[int]) -> None:
         self._tally.refits += len(instruments)
-        fitted = self._runner(partial(refit, self.table, self.windows, self.settings), instruments)
-        self._tally.failed_refits += len(instruments) - sum(fitted)
+        fit = partial(refit, self.table, self.windows, self.settings)
+        step = _REFITS_AT_ONCE if self._give_way else max(len(instruments), 1)
+        for start in range(0, len(instruments), step):
+            if self._give_way:
+                self._give_way()
+            some = instruments[start : start + step]
+            self._tally.failed_refits += len(some) - sum(self._runner(fit, some))

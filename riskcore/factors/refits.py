@@ -15,6 +15,8 @@ from riskcore.volatility.garch import fit_garch
 
 # Calls a refit for each instrument, as `map` does. It may run them in any order, or side by side.
 RefitRunner = Callable[[Callable[[int], bool], Sequence[int]], Iterable[bool]]
+# Called between the parts of long work. It may ask the engine questions, but give it no input.
+GiveWay = Callable[[], None]
 
 
 def refit(table: Records, windows: Windows, settings: ModelSettings, instrument: int) -> bool:

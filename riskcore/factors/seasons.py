@@ -5,6 +5,7 @@ instrument last traded. Each is learned from mean absolute residuals, since a me
 where most returns are zero.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.kernel import kernel
 from riskcore.markets.calendar import ROUND_THE_CLOCK, Calendar
 from riskcore.markets.schedule import Schedule
-from riskcore.records import Records, State, blank, restore, store
+from riskcore.records import Records, State, blank, copied, restore, store
 from riskcore.times import DAY, HOUR, LONG_GAP, MINUTE, NEVER
 
 _SLOT = 15 * MINUTE
@@ -74,6 +75,11 @@ class Seasons:
     def copy(self, sources: Ints, instruments: Ints) -> None:
         if self._bar < DAY:
             self._table[instruments] = self._table[sources]
+
+    def frozen(self) -> "Seasons":
+        frozen = copy(self)
+        frozen._table = copied(self._table)
+        return frozen
 
     def state(self) -> State:
         return store(self._table)

@@ -1,5 +1,8 @@
 """Rolling windows of bars, one for each instrument."""
 
+from collections.abc import Callable
+from copy import copy
+
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
@@ -8,6 +11,7 @@ from riskcore.records import State
 from riskcore.times import FOREVER
 
 _COLUMNS = ("ends", "returns", "residuals", "seasons")
+_ROWS_AT_ONCE = 512
 
 Layout = tuple[Ints, Ints, Ints, Ints]
 
@@ -69,6 +73,21 @@ class Windows:
             self.layout, columns, self.size, instruments, end, returns, residuals, seasons
         )
 
+    def make_room(self, give_way: Callable[[], None]) -> None:
+        """Move full rows back now, so that the next `append` leaves every window where it is."""
+        full = np.flatnonzero(self.stops == self._width)
+        columns = self.returns, self.residuals, self.seasons
+        for start in range(0, len(full), _ROWS_AT_ONCE):
+            _move_back(self.layout, columns, self.size, full[start : start + _ROWS_AT_ONCE])
+            give_way()
+
+    def frozen(self) -> "Windows":
+        """It shares the rows, and so holds only from `make_room` through one `append`."""
+        frozen = copy(self)
+        frozen.stops, frozen.lengths = self.stops.copy(), self.lengths.copy()
+        frozen.digests = self.digests.copy()
+        return frozen
+
     def state(self, count: int) -> State:
         held = [self.of(instrument) for instrument in range(count)]
         state = {"lengths": self.lengths[:count].copy()}
@@ -104,6 +123,22 @@ def _digest_of(ends: Ints) -> int:
 
 
 @kernel
+def _move_back(
+    layout: Layout, columns: tuple[Floats, Floats, np.ndarray], size: int, rows: Ints
+) -> None:
+    ends, stops, _, _ = layout
+    returns, residuals, seasons = columns
+    slack = ends.shape[1] - size
+    for row in rows:
+        if stops[row] == ends.shape[1]:
+            for to in range(size):
+                ends[row, to], returns[row, to] = ends[row, to + slack], returns[row, to + slack]
+                residuals[row, to] = residuals[row, to + slack]
+                seasons[row, to] = seasons[row, to + slack]
+            stops[row] = size
+
+
+@kernel
 def _append(
     layout: Layout,
     columns: tuple[Floats, Floats, np.ndarray],
@@ -116,14 +151,9 @@ def _append(
 ) -> Floats:
     ends, stops, lengths, digests = layout
     returns, residuals, seasons = columns
-    dropped, slack = np.zeros(len(instruments)), ends.shape[1] - size
+    dropped = np.zeros(len(instruments))
+    _move_back(layout, columns, size, instruments)
     for at, row in enumerate(instruments):
-        if stops[row] == ends.shape[1]:
-            for to in range(size):
-                ends[row, to], returns[row, to] = ends[row, to + slack], returns[row, to + slack]
-                residuals[row, to] = residuals[row, to + slack]
-                seasons[row, to] = seasons[row, to + slack]
-            stops[row] = size
         stop = stops[row]
         if lengths[row] == size:
             dropped[at] = residuals[row, stop - size]

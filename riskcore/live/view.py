@@ -14,6 +14,7 @@ from riskcore.factors.gaps import resting_on_gap
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import day_dividends, day_opening_prices
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.refits import GiveWay
 from riskcore.live.price_quality import PriceQuality
 from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
@@ -43,6 +44,7 @@ class LiveView:
     bad_quotes: Flags  # implied terms whose own last price could not be used
     suspected_splits: Flags
     kept_forecasts: KeptForecasts  # which the engine empties at each input
+    give_way: GiveWay | None = None  # between the parts of a long valuation
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
 
     @cached_property
@@ -125,7 +127,8 @@ class LiveView:
         periods, rows = self.periods[horizon], np.arange(len(portfolio))
         books = [None if name is None else self.holdings.numbers[name] for name in origins]
         fits = periods.fits(books, portfolio, self.prices, methods, refitted)
-        return forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
+        market = self.market(horizon)
+        return forecast(self.settings, market, portfolio, rows, fits, methods, self.give_way)
 
     def published_forecasts(self, horizon: int, books: list[str], portfolio: Portfolio) -> Records:
         """For the books' real positions. While nothing ticks, only old prices change them."""

@@ -1,6 +1,7 @@
 """The open period of each book over one horizon: frozen when it opens, judged when it closes."""
 
 from collections.abc import Callable, Collection, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from riskcore.books.portfolio import Portfolio
 from riskcore.books.stored_legs import restore_legs, store_legs
 from riskcore.factors.estimates import Estimates
 from riskcore.factors.instruments import Instruments
+from riskcore.factors.refits import GiveWay
 from riskcore.markets.actions import CorporateAction
 from riskcore.methods import METHODS
-from riskcore.records import Records, State, blank, restore, store
+from riskcore.records import Records, State, blank, copied, restore, store
 from riskcore.results import BreachEvent, Event, Judgement
 from riskcore.scoring.rolling_tests import RollingResults
 from riskcore.scoring.scores import SCORE, record
@@ -35,6 +37,7 @@ _PERIOD = np.dtype(
         ("scale", "f8"),  # the sum of the scales that its forecast was made with
     ]
 )
+_HELD_AT_ONCE = 16  # books, between two chances to give way
 
 
 class Periods:
@@ -75,10 +78,17 @@ class Periods:
     def estimates(self) -> Estimates:
         return self._estimates.current()
 
+    def frozen(self, instruments: Instruments) -> "Periods":
+        """A copy whose tails stay as they are now, on these instruments' models."""
+        frozen, bar = copy(self), self.horizon.bar
+        frozen.models, frozen._estimates = instruments.models[bar], instruments.estimates[bar]
+        frozen.forecasts, frozen._table = copied(self.forecasts), copied(self._table)
+        return frozen
+
     def note_positions(self, book: int, legs: Records) -> None:
         self._table["moved"][book] = legs.tobytes() != self._held[book].tobytes()
 
-    def open_bar(self, active: Flags, live: Holdings) -> None:
+    def open_bar(self, active: Flags, live: Holdings, give_way: GiveWay | None = None) -> None:
         """Fit forecasts to the bar that has begun, now that its time and its gap are known.
 
         It uses none of the bar's prices, and calling it again changes nothing.
@@ -89,7 +99,7 @@ class Periods:
             broken = self._held.any_material(resumed, models.table["close"]) & (
                 table["elapsed"] > 0
             )
-            self._freeze(models.current_bar - models.bar, broken, live)
+            self._freeze(models.current_bar - models.bar, broken, live, give_way)
         scales = self._total_scales(models.scales(self.horizon.bars, True)[0])
         changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
         if changed.any() and len(books := np.flatnonzero(changed & self._held.any(active))):
@@ -98,8 +108,7 @@ class Periods:
             for time in set(times.tolist()):
                 some, closes = books[times == time], models.table["close"]
                 market = Market(self.estimates, self.horizon.bars, closes, time, judged=True)
-                fits = self.forecasts.take(some, axis=0)
-                self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
+                self._forecast(market, some, self.forecasts.take(some, axis=0), give_way)
             table["scale"][books] = scales[books]
 
     def rebase(
@@ -123,7 +132,13 @@ class Periods:
             self.forecasts[spoiled] = blank_forecasts(1, self._settings)
 
     def close_bar(
-        self, end: int, time: int, traded: Flags, unopened: Flags | None, live: Holdings
+        self,
+        end: int,
+        time: int,
+        traded: Flags,
+        unopened: Flags | None,
+        live: Holdings,
+        give_way: GiveWay | None = None,
     ) -> list[Event]:
         """Judge the periods that this bar ends, once the models have closed it, and open more.
 
@@ -143,12 +158,12 @@ class Periods:
             gone = self.models.table["closed_at"] < end - LONGEST_CLOSURE
             ended = ended | (table["moved"] & ~self._held.any_material(~gone, closes))
         events = self._judge(end, time, np.flatnonzero(judged)) if judged.any() else []
-        self._freeze(time, ended | self._unopened, live)
+        self._freeze(time, ended | self._unopened, live, give_way)
         return events
 
-    def freeze_unopened(self, time: int, live: Holdings) -> None:
+    def freeze_unopened(self, time: int, live: Holdings, give_way: GiveWay | None = None) -> None:
         """Between bars, freeze anew the periods that have not begun."""
-        self._freeze(time, self._unopened, live)
+        self._freeze(time, self._unopened, live, give_way)
 
     def renew(self, instruments: Flags, live: Holdings, in_bar: bool) -> None:
         """Start afresh the periods that rest on these instruments, whose past has been rewritten.
@@ -270,13 +285,22 @@ class Periods:
         exposures = held.exposures(prices, time)
         return held.total(waiting * np.maximum(exposures * rise, -exposures * fall))
 
-    def _freeze(self, time: int, chosen: Flags, live: Holdings) -> None:
+    def _forecast(
+        self, market: Market, books: Ints, fits: Records, give_way: GiveWay | None
+    ) -> None:
+        self.forecasts[books] = forecast(
+            self._settings, market, self._held, books, fits, give_way=give_way
+        )
+
+    def _freeze(
+        self, time: int, chosen: Flags, live: Holdings, give_way: GiveWay | None = None
+    ) -> None:
         books = np.flatnonzero(chosen)
         if not len(books):
             return
         table, closes, estimates = self._table, self.models.table["close"], self.estimates
         if (moved := books[table["moved"][books]]).size:
-            self._hold(moved, live)
+            self._hold(moved, live, give_way)
         fits = self.forecasts.take(books, axis=0)
         changed = table["drift"][books] >= SLIGHT_CHANGE
         for age, every, methods in self._schedules:
@@ -289,8 +313,7 @@ class Periods:
         market = Market(estimates, self.horizon.bars, closes, time)
         covered = self._covered(books, estimates)
         self.forecasts[books[~covered]] = blank_forecasts(1, self._settings)
-        some, fits = books[covered], fits[covered]
-        self.forecasts[some] = forecast(self._settings, market, self._held, some, fits)
+        self._forecast(market, books[covered], fits[covered], give_way)
         table["scale"][books] = self._total_scales(market.bar_scales)[books]
         opened = chosen[self._held.owners, None]
         np.copyto(self._opening, self._held.basis(closes, time), where=opened)
@@ -309,14 +332,16 @@ class Periods:
         most = (1 - self._settings.feed.min_coverage) * self._held.total(sizes)
         return (self._held.total(sizes * guessed) <= most)[books]
 
-    def _hold(self, moved: Ints, live: Holdings) -> None:
+    def _hold(self, moved: Ints, live: Holdings, give_way: GiveWay | None) -> None:
         """Take these books' live positions. A few with no close yet wait for a later period."""
         table, closes, books = self._table, self.models.table["close"], {}
-        wanted = Portfolio([live.portfolio[book] for book in moved])
+        wanted = Portfolio([live[self._names[book]].legs for book in moved])
         if wanted.legs_on(unclosed := np.isnan(closes)).any():
             guesses = np.where(unclosed, self._instruments.marks["price"], closes)
             wanted = wanted.setting_aside(unclosed, guesses, 1 - self._settings.feed.min_coverage)
         for row, book in enumerate(moved.tolist()):
+            if give_way and row % _HELD_AT_ONCE == 0:
+                give_way()
             books[book] = wanted[row][wanted[row]["assumed"] == 0]
             table["moved"][book] = len(books[book]) < len(wanted[row])
             table["drift"][book] += _change(self._held[book], books[book], closes)

@@ -1,11 +1,12 @@
 """Every method's VaR and CVaR for books over one horizon."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.portfolio import Portfolio
+from riskcore.factors.refits import GiveWay
 from riskcore.methods import METHODS
 from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.records import Records
@@ -28,6 +29,8 @@ FORECAST = np.dtype(
 
 # Scenarios are built for this many books at a time, which bounds their memory.
 _BOOKS_AT_ONCE = 64
+# Work is counted in linear legs. This much is done between two chances to give way, in about 3 ms.
+_WORK_AT_ONCE, _WORK_OF_A_BOOK, _WORK_OF_A_REVALUED_LEG = 2000, 40, 20
 # A change to less than this share of a book leaves its tail as it was fitted. A new fit moves the
 # figures by up to a few percent, which a tiny trade must not.
 SLIGHT_CHANGE = 0.005
@@ -45,6 +48,7 @@ def forecast(
     books: Ints,
     fits: Records,
     methods: Collection[str] | None = None,
+    give_way: GiveWay | None = None,
 ) -> Records:
     """The forecasts [book, method, confidence] of the chosen books, by all methods or some.
 
@@ -56,20 +60,52 @@ def forecast(
         forecasts["var"][empty] = forecasts["cvar"][empty] = 0.0
     ready = np.flatnonzero(~empty & ~portfolio.any(market.unusable)[books])
     reshaped = portfolio.holds_priced(market.prices, SLIGHT_CHANGE)
-    for start in range(0, len(ready), _BOOKS_AT_ONCE):
-        rows = ready[start : start + _BOOKS_AT_ONCE]
-        scenarios, measured = market.scenarios(portfolio, books[rows]), fits.take(rows, axis=0)
-        measured["var"] = measured["cvar"] = np.nan
-        for column, name in enumerate(settings.methods):
-            if methods is None or name in methods:
-                _measure(settings, name, scenarios, reshaped[books[rows]], measured[:, column])
-        if scenarios.unseen is not None:
-            for measure, normal in zip(
-                ("var", "cvar"), normal_multiples(settings.confidence), strict=True
-            ):
-                measured[measure] = widened(measured[measure], scenarios, normal)
-        forecasts[rows] = measured
+    work = None
+    if give_way:
+        cheap = portfolio.linear & (market.bars == 1)
+        work = _WORK_OF_A_BOOK + portfolio.sizes * np.where(cheap, 1, _WORK_OF_A_REVALUED_LEG)
+    for part in _parts(len(ready), None if work is None else work[books[ready]]):
+        rows = ready[part]
+        some, places = portfolio, books[rows]
+        # Scenarios cost a pass over their whole portfolio, which each part must not repeat.
+        if 2 * len(rows) <= len(portfolio) and len(portfolio.legs) > _WORK_AT_ONCE:
+            some, places = Portfolio([portfolio[each] for each in places]), np.arange(len(rows))
+        if give_way:
+            give_way()
+        scenarios, earlier = market.scenarios(some, places), fits.take(rows, axis=0)
+        forecasts[rows] = measured(settings, scenarios, reshaped[books[rows]], earlier, methods)
     return forecasts
+
+
+def measured(
+    settings: EngineSettings,
+    scenarios: Scenarios,
+    reshaped: Flags,
+    fits: Records,
+    methods: Collection[str] | None,
+) -> Records:
+    """The `fits`, with the figures of these scenarios written into them."""
+    fits["var"] = fits["cvar"] = np.nan
+    for column, name in enumerate(settings.methods):
+        if methods is None or name in methods:
+            _measure(settings, name, scenarios, reshaped, fits[:, column])
+    if scenarios.unseen is not None:
+        for measure, normal in zip(
+            ("var", "cvar"), normal_multiples(settings.confidence), strict=True
+        ):
+            fits[measure] = widened(fits[measure], scenarios, normal)
+    return fits
+
+
+def _parts(count: int, work: Ints | None) -> Iterator[slice]:
+    start = 0
+    while start < count:
+        size = _BOOKS_AT_ONCE
+        if work is not None:
+            done = work[start : start + size].cumsum()
+            size = max(int(done.searchsorted(_WORK_AT_ONCE, "right")), 1)
+        yield slice(start, start + size)
+        start += size
 
 
 def normal_multiples(levels: Sequence[float]) -> tuple[Floats, Floats]:

@@ -56,7 +56,7 @@ class Market:
         self.prices = prices
         self._estimates = estimates
         self._models = models = estimates.models
-        self._bars = bars
+        self.bars = bars
         self._time = time
         self._judged = judged
         self.unusable: Flags = ~estimates.usable | np.isnan(prices)
@@ -89,7 +89,7 @@ class Market:
             counts=np.empty(count, np.int64),
             garch_volatility=np.empty(count),
             ewma_volatility=np.empty(count),
-            bars=self._bars,
+            bars=self.bars,
             garch_mean=np.zeros(count),
             linear=linear,
             factors=factors,
@@ -98,11 +98,11 @@ class Market:
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
             self._revalue(scenarios, row)
-        if self._bars > 1 and self._models.settings.ewma_autocorrelation:
+        if self.bars > 1 and self._models.settings.ewma_autocorrelation:
             for row, (losses, used) in enumerate(
                 zip(scenarios.historical, scenarios.counts, strict=True)
             ):
-                scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self._bars)
+                scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self.bars)
         return scenarios
 
     def factors(self, portfolio: Portfolio, book: int, as_traded: bool = False) -> Factors:
@@ -138,7 +138,7 @@ class Market:
             volatilities=parameters.volatilities[instruments],
             bar_scales=self.bar_scales[instruments],
             past_scales=self._past_scales[instruments],
-            bars=self._bars,
+            bars=self.bars,
             decay=float(self._decays(alone)[0]),
             legs=legs,
             units=alone.units_at(self.prices, self._time),
@@ -151,7 +151,7 @@ class Market:
         """[leg]: the deviation of what it may have lost behind an old or a missing price."""
         if self._unseen is None and not portfolio.assumed.any():
             return None
-        risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self._bars)
+        risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self.bars)
         if self._unseen is not None:
             table = self._parameters(np.flatnonzero(self._unseen)).table
             moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
@@ -172,8 +172,8 @@ class Market:
         """Options age while their market is shut, too."""
         models, ageing = self._models, portfolio.instruments[portfolio.priced]
         if not (len(ageing) and models.settings.volatility_risk):
-            return self._time + self._bars * models.bar
-        end = models.after_bars(self._time, self._bars, ageing)
+            return self._time + self.bars * models.bar
+        end = models.after_bars(self._time, self.bars, ageing)
         return max(end, models.closing_time(models.current_bar)) if self._judged else end
 
     def _past(self, portfolio: Portfolio) -> Past:
@@ -207,8 +207,8 @@ class Market:
         squares = np.where(sources >= 0, (table["squares"] / lengths)[sources], 1.0)
         return _Parameters(
             table,
-            np.sqrt(models.garch_variances(self._bars, self.running, table)) * self.bar_scales,
-            models.expected_returns(self._bars, table) * self.bar_scales,
+            np.sqrt(models.garch_variances(self.bars, self.running, table)) * self.bar_scales,
+            models.expected_returns(self.bars, table) * self.bar_scales,
             np.sqrt(squares),
         )
 
@@ -268,5 +268,5 @@ class Market:
 
     def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats, decay: Floats) -> None:
         frozen = into.ewma_volatility[rows]
-        if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
+        if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self.bars), decay))
         into.ewma_volatility[rows] = np.fmax(frozen, if_closed)
