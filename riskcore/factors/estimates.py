@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.factors.alignment import Alignment, new_alignment
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.series import relations
 from riskcore.factors.windows import Layout
@@ -126,6 +127,10 @@ class Estimates:
         """Whose window may begin later than a book's."""
         windows = self.models.windows
         return ~self.ready | (windows.lengths[: len(self.ready)] < windows.size)
+
+    @cached_property
+    def alignment(self) -> Alignment:
+        return new_alignment(self.models.windows, self.ready)
 
     @cached_property
     def unknown_volatility(self) -> float:

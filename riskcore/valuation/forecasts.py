@@ -72,6 +72,7 @@ def forecast(
             some, places = Portfolio([portfolio[each] for each in places]), np.arange(len(rows))
         if give_way:
             give_way()
+            market.prepare(some, give_way)
         scenarios, earlier = market.scenarios(some, places), fits.take(rows, axis=0)
         forecasts[rows] = measured(settings, scenarios, reshaped[books[rows]], earlier, methods)
     return forecasts

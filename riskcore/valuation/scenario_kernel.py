@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.factors.alignment import IN_PLACE, NOT_KEPT, STRAY, UNKNOWN, Alignment
 from riskcore.factors.estimates import Series
 from riskcore.factors.windows import Layout
 from riskcore.kernel import kernel
@@ -15,6 +16,10 @@ from riskcore.times import DAY, LONG_GAP, LONGEST_CLOSURE
 Past = tuple[Layout, Floats, Floats, Records, Series]
 # The instrument that has the most of a book's bars, or -1; and whether it has just those.
 Lead = tuple[int, bool]
+Bars = tuple[Ints, Lead]  # a book's, by their ends
+Totals = tuple[
+    Floats, Floats, Floats
+]  # a book's losses: historical, filtered, and of unit variance
 
 
 def _heavy_tailed(count: int) -> Floats:
@@ -66,11 +71,65 @@ def _common_factor(filler: np.void, past: Past) -> Series:
 
 
 @kernel
-def _book_bars(instruments: Ints, material: Flags, past: Past, size: int) -> tuple[Ints, Lead]:
+def _survey(instrument: int, layout: Layout, size: int, alignment: Alignment) -> None:
+    """Note which of the shared bars it has."""
+    ends, stops, lengths, _ = layout
+    axis, counts, masks, _, _, _ = alignment
+    own = ends[instrument, stops[instrument] - lengths[instrument] : stops[instrument]]
+    at = len(own) - 1
+    for word in range(masks.shape[1] - 1, -1, -1):
+        bits = np.uint64(0)
+        for index in range(min(64 * word + 64, len(axis)) - 1, 64 * word - 1, -1):
+            found = at >= 0 and own[at] == axis[index]
+            bits = (bits << np.uint64(1)) | np.uint64(found)
+            at -= found
+        masks[instrument, word] = bits
+    # A full axis has no room for older bars, and any other would take them in.
+    stray = at >= 0 and (own[at] >= axis[0] or len(axis) < size)
+    counts[instrument] = STRAY if stray else len(own) - 1 - at
+
+
+@kernel
+def _shared_lead(
+    instruments: Ints, material: Flags, past: Past, size: int, alignment: Alignment
+) -> int:
+    """The book's lead if its windows differ, and together have just the shared bars; or -1."""
+    layout, _, _, fillers, _ = past
+    axis, counts, masks, _, _, _ = alignment
+    lead, most, least = -1, 0, len(axis)
+    union = np.zeros(masks.shape[1], np.uint64)
+    for at, instrument in enumerate(instruments):
+        held = fillers[instrument]["bars"]
+        if not (material[at] and held >= 0):
+            continue
+        if counts[held] == UNKNOWN:
+            _survey(held, layout, size, alignment)
+        count = counts[held]
+        if count == STRAY:
+            return -1
+        for word in range(len(union)):
+            union[word] |= masks[held, word]
+        if count > most or (count == most and fillers[held]["seed"] < fillers[lead]["seed"]):
+            lead, most = held, count
+        least = min(least, count)
+    for word in range(len(union)):
+        if union[word] != ~np.uint64(0) >> np.uint64(max(64 * word + 64 - len(axis), 0)):
+            return -1
+    return lead if least < len(axis) else -1
+
+
+@kernel
+def book_bars(
+    instruments: Ints, material: Flags, past: Past, size: int, alignment: Alignment
+) -> Bars:
     """The newest bars in which any material instrument traded, and the one that leads the book.
 
     A young instrument has a say only where none has a model, and then gives its common factor's.
     """
+    if len(alignment[0]):
+        shared = _shared_lead(instruments, material, past, size, alignment)
+        if shared >= 0:
+            return alignment[0], (shared, False)
     (ends, stops, lengths, digests), _, _, fillers, _ = past
     first, whole = -1, True
     axis = ends[0, :0]
@@ -117,9 +176,12 @@ def _value_at(series: tuple[Ints, Floats], end: int) -> float:
 def _regression(own: Ints, values: Floats, lead: tuple[Ints, Floats]) -> tuple[float, float]:
     """The slope of the values on the lead's, and the share of their deviation that it leaves."""
     products = own_squares = lead_squares = shared = 0.0
+    at = 0
     for index in range(len(own)):
-        led = _value_at(lead, own[index])
-        if not math.isnan(led):
+        while at < len(lead[0]) and lead[0][at] < own[index]:
+            at += 1
+        if at < len(lead[0]) and lead[0][at] == own[index]:
+            led = lead[1][at]
             products += led * values[index]
             own_squares += values[index] ** 2
             lead_squares += led**2
@@ -133,12 +195,13 @@ def _regression(own: Ints, values: Floats, lead: tuple[Ints, Floats]) -> tuple[f
 @kernel
 def _align(
     axis: Ints, own: Ints, values: Floats, lead: tuple[Ints, Floats], bar: int, aligned: Floats
-) -> None:
+) -> bool:
     """The values on the book's bars, with zero where the instrument happened not to trade.
 
     Where its market was shut, others of its own values stand in: else a weekend of another
     market's bars would make it look riskless on Monday. In each, the part that followed the `lead`
     follows its move in this bar instead, which keeps their correlation. A `bar` of 0 lends none.
+    Return whether any stood in.
     """
     source, spare, slope, rest = len(own) - 1, 0, 0.0, 1.0
     for index in range(len(axis) - 1, -1, -1):
@@ -165,6 +228,7 @@ def _align(
             then = _value_at(lead, own[lent])
             apart = rest * values[lent] if math.isnan(then) else values[lent] - slope * then
             aligned[index] = apart + slope * led
+    return spare > 0
 
 
 @kernel
@@ -222,7 +286,7 @@ def _follow_series(axis: Ints, member: int, past: Past, into: Floats) -> None:
 
 @kernel
 def _add_legs(
-    totals: tuple[Floats, Floats, Floats],
+    totals: Totals,
     weights: Floats,
     returns: tuple[Floats, ...],
     residuals: tuple[Floats, ...],
@@ -241,8 +305,9 @@ def _add_legs(
 @kernel
 def _on_axis(
     axis: Ints, leading: Lead, instrument: int, past: Past, bar: int, spare: Floats
-) -> tuple[Floats, Floats]:
-    """An instrument's returns and residuals on a book's bars, in `spare` if they had to move."""
+) -> tuple[Floats, Floats, bool, bool]:
+    """An instrument's returns and residuals on a book's bars; whether they had to move, into
+    `spare`; and whether they depend on the lead."""
     (ends, stops, lengths, digests), all_returns, all_residuals, fillers, _ = past
     held = instrument if fillers[instrument]["bars"] < 0 else fillers[instrument]["bars"]
     start, stop, filler = stops[held] - lengths[held], stops[held], fillers[held]
@@ -251,8 +316,8 @@ def _on_axis(
     lead, whole = leading
     on_axis = filler["ready"] and ((whole and digests[held] == digests[lead]) or _same(axis, own))
     if on_axis and held == instrument:
-        return returns, residuals
-    born = 0
+        return returns, residuals, False, False
+    born, lent = 0, False
     while born < len(axis) and (not len(own) or axis[born] < own[0]):
         born += 1
     if not filler["ready"]:
@@ -262,28 +327,162 @@ def _on_axis(
     if born < len(axis):
         first, last = (stops[lead] - lengths[lead], stops[lead]) if lead >= 0 else (0, 0)
         led = ends[lead, first:last], all_returns[lead, first:last]
-        _align(axis[born:], own, returns, led, bar, spare[0, born:])
+        lent = _align(axis[born:], own, returns, led, bar, spare[0, born:])
         if filler["ready"]:
             led = led[0], all_residuals[lead, first:last]
             _align(axis[born:], own, residuals, led, bar, spare[1, born:])
     if held != instrument:
         _follow_series(axis, instrument, past, spare)
-    return spare[0, : len(axis)], spare[1, : len(axis)]
+    return spare[0, : len(axis)], spare[1, : len(axis)], True, lent
 
 
 @kernel
-def aligned_history(
-    instruments: Ints, material: Flags, past: Past, size: int, bar: int
-) -> tuple[Ints, Floats, Floats]:
-    """The ends of a book's bars, and its instruments' returns and residuals on them."""
-    axis, lead = _book_bars(instruments, material, past, size)
-    shape, spare = (len(instruments), len(axis)), np.empty((2, size))
+def _keep_aligned(instrument: int, past: Past, bar: int, alignment: Alignment) -> None:
+    """Give it a row on the shared bars, unless it needs none, or its rows differ by book."""
+    axis, _, _, places, rows, used = alignment
+    places[instrument] = NOT_KEPT
+    if used[0] < len(rows):
+        moved, led = _on_axis(axis, (-1, False), instrument, past, bar, rows[used[0]])[2:]
+        if not moved:
+            places[instrument] = IN_PLACE
+        elif not led:
+            places[instrument] = used[0]
+            used[0] += 1
+
+
+@kernel
+def prepare(instruments: Ints, past: Past, size: int, bar: int, alignment: Alignment) -> None:
+    """Do now what the first book that holds these instruments would."""
+    for instrument in instruments:
+        if alignment[1][instrument] == UNKNOWN:
+            _survey(instrument, past[0], size, alignment)
+        if alignment[3][instrument] == UNKNOWN:
+            _keep_aligned(instrument, past, bar, alignment)
+
+
+@kernel
+def _rows(
+    bars: Bars,
+    shared: bool,
+    instrument: int,
+    past: Past,
+    bar: int,
+    alignment: Alignment,
+    spare: Floats,
+) -> tuple[Floats, Floats, bool]:
+    """As `_on_axis`, but from the rows that are kept, if the book's bars are the `shared` ones."""
+    if shared:
+        places, rows = alignment[3], alignment[4]
+        if places[instrument] == UNKNOWN:
+            _keep_aligned(instrument, past, bar, alignment)
+        place = places[instrument]
+        if place >= 0:
+            return rows[place, 0], rows[place, 1], False
+        if place == IN_PLACE:
+            stop = past[0][1][instrument]
+            start = stop - len(bars[0])
+            return past[1][instrument, start:stop], past[2][instrument, start:stop], False
+    returns, residuals, _, led = _on_axis(bars[0], bars[1], instrument, past, bar, spare)
+    return returns, residuals, led
+
+
+@kernel
+def _is_shared(axis: Ints, alignment: Alignment) -> bool:
+    return len(axis) > 0 and _same(axis, alignment[0])
+
+
+@kernel
+def aligned_rows(
+    bars: Bars, instruments: Ints, past: Past, bar: int, alignment: Alignment
+) -> tuple[Floats, Floats, bool]:
+    """The instruments' returns and residuals on these bars, and whether any follows the lead."""
+    count, shared, any_led = len(bars[0]), _is_shared(bars[0], alignment), False
+    shape, spare = (len(instruments), count), np.empty((2, count))
     returns, residuals = np.empty(shape), np.empty(shape)
     for row, held in enumerate(instruments):
-        own_returns, own_residuals = _on_axis(axis, lead, held, past, bar, spare)
-        for index in range(len(axis)):
+        own_returns, own_residuals, led = _rows(bars, shared, held, past, bar, alignment, spare)
+        any_led |= led
+        for index in range(count):
             returns[row, index], residuals[row, index] = own_returns[index], own_residuals[index]
-    return axis.copy(), returns, residuals
+    return returns, residuals, any_led
+
+
+@kernel
+def add_rows(
+    totals: Totals,
+    bars: Bars,
+    instruments: Ints,
+    shares: Floats,
+    past: Past,
+    bar: int,
+    alignment: Alignment,
+) -> bool:
+    """Add legs to a book's totals, by their `shares` [leg, total]. Return whether any is led."""
+    shared, spare = _is_shared(bars[0], alignment), np.empty((4, 2, len(bars[0])))
+    leg, led = 0, False
+    while leg < len(instruments):
+        a = _rows(bars, shared, instruments[leg], past, bar, alignment, spare[0])
+        if len(instruments) - leg < 4:
+            _add_legs(totals, shares[leg:], (a[0],), (a[1],))
+            leg, led = leg + 1, led | a[2]
+            continue
+        b = _rows(bars, shared, instruments[leg + 1], past, bar, alignment, spare[1])
+        c = _rows(bars, shared, instruments[leg + 2], past, bar, alignment, spare[2])
+        d = _rows(bars, shared, instruments[leg + 3], past, bar, alignment, spare[3])
+        _add_legs(totals, shares[leg:], (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]))
+        leg, led = leg + 4, led | a[2] | b[2] | c[2] | d[2]
+    return led
+
+
+@kernel
+def _volatilities(
+    historical: Floats, unit: Floats, decay: float, floor: float
+) -> tuple[float, float]:
+    """A book's, by GARCH and by the EWMA."""
+    squares, weighted, weight, weights, sizes = 0.0, 0.0, 1.0, 0.0, 0.0
+    for index in range(len(unit) - 1, -1, -1):
+        squares += unit[index] ** 2
+        weighted += weight * historical[index] ** 2
+        weights += weight
+        sizes += abs(historical[index])
+        weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
+    ewma = max(math.sqrt(weighted / weights), floor * sizes / len(unit))
+    return math.sqrt(squares / len(unit)), ewma
+
+
+@kernel
+def add_cases(
+    base: Floats,
+    changes: Floats,
+    shares: Floats,
+    rows: tuple[Floats, Floats],
+    decay: float,
+    floor: float,
+) -> tuple[Floats, Floats]:
+    """The totals [total, case, bar] of a book with `changes` [case, leg] to some legs, whose
+    `shares` are for one unit; and its two volatilities [2, case]."""
+    totals, volatilities = np.empty((3, len(changes), base.shape[1])), np.empty((2, len(changes)))
+    weights = np.empty((1, 3))
+    for case in range(len(changes)):
+        # A case often differs from the one before it only by the trades.
+        own = further = 0
+        for leg in range(len(shares)):
+            own += changes[case, leg] != 0
+            further += changes[case, leg] != changes[case - 1, leg]
+        follows = case > 0 and further < own
+        for total in range(3):
+            into, start = totals[total, case], totals[total, case - 1] if follows else base[total]
+            for index in range(len(into)):
+                into[index] = start[index]
+        sums = totals[0, case], totals[1, case], totals[2, case]
+        for leg in range(len(shares)):
+            change = changes[case, leg] - (changes[case - 1, leg] if follows else 0.0)
+            if change:
+                for total in range(3):
+                    weights[0, total] = change * shares[leg, total]
+                _add_legs(sums, weights, (rows[0][leg],), (rows[1][leg],))
+        volatilities[0, case], volatilities[1, case] = _volatilities(sums[0], sums[2], decay, floor)
+    return totals, volatilities
 
 
 @kernel
@@ -298,6 +497,7 @@ def fill_scenarios(
     residual_scales: Floats,
     past: Past,
     bar: int,
+    alignment: Alignment,
     past_scales: Floats,
     decays: Floats,
     floor: float,
@@ -311,7 +511,7 @@ def fill_scenarios(
     filtered, historical, counts = results
     garch, ewma = book_volatilities
     size = filtered.shape[1]
-    unit, spare, shares = np.empty(size), np.empty((4, 2, size)), np.empty((len(exposures), 3))
+    unit, shares = np.empty(size), np.empty((len(exposures), 3))
     previous, previous_legs = 0, slice(0, 0)
     for row in rows:
         first_leg, last_leg = offsets[books[row]], offsets[books[row] + 1]
@@ -324,7 +524,7 @@ def fill_scenarios(
             counts[row], garch[row], ewma[row] = counts[previous], garch[previous], ewma[previous]
             continue
         previous, previous_legs = row, legs
-        axis, lead = _book_bars(instruments[legs], material[legs], past, size)
+        bars = book_bars(instruments[legs], material[legs], past, size, alignment)
         filtered[row], historical[row], unit[:] = 0.0, 0.0, 0.0
         totals = historical[row], filtered[row], unit
         for leg in range(first_leg, last_leg):
@@ -332,28 +532,8 @@ def fill_scenarios(
             shares[leg, 0], shares[leg, 1] = -exposures[leg] * past_scales[leg], risk
             # With residuals of unit variance, the mean square of `unit` is w'DRDw.
             shares[leg, 2] = risk / residual_scales[instruments[leg]]
-        leg = first_leg
-        while leg < last_leg:
-            a = _on_axis(axis, lead, instruments[leg], past, bar, spare[0])
-            if last_leg - leg < 4:
-                _add_legs(totals, shares[leg:], (a[0],), (a[1],))
-                leg += 1
-                continue
-            b = _on_axis(axis, lead, instruments[leg + 1], past, bar, spare[1])
-            c = _on_axis(axis, lead, instruments[leg + 2], past, bar, spare[2])
-            d = _on_axis(axis, lead, instruments[leg + 3], past, bar, spare[3])
-            _add_legs(totals, shares[leg:], (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]))
-            leg += 4
-        decay = decays[books[row]]
-        squares, weighted, weight, weights, sizes = 0.0, 0.0, 1.0, 0.0, 0.0
-        for index in range(len(axis) - 1, -1, -1):
-            squares += unit[index] ** 2
-            weighted += weight * historical[row, index] ** 2
-            weights += weight
-            sizes += abs(historical[row, index])
-            weight = weight * decay if weight > 1e-100 else 0.0  # subnormal numbers are slow
-        counts[row] = len(axis)
-        garch[row], ewma[row] = (
-            math.sqrt(squares / len(axis)),
-            max(math.sqrt(weighted / weights), floor * sizes / len(axis)),
+        add_rows(totals, bars, instruments[legs], shares[legs], past, bar, alignment)
+        count = counts[row] = len(bars[0])
+        garch[row], ewma[row] = _volatilities(
+            historical[row], unit[:count], decays[books[row]], floor
         )

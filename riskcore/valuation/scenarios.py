@@ -10,13 +10,23 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import factors_of, with_factors, with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.revaluation import Factors, KeptLosses, ShockSet
+from riskcore.factors.alignment import NO_ALIGNMENT, UNKNOWN
 from riskcore.factors.estimates import Estimates
+from riskcore.factors.refits import GiveWay
 from riskcore.methods.base.method import Scenarios
 from riskcore.model import VOLATILITY_FLOOR
 from riskcore.records import Records
-from riskcore.valuation.scenario_kernel import Past, aligned_history, fill_scenarios
+from riskcore.valuation.scenario_kernel import (
+    Past,
+    aligned_rows,
+    book_bars,
+    fill_scenarios,
+    prepare,
+)
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import autocorrelation_factor
+
+_ALIGNED_AT_ONCE = 256  # instruments, between two chances to give way
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +82,21 @@ class Market:
             return empty
         return ~portfolio.any(~riskless)
 
+    def prepare(self, portfolio: Portfolio, give_way: GiveWay) -> None:
+        """Align its instruments' windows a few at a time, since one book may hold them all."""
+        alignment, models = self._estimates.alignment, self._models
+        if alignment is NO_ALIGNMENT or len(held := portfolio.instruments) <= _ALIGNED_AT_ONCE:
+            return
+        new = held[alignment[3][held] == UNKNOWN]
+        for start in range(0, len(new), _ALIGNED_AT_ONCE):
+            some = new[start : start + _ALIGNED_AT_ONCE]
+            prepare(some, self.past(some), models.windows.size, models.bar, alignment)
+            give_way()
+
+    def past(self, instruments: Ints) -> Past:
+        """For a book of several linear legs."""
+        return self._past_with(bool(self._estimates.short[instruments].any()))
+
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something with a risk, and nothing unusable."""
         windows, count, linear = self._models.windows, len(books), portfolio.linear[books]
@@ -122,16 +147,21 @@ class Market:
         large = factors_of(legs)[alone.material(self.prices)]
         material[large[large >= 0]] = True
         size, bar = models.windows.size, 0 if as_traded else models.bar
-        history = aligned_history(instruments, material, self._past(alone), size, bar)
+        past, alignment = (
+            self._past(alone),
+            NO_ALIGNMENT if as_traded else self._estimates.alignment,
+        )
+        bars = book_bars(instruments, material, past, size, alignment)
+        returns, residuals, _ = aligned_rows(bars, instruments, past, bar, alignment)
         parameters = self._parameters(instruments)
         table = parameters.table.take(instruments)
         table["garch"] = models.garch_variances(1, self.running, parameters.table)[instruments]
         return Factors(
             instruments=instruments,
             prices=self.prices[instruments],
-            ends=history[0],
-            returns=history[1],
-            residuals=history[2],
+            ends=bars[0].copy(),
+            returns=returns,
+            residuals=residuals,
             residual_scales=parameters.residual_scales[instruments],
             models=table,
             means=parameters.means[instruments],
@@ -177,10 +207,14 @@ class Market:
         return max(end, models.closing_time(models.current_bar)) if self._judged else end
 
     def _past(self, portfolio: Portfolio) -> Past:
-        estimates, windows = self._estimates, self._models.windows
+        estimates = self._estimates
         # A lone instrument with a model gives its book its own bars, however few they are.
         alone = portfolio.sizes.max() <= 1 and portfolio.linear.all()
         lacking = portfolio.legs_on(~estimates.ready if alone else estimates.short).any()
+        return self._past_with(bool(lacking))
+
+    def _past_with(self, lacking: bool) -> Past:
+        estimates, windows = self._estimates, self._models.windows
         fillers = estimates.fitted if lacking else estimates.plain
         return windows.layout, windows.returns, windows.residuals, *fillers
 
@@ -236,6 +270,7 @@ class Market:
             parameters.residual_scales,
             self._past(portfolio),
             self._models.bar,
+            self._estimates.alignment,
             self._past_scales[held],
             decays,
             VOLATILITY_FLOOR,
