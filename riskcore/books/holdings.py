@@ -31,6 +31,7 @@ class Holdings:
             for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
+        self._alone: dict[str, Portfolio] = {}
         self._trades: dict[str, tuple[Portfolio, Floats, Ints]] = {}
 
     def __getitem__(self, book: str) -> Holding:
@@ -42,12 +43,18 @@ class Holdings:
             self._portfolio = Portfolio([holding.legs for holding in self._held.values()])
         return self._portfolio
 
+    def alone(self, book: str) -> Portfolio:
+        if book not in self._alone:
+            self._alone[book] = Portfolio([self[book].legs])
+        return self._alone[book]
+
     def refresh(self, book: str, symbols: Collection[str]) -> list[str]:
         """Follow the ledger's change to a book. Return the measured books that it reaches."""
         for name in self.lineages.get(book, ()):
             quantities = self._quantities(name, symbols)
             self._held[name] = self.contracts.changed(self.books[name], self[name], quantities)
             self._trades.pop(name, None)
+            self._alone.pop(name, None)
             self._portfolio = None
         return self.lineages.get(book, [])
 

@@ -21,7 +21,7 @@ from riskcore.products.base.product import Greeks
 from riskcore.records import Records
 
 # A position below this share of its book's largest has no say in which bars the book has.
-_MATERIAL = 0.01
+MATERIAL = 0.01
 
 
 class Portfolio:
@@ -32,6 +32,7 @@ class Portfolio:
 
     def __init__(self, books: Sequence[Records]) -> None:
         self._books = list(books)
+        self._alone: dict[int, Portfolio] = {}
         # Joining the bytes is many times faster than concatenating records.
         self.legs: Records = np.frombuffer(b"".join(legs.tobytes() for legs in books), LEG)
         self.sizes: Ints = np.array([len(legs) for legs in books], np.int64)
@@ -41,7 +42,7 @@ class Portfolio:
         self.quantities: Floats = self.legs["quantity"].copy()
         self._multipliers: Floats = self.legs["multiplier"].copy()
         self._constant: Flags = self.legs["constant_value"].copy()
-        self._additive: Flags = self.legs["additive"].copy()
+        self.additive: Flags = self.legs["additive"].copy()
         self.assumed: Floats = self.legs["assumed"].copy()
         self.priced: Flags = self.legs["kind"] != 0  # the legs whose price is not their factor's
         curved = ~is_linear(self.legs)
@@ -60,6 +61,12 @@ class Portfolio:
 
     def replacing(self, books: Mapping[int, Records]) -> "Portfolio":
         return Portfolio([books.get(book, legs) for book, legs in enumerate(self._books)])
+
+    def alone(self, book: int) -> "Portfolio":
+        """One book as a portfolio of its own, which is kept."""
+        if book not in self._alone:
+            self._alone[book] = Portfolio([self._books[book]])
+        return self._alone[book]
 
     def part(self, book: int) -> slice:
         return slice(self.offsets[book], self.offsets[book + 1])
@@ -87,6 +94,8 @@ class Portfolio:
 
     def largest(self, amounts: Floats) -> Floats:
         """Each book's highest of an amount given for each leg, or 0 if that is higher."""
+        if len(self) == 1:
+            return np.array([np.fmax.reduce(amounts, initial=0.0)])
         largest = np.zeros(len(self))
         np.fmax.at(largest, self.owners, amounts)
         return largest
@@ -122,7 +131,7 @@ class Portfolio:
         """Each leg's size: its absolute value, and for an option that of all its underlying."""
         levels = prices[self.instruments]
         sizes = np.abs(levels) if self._all_linear else leg_sizes(self.legs, levels)
-        sizes = np.where(self._additive, np.maximum(sizes, 1.0), sizes)  # which may be near zero
+        sizes = np.where(self.additive, np.maximum(sizes, 1.0), sizes)  # which may be near zero
         units = np.where(self._constant, 1.0, sizes * self.points(prices))
         notionals: Floats = np.abs(self.quantities) * units * self._exposed
         return notionals
@@ -133,11 +142,12 @@ class Portfolio:
             return self._multipliers
         return conversions(self.legs, prices[:, None])[:, 0]
 
-    def material(self, prices: Floats) -> Flags:
+    def material(self, prices: Floats, notionals: Floats | None = None) -> Flags:
+        """`notionals` are those at these prices, if the caller has them."""
         if self.sizes.max(initial=0) <= 1:
             return np.ones(len(self.legs), np.bool_)
-        notionals = self.notionals(prices)
-        return self._additive | ~(notionals < _MATERIAL * self.largest(notionals)[self.owners])
+        notionals = self.notionals(prices) if notionals is None else notionals
+        return self.additive | ~(notionals < MATERIAL * self.largest(notionals)[self.owners])
 
     def holds_priced(self, prices: Floats, share: float) -> Flags:
         """Which books have at least this share of their size in priced legs."""
@@ -206,7 +216,7 @@ class Portfolio:
     def slopes(self, prices: Floats, time: int) -> Floats:
         """In a linear book, each leg's gain for a shock of one."""
         return np.where(
-            self._additive, self.quantities * self._multipliers, self._worth(prices, time)
+            self.additive, self.quantities * self._multipliers, self._worth(prices, time)
         )
 
     def exposures(self, prices: Floats, time: int) -> Floats:
@@ -244,6 +254,10 @@ class Portfolio:
 
     def _worth(self, prices: Floats, time: int) -> Floats:
         return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
+
+    @cached_property
+    def caveats(self) -> Ints:
+        return self.legs["caveat"].astype(np.int64)
 
     @cached_property
     def _margined(self) -> Flags:

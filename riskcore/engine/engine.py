@@ -20,6 +20,7 @@ from riskcore.engine.expiries import Expiries
 from riskcore.engine.intake import Intake
 from riskcore.engine.parts import Parts
 from riskcore.engine.pauses import Pauses
+from riskcore.engine.recent_views import RecentViews
 from riskcore.engine.suspects import Suspects
 from riskcore.factors.days import TradingDays
 from riskcore.factors.history import history_rows
@@ -51,6 +52,7 @@ from riskcore.results import (
 from riskcore.scoring.periods import Periods
 from riskcore.scoring.verdicts import verdicts
 from riskcore.settings import EngineSettings
+from riskcore.valuation.sums import KeptSums
 
 STATE_FORMAT = 2
 
@@ -127,6 +129,8 @@ class RiskEngine:
         self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
         self._kept_forecasts: KeptForecasts = {}
+        self._kept_sums = KeptSums()
+        self._recent = RecentViews(self._view, self._prints_shown, self._pauses)
         parts.note_moved(settings.books)
         instruments.link_proxies()
         instruments.link_series(state)
@@ -154,7 +158,7 @@ class RiskEngine:
         leaves unfinished, or that `now` is inside, stays open. The events, such as those for wrong
         prices, come with the next call of `apply` or `book`.
         """
-        self._kept_forecasts.clear()
+        self._note_input()
         files = [history_rows(each, self._instruments) for each in history]
         del history  # as large again, and the caller may hold it no longer
         if not (files := [rows for rows in files if len(rows)]):
@@ -170,7 +174,7 @@ class RiskEngine:
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
-        self._kept_forecasts.clear()
+        self._note_input(frame)
         return self.unreported_events() + self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
@@ -178,7 +182,7 @@ class RiskEngine:
 
         `arrival` is on the wall clock.
         """
-        self._kept_forecasts.clear()
+        self._note_input()
         events = self.unreported_events()
         if isinstance(change, Correction):
             return events + self._corrections.declare(change)
@@ -197,21 +201,14 @@ class RiskEngine:
 
     def view(self, now: int | None = None) -> LiveView:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
-        marks, time = self._live_marks(now), self.watermarks.newest
-        self._adjustments.show_dividends(marks)
-        return LiveView(
-            self.settings,
-            self._pauses.instruments,
-            marks,
-            self.holdings,
-            self._pauses.periods,
-            time,
-            now,
-            self._adjustments.unadjusted(marks),
-            self._marking.rejected(),
-            self._suspects.flags(),
-            {} if self._pauses.paused else self._kept_forecasts,
-        )
+        return self._view(now, False)
+
+    def recent_view(self, now: int) -> LiveView:
+        """A view for checks, shared by those that come within 50 ms with no input between them.
+
+        While ticks flow, a large book's scenarios may be out by up to 1% of its deviation.
+        """
+        return self._recent.recent(now)
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
@@ -230,7 +227,7 @@ class RiskEngine:
 
     def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:
         """Whether the book may trade these quantities. It changes nothing."""
-        return check_trades(self.view(now), book, trades, {})
+        return check_trades(self._recent.exact(now), book, trades, {})
 
     def instrument(self, symbol: str, now: int | None = None) -> InstrumentSnapshot:
         """One instrument's live price and volatilities."""
@@ -282,6 +279,33 @@ class RiskEngine:
         for periods in self._periods:
             if _key(periods) in state["periods"]:
                 periods.restore(state["periods"][_key(periods)], stored)
+
+    def _note_input(self, frame: Frame | None = None) -> None:
+        self._kept_forecasts.clear()
+        self._recent.note_input(frame)
+
+    def _view(self, now: int | None, loose: bool) -> LiveView:
+        marks, time = self._live_marks(now), self.watermarks.newest
+        self._adjustments.show_dividends(marks)
+        return LiveView(
+            self.settings,
+            self._pauses.instruments,
+            marks,
+            self.holdings,
+            self._pauses.periods,
+            time,
+            now,
+            self._adjustments.unadjusted(marks),
+            self._marking.rejected(),
+            self._suspects.flags(),
+            {} if self._pauses.paused else self._kept_forecasts,
+            self._kept_sums,
+            loose,
+        )
+
+    def _prints_shown(self, now: int) -> int:
+        held, latest = self._intake.prints.undecided(), now - self._timing.grace
+        return sum(int((rows["arrival"] <= latest).sum()) for rows in held)
 
     def _live_marks(self, now: int | None = None) -> Records:
         marks, steps = copied(self._pauses.instruments.marks), self._intake.believed_steps()

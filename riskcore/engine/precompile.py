@@ -1,5 +1,7 @@
 """A dry run that compiles the engine's kernels, or loads them from the cache."""
 
+from functools import partial
+
 import msgspec
 import numpy as np
 
@@ -7,11 +9,13 @@ from riskcore.books.changes import Fill
 from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.explanation.attribution import attribute
+from riskcore.factors.alignment import NO_ALIGNMENT
 from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.feed.ticks import Ticks
 from riskcore.products.base.terms import InstrumentSettings
 from riskcore.settings import EngineSettings
 from riskcore.times import MINUTE
+from riskcore.valuation.scenario_kernel import prepare
 
 _BARS, _OPTION = 100, "A000121C00001000"
 
@@ -35,6 +39,7 @@ def precompile(settings: EngineSettings) -> None:
     engine.book(Fill("young", "book", "B", 1.0, 1.0))
     engine.snapshot("book")
     attribute(engine.view(), "book", confidence=small.confidence[0])
+    _precompile_for_many(engine)
     if any(terms.series for terms in settings.instruments.values()):
         series = {"A": InstrumentSettings(kind="future", series="S")}
         RiskEngine(msgspec.structs.replace(small, instruments=series), engine.state()).snapshot(
@@ -47,3 +52,16 @@ def precompile(settings: EngineSettings) -> None:
     if settings.timing.paired or not settings.model.volatility_risk:
         engine.book(Fill("derived", "book", _OPTION, 1.0, 0.5))
         engine.snapshot("book")
+
+
+def _precompile_for_many(engine: RiskEngine) -> None:
+    """The kernels that only a large book, or a close in slices, would call by themselves."""
+    view, one = engine.view(), np.zeros(1, np.int64)
+    market, windows = view.market(0), view.periods[0].models.windows
+    bars, shares = market.bars_of(one, np.ones(1, np.bool_)), np.ones((1, 3))
+    totals = np.zeros((3, len(bars[0])))
+    market.add_rows(totals, bars, one, shares)
+    rows, factors = market.rows(bars, one)[:2], partial(market.factors, view.holdings.portfolio)
+    market.cases(totals, np.ones((1, 1)), shares, rows, np.zeros((3, 1)), factors)
+    prepare(one[:0], market.past(one), windows.size, MINUTE, NO_ALIGNMENT)
+    windows.make_room(lambda: None)

@@ -77,8 +77,8 @@ class Windows:
         """Move full rows back now, so that the next `append` leaves every window where it is."""
         full = np.flatnonzero(self.stops == self._width)
         columns = self.returns, self.residuals, self.seasons
-        for start in range(0, len(full), _ROWS_AT_ONCE):
-            _move_back(self.layout, columns, self.size, full[start : start + _ROWS_AT_ONCE])
+        for rows in np.array_split(full, len(full) // _ROWS_AT_ONCE + 1):
+            _move_back(self.layout, columns, self.size, rows)
             give_way()
 
     def frozen(self) -> "Windows":

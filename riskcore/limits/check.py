@@ -12,10 +12,11 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import LimitSettings
+from riskcore.limits.cases import Trades
 from riskcore.limits.decisions import Decision, LimitEffect, Reason, denial
 from riskcore.limits.proposal import Proposal
 from riskcore.limits.weighing import Weighing, weigh
-from riskcore.limits.worst_case import Reach, Trades
+from riskcore.limits.worst_case import Reach
 from riskcore.live.view import LiveView
 from riskcore.products.base.hidden import in_words
 from riskcore.results import Estimate

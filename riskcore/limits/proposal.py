@@ -6,7 +6,8 @@ from functools import cached_property
 
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import net
-from riskcore.limits.worst_case import Reach, Trades, legs_of
+from riskcore.limits.cases import Trades
+from riskcore.limits.worst_case import Reach, legs_of
 
 
 @dataclass(frozen=True)

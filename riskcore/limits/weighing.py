@@ -1,19 +1,18 @@
 """A proposal's effect on the limits of one book, in every case that could follow from it."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.limits.cases import value_cases
+from riskcore.limits.lean import LeanBook, lean_book
 from riskcore.limits.proposal import Proposal
-from riskcore.limits.worst_case import Side, added, worst_corners
-from riskcore.live.coverage import Coverage
-from riskcore.live.limit_states import exposure_figures
+from riskcore.limits.worst_case import Side, added, legs_of, worst_corners
 from riskcore.live.view import LiveView
 from riskcore.results import Estimate, Status
-
-_AFTER = 2  # the case in which the trades fill, and nothing that is reserved does
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,46 +38,42 @@ def weigh(view: LiveView, book: str, proposal: Proposal) -> Weighing:
         for limit in limits
         if limit.measure in RISK_MEASURES
     }
-    horizons = sorted({horizon for horizon, _, _ in cells.values()})
+    wanted: dict[int, set[str]] = {}
+    for horizon, method, _ in sorted(cells.values()):
+        wanted.setdefault(horizon, set()).add(settings.methods[method])
     reach = proposal.reserved.get(book, {})
-    corners = [{}, *worst_corners(view, book, proposal.trades, reach, horizons)]
+    reserved = (symbol for side in reach for symbol, _ in legs_of(side))
+    lean = lean_book(view, book, [*proposal.trades, *reserved])
+    corners = [{}, *worst_corners(view, book, proposal.trades, reach, wanted, lean)]
     pairs = [(added(corner), added(corner, proposal.trades)) for corner in corners]
-    pairs += _partial_fills(view, book, proposal, horizons)
-    cases = [holdings[book], *(holdings.with_trades(book, each) for pair in pairs for each in pair)]
-    portfolio = view.portfolio_of([each.legs for each in cases])
-    forecasts = {}
-    for horizon in horizons:
-        # A pair has one tail or two new ones, so that a newer tail never looks like a change.
-        refitted = () if view.keeps_tails(horizon, book, portfolio[_AFTER]) else (1, _AFTER)
-        origins = [book, book, book] + [None] * (len(cases) - 3)
-        methods = {settings.methods[method] for at, method, _ in cells.values() if at == horizon}
-        forecasts[horizon] = view.forecasts(horizon, portfolio, origins, methods, refitted)
-    profit = math.nan
-    if any(limit.measure == "loss" for limit in limits):
-        profit = view.profits_today([book], view.portfolio([book]))[0]
-    exposures = portfolio.exposures(view.prices, view.time)
-    plain = exposure_figures(portfolio, exposures, [profit] * len(cases))
+    pairs += _partial_fills(view, book, proposal, wanted, lean)
+    cases = [{}, *(each for pair in pairs for each in pair)]
+    valued = (lean and lean.value(cases, wanted)) or value_cases(view, book, cases, wanted)
     figures = []
     for limit in limits:
         if limit in cells:
             horizon, method, level = cells[limit]
-            figures.append(forecasts[horizon][limit.measure][:, method, level])
+            figures.append(valued.forecasts[horizon][limit.measure][:, method, level])
+        elif limit.measure == "loss":
+            figures.append(np.full(len(cases), _loss_today(view, book)))
         else:
-            figures.append(plain[limit.measure])
-    coverage = Coverage(view, portfolio, horizons)
-    estimated = coverage.estimated(_AFTER, cases[_AFTER].symbols)
+            figures.append(valued.gross if limit.measure == "gross" else valued.net)
+    trust = valued.trust
     return Weighing(
-        figures,
-        plain["gross"],
-        len(corners),
-        coverage.share(_AFTER),
-        estimated,
-        coverage.shortfall(_AFTER),
+        figures, valued.gross, len(corners), trust.coverage, trust.estimated, trust.shortfall
     )
 
 
+def _loss_today(view: LiveView, book: str) -> float:
+    def work_out() -> float:
+        profit = view.profits_today([book], view.portfolio([book]))[0]
+        return float(np.maximum(0.0 - profit, 0.0))
+
+    return view.once((_loss_today, book), work_out)
+
+
 def _partial_fills(
-    view: LiveView, book: str, proposal: Proposal, horizons: list[int]
+    view: LiveView, book: str, proposal: Proposal, horizons: Collection[int], lean: LeanBook | None
 ) -> Iterator[tuple[dict[str, float], dict[str, float]]]:
     """The worst corners once the proposal's own legs are reserved too, without and with them."""
     if not proposal.legs_apart or len(proposal.trades) < 2 or proposal.closes_book:
@@ -88,6 +83,6 @@ def _partial_fills(
     for symbol, quantity in proposal.trades.items():
         sells, buys = reach.get(symbol, (0.0, 0.0))
         reach[symbol] = sells + min(quantity, 0.0), buys + max(quantity, 0.0)
-    for corner in worst_corners(view, book, {}, reach, horizons):
+    for corner in worst_corners(view, book, {}, reach, horizons, lean):
         theirs = {s: others.get(s, (0.0, 0.0))[n > 0] if n else 0.0 for s, n in corner.items()}
         yield added(theirs), added(corner)

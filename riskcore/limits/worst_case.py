@@ -14,9 +14,11 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.books.ledger import net
 from riskcore.books.portfolio import Portfolio
+from riskcore.limits.cases import Trades
+from riskcore.limits.lean import LeanBook
 from riskcore.live.view import LiveView
+from riskcore.records import Records
 
-Trades = Mapping[str, float]
 Basket = tuple[tuple[str, float], ...]  # symbols and quantities that fill together
 Side = str | Basket
 Reach = Mapping[Side, tuple[float, float]]  # how many of each may be sold (0 or less), and bought
@@ -32,15 +34,25 @@ def legs_of(side: Side) -> Basket:
 
 def added(*parts: Mapping[Side, float] | Trades) -> dict[str, float]:
     """The quantity of each symbol in some corners and trades together."""
-    quantities: dict[str, list[float]] = {}
-    for side, count in (item for part in parts for item in part.items()):
-        for symbol, quantity in legs_of(side):
-            quantities.setdefault(symbol, []).append(count * quantity)
-    return {symbol: net(each) for symbol, each in quantities.items()}
+    quantities: dict[str, float] = {}
+    several: dict[str, list[float]] = {}
+    for part in parts:
+        for side, count in part.items():
+            for symbol, quantity in legs_of(side):
+                if symbol in quantities:
+                    several.setdefault(symbol, [quantities[symbol]]).append(count * quantity)
+                else:
+                    quantities[symbol] = count * quantity
+    return quantities | {symbol: net(each) for symbol, each in several.items()}
 
 
 def worst_corners(
-    view: LiveView, book: str, trades: Trades, reach: Reach, horizons: Collection[int]
+    view: LiveView,
+    book: str,
+    trades: Trades,
+    reach: Reach,
+    horizons: Collection[int],
+    lean: LeanBook | None = None,
 ) -> list[dict[Side, float]]:
     """Corners of the box, other than that where nothing fills."""
     sides = sorted(reach, key=legs_of)
@@ -51,7 +63,7 @@ def worst_corners(
     if len(sides) <= _ALL_CORNERS_UP_TO:
         corners = [np.array(each) for each in product(*zip(sells, buys, strict=True))]
     else:
-        corners = _search(view, book, trades, sides, (sells, buys), horizons)
+        corners = _search(view, book, trades, sides, (sells, buys), horizons, lean)
     distinct = dict.fromkeys(tuple(corner.tolist()) for corner in corners if corner.any())
     return [dict(zip(sides, corner, strict=True)) for corner in distinct]
 
@@ -63,16 +75,19 @@ def _search(
     sides: list[Side],
     box: tuple[Floats, Floats],
     horizons: Collection[int],
+    lean: LeanBook | None,
 ) -> list[Floats]:
     holdings, (sells, buys) = view.holdings, box
     symbols, quantities = zip(*(leg for side in sides for leg in legs_of(side)), strict=True)
     starts = np.cumsum([0, *(len(legs_of(side)) for side in sides[:-1])])
     owners, sizes = starts.searchsorted(np.arange(len(symbols)), "right") - 1, np.array(quantities)
-    after, distinct = holdings.with_trades(book, trades), list(dict.fromkeys(symbols))
+    own, distinct = holdings[book], list(dict.fromkeys(symbols))
     units = holdings.contracts.legs(holdings.books[book], dict.fromkeys(distinct, 1.0))
     places = np.array(list(map({s: at for at, s in enumerate(distinct)}.__getitem__, symbols)))
     exposures = np.nan_to_num(Portfolio([units]).exposures(view.prices, view.time))[places]
-    held = np.array([after.quantity(symbol) for symbol in symbols])
+    held = np.array(
+        [net((own.quantity(s), trades[s])) if s in trades else own.quantity(s) for s in symbols]
+    )
 
     def gross(counts: Floats) -> Floats:
         totals: Floats = np.add.reduceat(
@@ -86,17 +101,27 @@ def _search(
         np.where(longer, sells, buys),
         np.where(gross(buys) > gross(sells), buys, sells),
     ]
-    both = view.portfolio_of([Portfolio([after.legs, units]).legs])
     for horizon in horizons:
-        if both.any(view.market(horizon).unusable)[0] or view.market(horizon).riskless(both)[0]:
+        losses = lean and lean.losses(horizon, trades, distinct)
+        losses = losses or _losses(view, horizon, holdings.with_trades(book, trades).legs, units)
+        if losses is None:
             continue
-        factors = view.market(horizon).factors(both, 0)
-        losses = factors.leg_losses("filtered")
-        base, own = losses[: len(after.legs)].sum(axis=0), losses[len(after.legs) :]
-        columns = np.add.reduceat(own[places] * sizes[:, None], starts).T
+        rows = losses[1][places] * sizes[:, None]
+        columns = (np.add.reduceat(rows, starts) if len(rows) > len(sides) else rows).T
         origins = (np.zeros(len(sides)), *corners[:3])
-        corners += [_climb(base, columns, sells, buys, origin) for origin in origins]
+        corners += [_climb(losses[0], columns, sells, buys, origin) for origin in origins]
     return corners
+
+
+def _losses(
+    view: LiveView, horizon: int, legs: Records, units: Records
+) -> tuple[Floats, Floats] | None:
+    """The filtered scenarios of a book, and of each of the `units`, if they have any."""
+    both, market = view.portfolio_of([Portfolio([legs, units]).legs]), view.market(horizon)
+    if both.any(market.unusable)[0] or market.riskless(both)[0]:
+        return None
+    losses = market.factors(both, 0).leg_losses("filtered")
+    return losses[: len(legs)].sum(axis=0), losses[len(legs) :]
 
 
 def _climb(base: Floats, columns: Floats, sells: Floats, buys: Floats, corner: Floats) -> Floats:
@@ -104,5 +129,7 @@ def _climb(base: Floats, columns: Floats, sells: Floats, buys: Floats, corner: F
     count = max(int(len(base) * _WORST_SHARE), 1)
     for _ in range(_CLIMBS):
         worst = np.argpartition(base + columns @ corner, -count)[-count:]
-        corner = np.where(columns[worst].sum(axis=0) > 0, buys, sells)
+        corner, last = np.where(columns[worst].sum(axis=0) > 0, buys, sells), corner
+        if (corner == last).all():
+            break
     return corner

@@ -1,6 +1,6 @@
 """How much of each book rests on estimates, and so whether its figures can be acted on."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import get_args
 
@@ -9,9 +9,11 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import CAVEATS, factors_of
 from riskcore.books.portfolio import Portfolio
+from riskcore.factors.estimates import Estimates
 from riskcore.live.view import LiveView
 from riskcore.products.base.hidden import Role, role_and_subject
 from riskcore.results import Estimate, EstimateReason, Status, finite
+from riskcore.times import FOREVER
 
 _REASONS: tuple[EstimateReason, ...] = get_args(EstimateReason)
 _CAVEAT_RANKS = np.array([len(_REASONS), *map(_REASONS.index, CAVEATS)])
@@ -77,14 +79,10 @@ class Coverage:
 
     def estimated(self, row: int, symbols: Sequence[str]) -> list[Estimate]:
         """`symbols` are those of the book's legs."""
-        ranks = self._ranks[self._portfolio.part(row)]
-        return [
-            Estimate(symbols[leg], _REASONS[ranks[leg]])
-            for leg in np.flatnonzero(ranks < len(_REASONS)).tolist()
-        ]
+        return _estimated(self._ranks[self._portfolio.part(row)], symbols)
 
     def _too_much(self, share: float) -> bool:
-        return bool(share > (1 - self._view.settings.feed.min_coverage) * (1 + _ROUNDING))
+        return _too_much(self._view, share)
 
     def _share_of(self, legs: Flags) -> Floats:
         """An option in doubt counts with all its underlying, since its delta is in doubt too."""
@@ -110,10 +108,7 @@ class Coverage:
 
     @cached_property
     def _lacking(self) -> Flags:
-        quality = self._view.quality
-        flags = quality.stale | quality.unticked
-        for each in self._estimates.values():
-            flags = flags | ~each.modelled
+        flags = _lacking(self._view, self._horizons)
         return self._portfolio.legs_on(flags) | (self._portfolio.assumed > 0) | self._unquoted
 
     @cached_property
@@ -143,25 +138,12 @@ class Coverage:
     @cached_property
     def _ranks(self) -> Ints:
         """Each leg's first reason, as an index, or one past the last."""
-        portfolio, view, quality = self._portfolio, self._view, self._view.quality
-        unpriced, estimates = np.isnan(view.prices), self._estimates.values()
-        causes: list[tuple[EstimateReason, Flags]] = [
-            ("no_price", unpriced),
-            ("fill_price", quality.unticked & ~unpriced),
-            ("unadjusted", quality.stale & ~quality.old),
-            ("old_price", quality.old),
-            ("suspected_split", view.suspected_splits),
-            *(("history_gap", view.after_gap[at]) for at in self._horizons),
-            ("not_open", quality.not_open),
-        ]
-        causes += [("young", each.usable & ~each.modelled) for each in estimates]
-        ticking = view.instruments.roles[: len(unpriced)] == Role.TICKS
-        causes += [("proxied", each.proxied & ~each.ready & ticking) for each in estimates]
-        caveats = _CAVEAT_RANKS[portfolio.legs["caveat"]]
+        portfolio, view = self._portfolio, self._view
+        caveats = _CAVEAT_RANKS[portfolio.caveats]
         ranks = np.where(portfolio.legs_implied_by(view.bad_quotes), _BAD_QUOTE, caveats)
         ranks[self._short_histories()] = _REASONS.index("short_history")
         ranks[self._young_spreads()] = _REASONS.index("proxied")
-        for reason, flags in reversed(causes):
+        for reason, flags in reversed(_causes(view, self._horizons)):
             if flags.any():
                 ranks[portfolio.legs_on(flags)] = _REASONS.index(reason)
         ranks[(portfolio.assumed > 0) | self._unquoted] = _REASONS.index("no_price")
@@ -188,15 +170,99 @@ class Coverage:
         for each in self._estimates.values():
             if not portfolio.legs_on(lacking := each.short & each.ready).any():
                 continue
-            windows, material = each.models.windows, portfolio.material(self._view.prices)
-            lengths = (windows.lengths[: len(each.ready)] * each.ready)[portfolio.instruments]
+            material = portfolio.material(self._view.prices)
             for row in np.flatnonzero(portfolio.any(lacking)).tolist():
                 part = portfolio.part(row)
-                longest = portfolio.instruments[part][(lengths[part] * material[part]).argmax()]
-                if len(ends := windows.ends[windows.of(longest)]):
-                    late = lacking & (each.first_bars > ends[int((1 - _MOSTLY) * len(ends))])
-                    short[part] |= portfolio.legs_on(late)[part]
+                begun = _mostly_begun(each, portfolio.instruments[part], material[part])
+                if portfolio.linear[row]:
+                    held = portfolio.instruments[part]
+                    short[part] |= lacking[held] & (each.first_bars[held] > begun)
+                else:
+                    short[part] |= portfolio.alone(row).legs_on(lacking & (each.first_bars > begun))
         return short
+
+
+def linear_coverage(
+    view: LiveView,
+    horizons: tuple[int, ...],
+    instruments: Ints,
+    sizes: Floats,
+    material: Flags,
+    caveats: Ints,
+    symbols: Callable[[], Sequence[str]],
+) -> tuple[float, list[Estimate]] | None:
+    """The share and the estimates of one book of linear legs that all have prices.
+
+    None if it falls short or holds futures of a series, where only `Coverage` can tell.
+    """
+    lacking, first = view.once((Coverage, horizons), lambda: _by_instrument(view, horizons))
+    uncovered = 0.0
+    if (legs := lacking[instruments]).any():
+        uncovered = float(sizes[legs].sum() / sizes.sum())
+        if _too_much(view, uncovered) or (view.quality.cut_off[instruments] & material).any():
+            return None
+    ranks = first[instruments]
+    for each in (view.periods[at].estimates for at in horizons):
+        if each.in_series[instruments].any():
+            return None
+        if (short := (each.short & each.ready)[instruments]).any():
+            short &= each.first_bars[instruments] > _mostly_begun(each, instruments, material)
+            ranks[short & (ranks == len(_REASONS))] = _REASONS.index("short_history")
+    if caveats.any():
+        ranks = np.minimum(ranks, _CAVEAT_RANKS[caveats])
+    return 1 - uncovered, _estimated(ranks, symbols()) if ranks.min() < len(_REASONS) else []
+
+
+def _too_much(view: LiveView, share: float) -> bool:
+    return bool(share > (1 - view.settings.feed.min_coverage) * (1 + _ROUNDING))
+
+
+def _estimated(ranks: Ints, symbols: Sequence[str]) -> list[Estimate]:
+    legs = np.flatnonzero(ranks < len(_REASONS))
+    pairs = zip(legs.tolist(), ranks[legs].tolist(), strict=True)
+    return [Estimate(symbols[leg], _REASONS[rank]) for leg, rank in pairs]
+
+
+def _lacking(view: LiveView, horizons: Collection[int]) -> Flags:
+    flags = view.quality.stale | view.quality.unticked
+    for at in horizons:
+        flags = flags | ~view.periods[at].estimates.modelled
+    return flags
+
+
+def _causes(view: LiveView, horizons: Collection[int]) -> list[tuple[EstimateReason, Flags]]:
+    """The instruments that each reason applies to, the gravest first."""
+    quality = view.quality
+    unpriced, estimates = np.isnan(view.prices), [view.periods[at].estimates for at in horizons]
+    causes: list[tuple[EstimateReason, Flags]] = [
+        ("no_price", unpriced),
+        ("fill_price", quality.unticked & ~unpriced),
+        ("unadjusted", quality.stale & ~quality.old),
+        ("old_price", quality.old),
+        ("suspected_split", view.suspected_splits),
+        *(("history_gap", view.after_gap[at]) for at in horizons),
+        ("not_open", quality.not_open),
+    ]
+    causes += [("young", each.usable & ~each.modelled) for each in estimates]
+    ticking = view.instruments.roles[: len(unpriced)] == Role.TICKS
+    causes += [("proxied", each.proxied & ~each.ready & ticking) for each in estimates]
+    return causes
+
+
+def _by_instrument(view: LiveView, horizons: Collection[int]) -> tuple[Flags, Ints]:
+    """Which count against coverage, and the first reason of each."""
+    ranks = np.full(len(view.prices), len(_REASONS))
+    for reason, flags in reversed(_causes(view, horizons)):
+        ranks[flags] = _REASONS.index(reason)
+    return _lacking(view, horizons), ranks
+
+
+def _mostly_begun(estimates: Estimates, instruments: Ints, material: Flags) -> int:
+    """A history that starts after this bar is short beside the longest of a book."""
+    windows = estimates.models.windows
+    lengths = windows.lengths[instruments] * estimates.ready[instruments] * material
+    ends = windows.ends[windows.of(instruments[lengths.argmax()])]
+    return int(ends[int((1 - _MOSTLY) * len(ends))]) if len(ends) else FOREVER
 
 
 def _firsts(groups: Ints) -> Ints:

@@ -1,8 +1,9 @@
 """The engine at its newest prices: what every live answer is worked out from."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from riskcore.times import SECOND, format_duration, parse_duration
 from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
 from riskcore.valuation.scenarios import Live, Market
+from riskcore.valuation.sums import KeptSums
+
+_Result = TypeVar("_Result")
 
 # By horizon and books: the prices and their ages, and the forecasts that were made at them.
 KeptForecasts = dict[tuple[int, tuple[str, ...]], tuple[object, Records]]
@@ -44,8 +48,21 @@ class LiveView:
     bad_quotes: Flags  # implied terms whose own last price could not be used
     suspected_splits: Flags
     kept_forecasts: KeptForecasts  # which the engine empties at each input
+    kept_sums: KeptSums | None = None  # without which a check values every case whole
+    loose: bool = False  # a check may take a large book's sums from a slightly older view
     give_way: GiveWay | None = None  # between the parts of a long valuation
-    _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
+    _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
+    _results: dict[object, object] = field(default_factory=dict, init=False)
+
+    def at(self, now: int) -> "LiveView":
+        """The same prices at another time on the wall clock."""
+        return replace(self, now=now)
+
+    def once(self, key: object, work_out: Callable[[], _Result]) -> _Result:
+        """What other modules work out from this view alone."""
+        if key not in self._results:
+            self._results[key] = work_out()
+        return cast(_Result, self._results[key])
 
     @cached_property
     def symbols(self) -> list[str]:

@@ -199,6 +199,18 @@ class Periods:
             self._table["frozen"][book] and self._table["drift"][book] + change < SLIGHT_CHANGE
         )
 
+    def held(self, book: int) -> Portfolio:
+        """The positions that its period opened with."""
+        return self._held.alone(book)
+
+    def room_in_tails(self, book: int) -> float:
+        """The share of those positions that may change before its tails no longer serve."""
+        row = self._table[book]
+        return SLIGHT_CHANGE - float(row["drift"]) if row["frozen"] else -1.0
+
+    def fits_at_closes(self, methods: Collection[str]) -> bool:
+        return not self._closing_fits.methods.isdisjoint(methods)
+
     def fits(
         self,
         books: Sequence[int | None],

@@ -1,6 +1,7 @@
 """Books' loss scenarios, from their instruments' windows aligned in time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,10 @@ from riskcore.methods.base.method import Scenarios
 from riskcore.model import VOLATILITY_FLOOR
 from riskcore.records import Records
 from riskcore.valuation.scenario_kernel import (
+    Bars,
     Past,
+    add_cases,
+    add_rows,
     aligned_rows,
     book_bars,
     fill_scenarios,
@@ -123,6 +127,90 @@ class Market:
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
             self._revalue(scenarios, row)
+        return self._autocorrelated(scenarios)
+
+    @property
+    def stamp(self) -> object:
+        return self._models.stamp
+
+    def has_bars(self, instruments: Ints, material: Flags) -> bool:
+        """Whether a material leg has bars of its own to give its book."""
+        return bool((material & (self._estimates.bar_sources[instruments] >= 0)).any())
+
+    def bars_of(self, instruments: Ints, material: Flags) -> Bars:
+        """This and the next five are the steps of `scenarios` for one linear book, taken apart."""
+        size, alignment = self._models.windows.size, self._estimates.alignment
+        ends, lead = book_bars(instruments, material, self.past(instruments), size, alignment)
+        return ends.copy(), lead
+
+    def shares(self, values: Floats, instruments: Ints) -> Floats:
+        """[leg, total]: the weights of the legs' rows, from their slopes."""
+        parameters, shares = self._parameters(instruments), np.empty((len(values), 3))
+        shares[:, 0] = -values * self._past_scales[instruments]
+        shares[:, 1] = risks = -values * parameters.volatilities[instruments]
+        shares[:, 2] = risks / parameters.residual_scales[instruments]
+        return shares
+
+    def extras(self, values: Floats, notionals: Floats, instruments: Ints) -> Floats:
+        """[3, leg]: its expected gain, its gain since the last close, and its unseen risk."""
+        extras = np.zeros((3, len(values)))
+        if self._models.settings.mean != "zero":
+            extras[0] = values * self._parameters(instruments).means[instruments]
+        if self.running is not None:
+            extras[1] = values * self.running[instruments]
+        if self._unseen_moves is not None:
+            extras[2] = notionals * self._unseen_moves[instruments]
+        return extras
+
+    def rows(self, bars: Bars, instruments: Ints) -> tuple[Floats, Floats, bool]:
+        past, alignment = self.past(instruments), self._estimates.alignment
+        return aligned_rows(bars, instruments, past, self._models.bar, alignment)
+
+    def add_rows(self, totals: Floats, bars: Bars, instruments: Ints, shares: Floats) -> bool:
+        past, alignment = self.past(instruments), self._estimates.alignment
+        into = totals[0], totals[1], totals[2]
+        return add_rows(into, bars, instruments, shares, past, self._models.bar, alignment)
+
+    def cases(
+        self,
+        base: Floats,
+        changes: Floats,
+        shares: Floats,
+        rows: tuple[Floats, Floats],
+        extras: Floats,
+        factors: Callable[[int], Factors],
+    ) -> Scenarios:
+        """Of a book with the totals `base`, after each of the `changes` [case, leg] to some legs.
+
+        `shares` are for one unit of each. `extras` [3, case] are the cases' own totals of those.
+        """
+        count, decay = len(changes), self._models.settings.starting_decay
+        totals, (garch, ewma) = add_cases(base, changes, shares, rows, decay, VOLATILITY_FLOOR)
+        if self._models.settings.mean != "zero":
+            totals[1] -= extras[0, :, None]
+        scenarios = Scenarios(
+            filtered=totals[1],
+            historical=totals[0],
+            counts=np.full(count, base.shape[1]),
+            garch_volatility=garch,
+            ewma_volatility=ewma,
+            bars=self.bars,
+            garch_mean=0.0 - extras[0],
+            linear=np.ones(count, np.bool_),
+            factors=factors,
+            unseen=None if self._unseen is None else extras[2],
+        )
+        if self.running is not None:
+            self._raise_ewma(scenarios, np.arange(count), extras[1], np.array([decay]))
+        return self._autocorrelated(scenarios)
+
+    @cached_property
+    def risk_of_past_shares(self) -> Floats:
+        """[instrument]: about the deviation that a unit weight on its past returns stands for."""
+        parameters = self._modelled if self._estimates.ready.all() else self._estimated
+        return parameters.volatilities / self._past_scales
+
+    def _autocorrelated(self, scenarios: Scenarios) -> Scenarios:
         if self.bars > 1 and self._models.settings.ewma_autocorrelation:
             for row, (losses, used) in enumerate(
                 zip(scenarios.historical, scenarios.counts, strict=True)
@@ -182,10 +270,7 @@ class Market:
         if self._unseen is None and not portfolio.assumed.any():
             return None
         risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self.bars)
-        if self._unseen is not None:
-            table = self._parameters(np.flatnonzero(self._unseen)).table
-            moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
-            moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
+        if (moves := self._unseen_moves) is not None:
             legs = portfolio.legs
             # The exchange rate of a margined leg moves only its gain.
             rates = (moves[legs["rates"]] * (legs["powers"] != 0)).sum(axis=1) * ~legs["margined"]
@@ -197,6 +282,15 @@ class Market:
                 gains = portfolio.gains(portfolio.basis(self.prices, self._time), moved, self._time)
                 risks += np.abs(gains) * (legs["others"] >= 0).any(axis=1)
         return risks
+
+    @cached_property
+    def _unseen_moves(self) -> Floats | None:
+        if self._unseen is None:
+            return None
+        table = self._parameters(np.flatnonzero(self._unseen)).table
+        moves: Floats = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
+        moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
+        return moves
 
     def _horizon_end(self, portfolio: Portfolio) -> int:
         """Options age while their market is shut, too."""

@@ -7,11 +7,13 @@ from riskcore.books.settings import BookSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.feed.frames import reduce_ticks
 from riskcore.feed.ticks import Ticks
+from riskcore.products.base.terms import InstrumentSettings
 from riskcore.times import MINUTE, SECOND
 from tests.support.markets import OPEN, bar_ticks, closes, settings_for
 
 SYMBOLS = tuple(f"S{number:03}" for number in range(120))
 YOUNG, SHORT, THIN, QUIET = SYMBOLS[0:3], SYMBOLS[3:6], SYMBOLS[6:9], SYMBOLS[9:11]
+LIQUID = SYMBOLS[11]  # it has every bar, and so leads any book that holds much of it
 DESKS = ("a", "b", "c")
 BARS = 260
 
@@ -35,12 +37,14 @@ class Firm:
         for name in DESKS:
             held = {*random.choice(SYMBOLS[:110], 60).tolist(), YOUNG[0], THIN[0], QUIET[0]}
             positions = {each: float(random.choice([-300, 1, 200, 400])) for each in sorted(held)}
+            positions |= {LIQUID: 400.0} if name != "c" else {}
             books[name] = BookSettings(positions=positions, parent="firm", limits=limits)
-        self.settings = settings_for(books, window=200, **options)
+        terms = dict.fromkeys(QUIET, InstrumentSettings(stale_after="70s"))
+        self.settings = settings_for(books, window=200, instruments=terms, **options)
         prices = closes(BARS, len(SYMBOLS), seed, 0.002)
         self.prices = prices[-1].copy()
         if missing:
-            prices[random.random(prices.shape) < missing] = np.nan
+            prices[(random.random(prices.shape) < missing) & (np.array(SYMBOLS) != LIQUID)] = np.nan
             prices[:-30, :3] = prices[:-140, 3:6] = prices[100:230, 6:9] = np.nan
             prices[-1] = self.prices
         self.engine, self.now = RiskEngine(self.settings), OPEN + BARS * MINUTE

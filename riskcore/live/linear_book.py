@@ -1,0 +1,82 @@
+"""What every check of one large linear book starts from, worked out once for each view."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.live.view import LiveView
+from riskcore.valuation.sums import Sums
+
+_FEWEST_LEGS = 32  # a smaller book is valued whole just as fast
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """The book over one horizon, as it stands."""
+
+    sums: Sums
+    deviation: float
+    extras: Floats  # the totals of `Market.extras`
+    traded: Floats  # [instrument]: the signed size of its trades since its period opened
+    size: float  # of its positions then
+
+
+class LinearBook:
+    """It keeps no reference to its view, so that a view is freed as soon as it is dropped."""
+
+    def __init__(self, view: LiveView, name: str) -> None:
+        self.name, self.holding = name, view.holdings[name]
+        self.portfolio = portfolio = view.holdings.alone(name)
+        self.values = portfolio.slopes(view.prices, view.time)
+        self.notionals = portfolio.notionals(view.prices)
+        self.material = portfolio.material(view.prices, self.notionals)
+        self._exposures = portfolio.exposures(view.prices, view.time)
+        self._standing: dict[int, Standing | None] = {}
+
+    @cached_property
+    def gross(self) -> float:
+        return float(self.portfolio.total(np.abs(self._exposures))[0])
+
+    @cached_property
+    def net(self) -> float:
+        return float(self.portfolio.total(self._exposures)[0])
+
+    def standing(self, view: LiveView, horizon: int) -> Standing | None:
+        """None if it has no figure over that horizon, or none that trades' rows can be added to."""
+        if horizon not in self._standing:
+            self._standing[horizon] = self._work_out(view, horizon)
+        return self._standing[horizon]
+
+    def _work_out(self, view: LiveView, horizon: int) -> Standing | None:
+        market, portfolio, kept = view.market(horizon), self.portfolio, view.kept_sums
+        opened = view.periods[horizon].held(view.holdings.numbers[self.name])
+        if kept is None or market.unusable[portfolio.instruments].any() or not opened.linear[0]:
+            return None
+        if not market.has_bars(portfolio.instruments, self.material):
+            return None
+        key, count = (self.name, horizon), len(view.prices)
+        sums = kept.of(key, market, portfolio, self.values, self.material, view.loose)
+        extras = market.extras(self.values, self.notionals, portfolio.instruments).sum(axis=1)
+        then = opened.notionals(view.prices)
+        traded = np.zeros(count)
+        traded += np.bincount(
+            portfolio.instruments, np.copysign(self.notionals, portfolio.quantities), count
+        )
+        traded -= np.bincount(opened.instruments, np.copysign(then, opened.quantities), count)
+        return Standing(sums, sums.deviation, extras, traded, float(then.sum()))
+
+
+def linear_book(view: LiveView, name: str) -> LinearBook | None:
+    """None unless it has many legs, each of them linear and with a price."""
+
+    def work_out() -> LinearBook | None:
+        if view.kept_sums is None or len(view.holdings[name].legs) < _FEWEST_LEGS:
+            return None
+        portfolio = view.holdings.alone(name)
+        if not portfolio.linear[0] or np.isnan(view.prices[portfolio.instruments]).any():
+            return None
+        return LinearBook(view, name)
+
+    return view.once((LinearBook, name), work_out)
