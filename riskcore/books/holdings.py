@@ -27,7 +27,7 @@ class Holdings:
             for ancestor in line:
                 self.members[ancestor].append(name)
         self._held = {
-            name: contracts.holding(book, self._quantities(name, self._symbols(name)))
+            name: contracts.holding(book, self._all_quantities(name))
             for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
@@ -102,9 +102,13 @@ class Holdings:
                 ]
         return Portfolio(legs), np.array(costs), np.array(days, np.int64)
 
-    def _symbols(self, book: str) -> set[str]:
-        accounts = self.ledger.accounts
-        return {symbol for member in self.members[book] for symbol in accounts[member].positions}
+    def _all_quantities(self, book: str) -> dict[str, float]:
+        """In one pass over the members, since asking each for every symbol is quadratic."""
+        parts: dict[str, list[float]] = {}
+        for member in self.members[book]:
+            for symbol, quantity in self.ledger.accounts[member].positions.items():
+                parts.setdefault(symbol, []).append(quantity)
+        return {symbol: net(each) for symbol, each in parts.items()}
 
     def _quantities(self, book: str, symbols: Iterable[str]) -> dict[str, float]:
         positions = [self.ledger.accounts[member].positions for member in self.members[book]]

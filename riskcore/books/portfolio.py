@@ -17,6 +17,7 @@ from riskcore.books.legs import (
     leg_sizes,
     with_implied,
 )
+from riskcore.kernel import kernel
 from riskcore.products.base.product import Greeks
 from riskcore.records import Records
 
@@ -250,6 +251,9 @@ class Portfolio:
 
     def profits(self, basis: Floats, prices: Floats, time: int) -> Floats:
         """Each book's."""
+        if self._all_linear and not self._constant.any():
+            legs = self.instruments, self.quantities, self._multipliers
+            return _linear_profits(self.offsets, legs, np.ascontiguousarray(basis), prices.copy())
         return self.total(self.gains(basis, prices, time))
 
     def _worth(self, prices: Floats, time: int) -> Floats:
@@ -274,3 +278,18 @@ class Portfolio:
         """The factors after each leg's first: the leg of each, and its number."""
         factors = factors_of(self.legs)[:, 1:]
         return (factors >= 0).nonzero()[0], factors[factors >= 0]
+
+
+@kernel
+def _linear_profits(
+    offsets: Ints, legs: tuple[Ints, Floats, Floats], basis: Floats, prices: Floats
+) -> Floats:
+    """In one pass, since every frame of ticks asks for those of all books."""
+    instruments, quantities, multipliers = legs
+    profits = np.zeros(len(offsets) - 1)
+    for book in range(len(profits)):
+        total = 0.0
+        for leg in range(offsets[book], offsets[book + 1]):
+            total += quantities[leg] * (prices[instruments[leg]] * multipliers[leg] - basis[leg, 0])
+        profits[book] = total
+    return profits

@@ -32,6 +32,7 @@ class Coverage:
         self._view, self._portfolio = view, portfolio
         self._horizons = range(len(view.periods)) if horizons is None else horizons
         self._estimates = {at: view.periods[at].estimates for at in self._horizons}
+        self._unmodelled_shares: dict[int, Floats] = {}
 
     def share(self, row: int) -> float | None:
         """Of the book's gross exposure, with a current price and a model or a proxy."""
@@ -67,11 +68,13 @@ class Coverage:
         return "warming", view.why_warming(at, worst)
 
     def lacks_quotes(self, row: int) -> bool:
-        return bool(self._unquoted.any()) and self._too_much(self._share_of(self._unquoted)[row])
+        return self._too_much(self._unquoted_shares[row])
 
     def lacks_models(self, row: int, horizon: int) -> bool:
-        legs = self._portfolio.legs_on(~self._estimates[horizon].modelled)
-        return self._too_much(self._share_of(legs)[row])
+        if horizon not in self._unmodelled_shares:
+            legs = self._portfolio.legs_on(~self._estimates[horizon].modelled)
+            self._unmodelled_shares[horizon] = self._share_of(legs)
+        return self._too_much(self._unmodelled_shares[horizon][row])
 
     def is_doubtful(self, row: int, horizon: int) -> bool:
         """Whether it rests on something that no estimate can be sure to cover."""
@@ -105,6 +108,10 @@ class Coverage:
         """The legs whose implied terms are a guess, for want of any price."""
         view = self._view
         return self._portfolio.legs_implied_by(np.isnan(view.prices) & ~view.bad_quotes)
+
+    @cached_property
+    def _unquoted_shares(self) -> Floats:
+        return self._share_of(self._unquoted)
 
     @cached_property
     def _lacking(self) -> Flags:

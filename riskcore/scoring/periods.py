@@ -73,6 +73,7 @@ class Periods:
         self._alerted: Flags = np.zeros((count, len(self._levels)), np.bool_)
         self._held = Portfolio([np.zeros(0, LEG)] * count)
         self._opening: Floats = np.zeros((0, 2))  # the basis of each held leg
+        self._scales: tuple[object, Floats] = None, np.zeros(0)
 
     @property
     def estimates(self) -> Estimates:
@@ -100,7 +101,7 @@ class Periods:
                 table["elapsed"] > 0
             )
             self._freeze(models.current_bar - models.bar, broken, live, give_way)
-        scales = self._total_scales(models.scales(self.horizon.bars, True)[0])
+        scales = self._judged_scales()
         changed = (scales != table["scale"]) & table["frozen"] & (table["elapsed"] == 0)
         if changed.any() and len(books := np.flatnonzero(changed & self._held.any(active))):
             # Only a priced leg's value depends on when its period opened.
@@ -270,6 +271,12 @@ class Periods:
         table = self._table
         unopened: Flags = ~table["frozen"] | (table["moved"] & (table["elapsed"] == 0))
         return unopened
+
+    def _judged_scales(self) -> Floats:
+        """Every frame asks, and only a close or new positions change them."""
+        if self._scales[0] != (key := (self.models.stamp, self._held)):
+            self._scales = key, self._total_scales(self.models.scales(self.horizon.bars, True)[0])
+        return self._scales[1]
 
     def _total_scales(self, scales: Floats) -> Floats:
         return self._held.total(self._held.over_factors(scales))

@@ -232,6 +232,28 @@ def _align(
 
 
 @kernel
+def _spread(
+    axis: Ints, own: Ints, returns: Floats, residuals: Floats, bar: int, into: Floats
+) -> bool:
+    """`_align` for both columns at once, with no branch to mispredict at each gap.
+
+    It serves intraday bars, while the instrument has none that the axis lacks and its market was
+    never shut. Return whether that held.
+    """
+    source, resumed, failed = len(own) - 1, axis[-1] + bar, False
+    for index in range(len(axis) - 1, -1, -1):
+        end = own[max(source, 0)]
+        found = end == axis[index]
+        failed |= (end > axis[index]) | ((not found) & (resumed - end > LONG_GAP + bar))
+        own_return, own_residual = returns[max(source, 0)], residuals[max(source, 0)]
+        into[0, index] = own_return if found else 0.0
+        into[1, index] = own_residual if found else 0.0
+        resumed = end if found else resumed
+        source -= found
+    return not failed
+
+
+@kernel
 def _draw(seed: int, end: int) -> float:
     mixed = end + seed * 0x632BE59BD9B4E019
     for _ in range(2):
@@ -324,7 +346,8 @@ def _on_axis(
         _fill(axis, filler, past, filler["volatility"], spare)
     elif born:
         _fill(axis[:born], filler, past, _root_mean_square(returns), spare)
-    if born < len(axis):
+    quick = not born and filler["ready"] and bar < DAY
+    if born < len(axis) and not (quick and _spread(axis, own, returns, residuals, bar, spare)):
         first, last = (stops[lead] - lengths[lead], stops[lead]) if lead >= 0 else (0, 0)
         led = ends[lead, first:last], all_returns[lead, first:last]
         lent = _align(axis[born:], own, returns, led, bar, spare[0, born:])
