@@ -64,8 +64,7 @@ def send_on_schedule(url, load, due_times):
 
 def latency():
     """From when each message was due until each book's first figure that includes it."""
-    # The bar that closes is the one at which every symbol's refit falls due.
-    load = StandardLoad(time.time_ns(), bars_before_refit=1)
+    load = StandardLoad(time.time_ns())
     with warm_monitor(load) as monitor, redis.Redis.from_url(monitor.redis_url) as client:
         pid, step = monitor.process.pid, SECOND // MESSAGE_RATE
         start = (time.time_ns() // SECOND + 2) * SECOND

@@ -7,7 +7,6 @@ import polars as pl
 
 from riskcore.arrays import Floats
 from riskcore.feed.ticks import Ticks
-from riskcore.model import ModelSettings
 from riskcore.times import DAY, MINUTE
 
 SYMBOLS = tuple(f"S{number:03}" for number in range(500))
@@ -24,22 +23,14 @@ def as_table(ticks: Ticks) -> pl.DataFrame:
 
 
 class StandardLoad:
-    """Every symbol's history ends at a price of 100, before `now`.
+    """Every symbol's history ends at a price of 100, before `now`."""
 
-    `bars_before_refit` lengthens the history, so that the refits fall due after that many bars.
-    """
-
-    def __init__(
-        self, now: int, seed: int = 0, symbols: int = len(SYMBOLS), bars_before_refit: int = 0
-    ) -> None:
+    def __init__(self, now: int, seed: int = 0, symbols: int = len(SYMBOLS)) -> None:
         self._now = now
         self._random = np.random.default_rng(seed)
         self._symbols = tuple(f"S{number:03}" for number in range(symbols))
         self._prices = np.full(symbols, 100.0)
         self._bars = _BARS
-        if bars_before_refit:
-            model = ModelSettings()
-            self._bars += (model.first_fit - (_BARS - 1) - bars_before_refit) % model.refit_every
 
     def write(self, directory: Path) -> Path:
         """Write a configuration and the history that fills its windows. Return the former."""

@@ -449,9 +449,14 @@ class InstrumentModels:
     def _refit_all(self, instruments: Sequence[int]) -> None:
         self._tally.refits += len(instruments)
         fit = partial(refit, self.table, self.windows, self.settings)
+        numbers = np.array(instruments, np.int64)
+        first = numbers[self.table["refit_at"][numbers] == self.settings.first_fit]
         step = _REFITS_AT_ONCE if self._give_way else max(len(instruments), 1)
         for start in range(0, len(instruments), step):
             if self._give_way:
                 self._give_way()
             some = instruments[start : start + step]
             self._tally.failed_refits += len(some) - sum(self._runner(fit, some))
+        if self.bar < DAY:  # or those that began together would fall due together for ever
+            waits = 1 + self.seeds[first] % self.settings.refit_every
+            self.table["refit_at"][first] = self.table["bars"][first] + waits

@@ -1,5 +1,7 @@
 """Each `[model]` choice and the rolling tests, from a TOML file, against the library."""
 
+import zlib
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -28,7 +30,8 @@ def simulated_prices():
 
 PRICES = simulated_prices()
 RETURNS = PRICES[1:] / PRICES[:-1] - 1
-FITTED, SINCE = RETURNS[40:-7], RETURNS[-7:]  # the last refit was seven bars ago
+AGO = (47 - 1 - zlib.crc32(b"A")) % 20  # bars since the last refit
+FITTED, SINCE = RETURNS[47 - AGO : -AGO], RETURNS[-AGO:]
 
 
 @pytest.fixture
