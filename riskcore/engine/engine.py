@@ -1,7 +1,6 @@
 """The risk engine. It has no I/O and no clock, so live runs and backtests share it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -221,7 +220,7 @@ class RiskEngine:
 
         `give_way` is called between stages. It may ask the engine questions, but give it no input.
         """
-        view = replace(self.view(now), give_way=give_way)
+        view = self.recent_view(now).at(now, give_way)
         snapshots = book_snapshots(view, books, self.limit_states, give_way or (lambda: None))
         return snapshots, record_states(snapshots, self.limit_states, now)
 

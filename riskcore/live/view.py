@@ -54,9 +54,13 @@ class LiveView:
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
     _results: dict[object, object] = field(default_factory=dict, init=False)
 
-    def at(self, now: int) -> "LiveView":
+    def at(self, now: int, give_way: GiveWay | None = None) -> "LiveView":
         """The same prices at another time on the wall clock."""
-        return replace(self, now=now)
+        view = replace(self, now=now, give_way=give_way)
+        # Only an old price makes a market depend on the time.
+        if now == self.now or not (self.quality.old.any() or view.quality.old.any()):
+            object.__setattr__(view, "_markets", self._markets)
+        return view
 
     def once(self, key: object, work_out: Callable[[], _Result]) -> _Result:
         """What other modules work out from this view alone."""

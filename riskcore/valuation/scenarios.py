@@ -77,7 +77,7 @@ class Market:
         self.running = models.running_returns(prices, live.openings) if live else None
         self._unseen = live.unseen if live else None
         self.bar_scales, self._past_scales = models.scales(bars, judged)
-        self._kept: dict[ShockSet, KeptLosses] = {}
+        self._kept: dict[int, dict[ShockSet, KeptLosses]] = {}  # by the end of the horizon
 
     def riskless(self, portfolio: Portfolio) -> Flags:
         """The books that hold nothing, or only cash in their own currency."""
@@ -241,7 +241,7 @@ class Market:
         )
         bars = book_bars(instruments, material, past, size, alignment)
         returns, residuals, _ = aligned_rows(bars, instruments, past, bar, alignment)
-        parameters = self._parameters(instruments)
+        parameters, horizon_end = self._parameters(instruments), self._horizon_end(alone)
         table = parameters.table.take(instruments)
         table["garch"] = models.garch_variances(1, self.running, parameters.table)[instruments]
         return Factors(
@@ -261,8 +261,8 @@ class Market:
             legs=legs,
             units=alone.units_at(self.prices, self._time),
             time=self._time,
-            horizon_end=self._horizon_end(alone),
-            kept=self._kept,
+            horizon_end=horizon_end,
+            kept=self._kept.setdefault(horizon_end, {}),
         )
 
     def unseen_risk(self, portfolio: Portfolio) -> Floats | None:
