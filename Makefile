@@ -55,6 +55,7 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka --shards 4
 	$(BIN)/python -m benchmarks.idle
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.firm_engine
 
 # Quix Streams pins libraries of its own, so it has its own environment.
 $(PEERS)/.installed:
