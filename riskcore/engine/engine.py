@@ -174,7 +174,8 @@ class RiskEngine:
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
         self._note_input(frame)
-        return self.unreported_events() + self._bars.apply(frame)
+        with self._pauses.in_frame():
+            return self.unreported_events() + self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
         """Apply a fill, a replacement of positions, a split, a dividend or a correction, once.

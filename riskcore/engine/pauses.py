@@ -20,14 +20,23 @@ class Pauses:
         self.instruments, self.periods = self._real = instruments, periods
         self.stage = 0  # a view is of one stage only
         self.paused = False
+        self._in_frame = False  # history closes bars too, while it is rewriting the past
         self._books = books
+
+    @contextmanager
+    def in_frame(self) -> Iterator[None]:
+        self._in_frame = True
+        try:
+            yield
+        finally:
+            self._in_frame = False
 
     @contextmanager
     def allowed(self, closing: InstrumentModels | None = None) -> Iterator[GiveWay | None]:
         """For work that changes only the periods, and the models whose bar is `closing`."""
         instruments, periods = self._real
         large = len(instruments.marks) >= _MANY_INSTRUMENTS or self._books >= _MANY_BOOKS
-        if self.give_way is None or not large:
+        if self.give_way is None or not (large and self._in_frame):
             yield None
             return
         self.stage, self.paused = self.stage + 1, True

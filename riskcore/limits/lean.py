@@ -57,7 +57,7 @@ class LeanBook:
         changes, sizes = quantities - self._held, np.abs(quantities) * self._sizes
         exposures = quantities * self._units.exposures(view.prices, view.time)
         gross = book.gross + (np.abs(exposures) - np.abs(exposures[0])).sum(axis=1)
-        if not gross.min() > _LEAST_LEFT * book.gross:
+        if not (gross.min() > _LEAST_LEFT * book.gross and self._assumes_alike(quantities)):
             return None
         forecasts = {}
         for horizon, methods in wanted.items():
@@ -83,7 +83,7 @@ class LeanBook:
             forecasts[horizon] = measured(view.settings, scenarios, reshaped, fits, methods)
         net = np.abs(book.net + (exposures - exposures[0]).sum(axis=1))
         trust = self._trust(cases[AFTER], sizes[AFTER], quantities[AFTER] != 0, wanted)
-        return Valued(forecasts, gross, net, trust)
+        return Valued(forecasts, gross + book.assumed, net + book.assumed, trust)
 
     def losses(
         self, horizon: int, trades: Trades, symbols: Iterable[str]
@@ -95,7 +95,7 @@ class LeanBook:
         changes = quantities[1] - self._held
         quantities[2, places] = np.maximum(np.abs(quantities[2, places]), 1.0)
         standing = self._standing(horizon, np.abs(quantities) * self._sizes, quantities != 0)
-        if standing is None:
+        if standing is None or not self._assumes_alike(quantities):
             return None
         market, held = self._view.market(horizon), self._units.instruments
         units = self._rows(horizon, standing)[1] * market.shares(self._values, held)[:, 1:2]
@@ -127,6 +127,22 @@ class LeanBook:
         after = self._held + trades
         return np.where(
             np.abs(after) > 1e-12 * np.fmax(np.abs(self._held), np.abs(trades)), after, 0.0
+        )
+
+    def _assumes_alike(self, quantities: Floats) -> bool:
+        """Whether every case would set aside what has no price, and at the size that the book does.
+
+        That size goes by the highest price among its legs.
+        """
+        book, prices = self._book, self._view.prices
+        if not book.assumed:
+            return True
+        highest = np.abs(prices[book.portfolio.instruments]).max()
+        lower = np.abs(prices[self._units.instruments]) < highest
+        least = self._others.sum() + (np.abs(quantities) * self._sizes).sum(axis=1).min()
+        most = (1 - self._view.settings.feed.min_coverage) * (least + book.assumed)
+        return bool(
+            (lower | quantities.all(axis=0)).all() and book.assumed < most * (1 - _ROUNDING)
         )
 
     def _material(self, sizes: Floats, present: Flags) -> tuple[Flags, Flags]:
@@ -189,7 +205,7 @@ class LeanBook:
         caveats = self._merged(book.portfolio.caveats, self._units.caveats)
         kept = slice(None) if present.all() else legs
         material = self._material(sizes[None], present[None])[0]
-        found = linear_coverage(
+        found = not book.assumed and linear_coverage(
             view,
             tuple(wanted),
             self._instruments[kept],
@@ -201,7 +217,7 @@ class LeanBook:
         if found:
             return Trust(*found, None)
         after = view.holdings.with_trades(book.name, trades)
-        return Trust.of(Coverage(view, Portfolio([after.legs]), wanted), 0, after.symbols)
+        return Trust.of(Coverage(view, view.portfolio_of([after.legs]), wanted), 0, after.symbols)
 
     def _symbols_held(self, present: Flags) -> list[str]:
         symbols = list(self._book.holding.symbols)

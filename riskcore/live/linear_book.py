@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.books.portfolio import Portfolio
 from riskcore.live.view import LiveView
 from riskcore.valuation.sums import Sums
 
@@ -26,9 +27,10 @@ class Standing:
 class LinearBook:
     """It keeps no reference to its view, so that a view is freed as soon as it is dropped."""
 
-    def __init__(self, view: LiveView, name: str) -> None:
+    def __init__(self, view: LiveView, name: str, portfolio: Portfolio) -> None:
         self.name, self.holding = name, view.holdings[name]
-        self.portfolio = portfolio = view.holdings.alone(name)
+        self.portfolio = portfolio
+        self.assumed = float(portfolio.assumed.sum())  # the size of what has no price
         self.values = portfolio.slopes(view.prices, view.time)
         self.notionals = portfolio.notionals(view.prices)
         self.material = portfolio.material(view.prices, self.notionals)
@@ -59,6 +61,8 @@ class LinearBook:
         key, count = (self.name, horizon), len(view.prices)
         sums = kept.of(key, market, portfolio, self.values, self.material, view.loose)
         extras = market.extras(self.values, self.notionals, portfolio.instruments).sum(axis=1)
+        if self.assumed and (unseen := market.unseen_risk(portfolio)) is not None:
+            extras[2] = unseen.sum()
         then = opened.notionals(view.prices)
         traded = np.zeros(count)
         traded += np.bincount(
@@ -69,14 +73,17 @@ class LinearBook:
 
 
 def linear_book(view: LiveView, name: str) -> LinearBook | None:
-    """None unless it has many legs, each of them linear and with a price."""
+    """None unless it has many legs, each of them linear, and all but a little have a price."""
 
     def work_out() -> LinearBook | None:
         if view.kept_sums is None or len(view.holdings[name].legs) < _FEWEST_LEGS:
             return None
         portfolio = view.holdings.alone(name)
-        if not portfolio.linear[0] or np.isnan(view.prices[portfolio.instruments]).any():
+        if not portfolio.linear[0]:
             return None
-        return LinearBook(view, name)
+        if (missing := np.isnan(view.prices)).any():
+            most = 1 - view.settings.feed.min_coverage
+            portfolio = portfolio.setting_aside(missing, view.prices, most)
+        return None if missing[portfolio.instruments].any() else LinearBook(view, name, portfolio)
 
     return view.once((LinearBook, name), work_out)

@@ -198,7 +198,7 @@ class Market:
             garch_mean=0.0 - extras[0],
             linear=np.ones(count, np.bool_),
             factors=factors,
-            unseen=None if self._unseen is None else extras[2],
+            unseen=extras[2] if extras[2].any() else None,
         )
         if self.running is not None:
             self._raise_ewma(scenarios, np.arange(count), extras[1], np.array([decay]))

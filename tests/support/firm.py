@@ -31,13 +31,14 @@ LIMITS = {
 class Firm:
     """`now` is just after its newest tick."""
 
-    def __init__(self, seed=0, missing=0.1, limits=LIMITS, **options):
+    def __init__(self, seed=0, missing=0.1, limits=LIMITS, unpriced=False, **options):
         self.random = random = np.random.default_rng(seed)
         books = {"firm": BookSettings(limits=limits)}
         for name in DESKS:
             held = {*random.choice(SYMBOLS[:110], 60).tolist(), YOUNG[0], THIN[0], QUIET[0]}
             positions = {each: float(random.choice([-300, 1, 200, 400])) for each in sorted(held)}
             positions |= {LIQUID: 400.0} if name != "c" else {}
+            positions |= {"S050X": 20.0} if unpriced else {}
             books[name] = BookSettings(positions=positions, parent="firm", limits=limits)
         terms = dict.fromkeys(QUIET, InstrumentSettings(stale_after="70s"))
         self.settings = settings_for(books, window=200, instruments=terms, **options)

@@ -25,10 +25,13 @@ def test_checks_in_a_close_see_the_engine_as_it_was_and_change_nothing(horizons)
 
     def check():
         seen.append(_figures(check_trades(asked.engine.view(), "a", TRADES, {})))
+        if bar < 2:
+            shared, new = asked.engine.recent_view(asked.now), asked.engine.view(asked.now)
+            assert check_trades(shared, "b", TRADES, {}) == check_trades(new, "b", TRADES, {})
 
     asked.engine.give_way = check
     # Enough closes for the windows' rows to fill, and be moved back.
-    for bar in range(3 if horizons else 55):
+    for bar in range(2 if horizons else 18):
         for firm in (asked, left_alone):
             firm.engine.book(Fill(str(bar), "a", SYMBOLS[30], 50.0, 100.0), firm.now)
             firm.tick(MINUTE - 10 * SECOND, without=SYMBOLS[bar : bar + 5])

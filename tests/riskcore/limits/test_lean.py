@@ -76,6 +76,7 @@ def _question(firm):
     [
         {},
         {"missing": 0},
+        {"unpriced": True},
         {"missing": 0.6},
         {"model": {"mean": "ar1", "volatility": "gjr"}},
         {
@@ -111,6 +112,7 @@ def test_lean_and_whole_checks_agree(options, whole, kept):
             estimates.update(each.reason for each in decision.estimated)
     assert "within_limits" in reasons
     assert "old_price" in estimates
+    assert ("no_price" in estimates) == ("unpriced" in options)
     assert options.get("missing") == 0 or "young" in estimates
     assert sum(lean) > len(lean) / 2
 
