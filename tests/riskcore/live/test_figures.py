@@ -48,7 +48,8 @@ def test_ewma_var_is_the_riskmetrics_quadratic_form():
 
 
 def test_garch_var_of_one_instrument_sums_the_variance_forecasts():
-    snapshot = finished({"book": {"A": 10}}, horizons=("1m", "10m")).engine.snapshot("book")
+    run = finished({"book": {"A": 10}}, horizons=("1m", "10m"), model={"refit_every": 1})
+    snapshot = run.engine.snapshot("book")
     fit = fit_garch(RETURNS[-120:, 0])
     variances = [fit.next_variance]
     for _ in range(9):
