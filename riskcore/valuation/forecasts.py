@@ -73,7 +73,11 @@ def forecast(
         if give_way:
             give_way()
             market.prepare(some, give_way)
-        scenarios, earlier = market.scenarios(some, places), fits.take(rows, axis=0)
+        if give_way and len(some) == 1 and len(some.legs) > _WORK_AT_ONCE:
+            scenarios = market.scenarios_in_slices(some, _WORK_AT_ONCE // 2, give_way)
+        else:
+            scenarios = market.scenarios(some, places)
+        earlier = fits.take(rows, axis=0)
         forecasts[rows] = measured(settings, scenarios, reshaped[books[rows]], earlier, methods)
     return forecasts
 

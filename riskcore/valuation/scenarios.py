@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -128,6 +128,23 @@ class Market:
         for row in np.flatnonzero(~linear).tolist():
             self._revalue(scenarios, row)
         return self._autocorrelated(scenarios)
+
+    def scenarios_in_slices(self, book: Portfolio, size: int, give_way: GiveWay) -> Scenarios:
+        """The same for one large book, giving way after each `size` legs if it is linear."""
+        if not book.linear[0] or self._models.settings.ewma_lambda == "fit":
+            return self.scenarios(book, np.zeros(1, np.int64))
+        held, values = book.instruments, book.slopes(self.prices, self._time)
+        bars, shares = self.bars_of(held, book.material(self.prices)), self.shares(values, held)
+        totals = np.zeros((3, len(bars[0])))
+        for start in range(0, len(held), size):
+            give_way()
+            self.add_rows(totals, bars, held[start : start + size], shares[start : start + size])
+        extras = self.extras(values, np.zeros(len(held)), held)
+        if (unseen := self.unseen_risk(book)) is not None:
+            extras[2] = unseen
+        sums, none = np.array([book.total(each) for each in extras]), totals[:0]
+        factors = partial(self.factors, book)
+        return self.cases(totals, np.zeros((1, 0)), shares[:0], (none, none), sums, factors)
 
     @property
     def stamp(self) -> object:

@@ -8,7 +8,8 @@ from riskcore.books.changes import Fill
 from riskcore.engine.engine import RiskEngine
 from riskcore.limits.check import check_trades
 from riskcore.times import MINUTE, SECOND
-from tests.support.firm import SYMBOLS, Firm
+from riskcore.valuation import forecasts
+from tests.support.firm import QUIET, SYMBOLS, Firm
 from tests.support.markets import Run, bar_ticks, closes, settings_for
 
 TRADES = {SYMBOLS[20]: 5.0}
@@ -50,6 +51,20 @@ def test_checks_in_a_close_see_the_engine_as_it_was_and_change_nothing(horizons)
     states = (firm.engine.state() for firm in (asked, left_alone))
     first, second = (msgspec.msgpack.encode(each, enc_hook=np.ndarray.tobytes) for each in states)
     assert first == second
+
+
+@pytest.mark.parametrize("options", [{}, {"unpriced": True, "model": {"mean": "ar1"}}])
+def test_a_large_book_is_valued_in_slices_to_the_same_figures(monkeypatch, options):
+    monkeypatch.setattr(forecasts, "_WORK_AT_ONCE", 20)
+    whole, sliced, pauses = Firm(**options), Firm(**options), []
+    sliced.engine.give_way = lambda: None
+    for firm in (whole, sliced):
+        for _ in range(3):
+            firm.tick(30 * SECOND, without=QUIET)
+    books = list(whole.settings.books)
+    published = sliced.engine.review(books, sliced.now, lambda: pauses.append(None))
+    assert published == whole.engine.review(books, whole.now)
+    assert len(pauses) > 25
 
 
 def test_a_small_engine_never_gives_way():
