@@ -27,10 +27,11 @@ class Holdings:
             for ancestor in line:
                 self.members[ancestor].append(name)
         self._held = {
-            name: contracts.holding(book, self._quantities(name, self._symbols(name)))
+            name: contracts.holding(book, self._all_quantities(name))
             for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
+        self._alone: dict[str, Portfolio] = {}
         self._trades: dict[str, tuple[Portfolio, Floats, Ints]] = {}
 
     def __getitem__(self, book: str) -> Holding:
@@ -42,12 +43,18 @@ class Holdings:
             self._portfolio = Portfolio([holding.legs for holding in self._held.values()])
         return self._portfolio
 
+    def alone(self, book: str) -> Portfolio:
+        if book not in self._alone:
+            self._alone[book] = Portfolio([self[book].legs])
+        return self._alone[book]
+
     def refresh(self, book: str, symbols: Collection[str]) -> list[str]:
         """Follow the ledger's change to a book. Return the measured books that it reaches."""
         for name in self.lineages.get(book, ()):
             quantities = self._quantities(name, symbols)
             self._held[name] = self.contracts.changed(self.books[name], self[name], quantities)
             self._trades.pop(name, None)
+            self._alone.pop(name, None)
             self._portfolio = None
         return self.lineages.get(book, [])
 
@@ -95,9 +102,13 @@ class Holdings:
                 ]
         return Portfolio(legs), np.array(costs), np.array(days, np.int64)
 
-    def _symbols(self, book: str) -> set[str]:
-        accounts = self.ledger.accounts
-        return {symbol for member in self.members[book] for symbol in accounts[member].positions}
+    def _all_quantities(self, book: str) -> dict[str, float]:
+        """In one pass over the members, since asking each for every symbol is quadratic."""
+        parts: dict[str, list[float]] = {}
+        for member in self.members[book]:
+            for symbol, quantity in self.ledger.accounts[member].positions.items():
+                parts.setdefault(symbol, []).append(quantity)
+        return {symbol: net(each) for symbol, each in parts.items()}
 
     def _quantities(self, book: str, symbols: Iterable[str]) -> dict[str, float]:
         positions = [self.ledger.accounts[member].positions for member in self.members[book]]

@@ -19,13 +19,15 @@ from riskcore.engine.corrections import Corrections
 from riskcore.engine.expiries import Expiries
 from riskcore.engine.intake import Intake
 from riskcore.engine.parts import Parts
+from riskcore.engine.pauses import Pauses
+from riskcore.engine.recent_views import RecentViews
 from riskcore.engine.suspects import Suspects
 from riskcore.factors.days import TradingDays
 from riskcore.factors.history import history_rows
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import update_marks
 from riskcore.factors.ragged import Cutter, Ragged, whole
-from riskcore.factors.refits import RefitRunner
+from riskcore.factors.refits import GiveWay, RefitRunner
 from riskcore.feed.frames import ROW, Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.check import check_trades
@@ -37,7 +39,7 @@ from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.quotes.marking import Marking
 from riskcore.quotes.store import QuoteStore
-from riskcore.records import Records, State
+from riskcore.records import Records, State, copied
 from riskcore.results import (
     BookSnapshot,
     Event,
@@ -51,6 +53,7 @@ from riskcore.results import (
 from riskcore.scoring.periods import Periods
 from riskcore.scoring.verdicts import verdicts
 from riskcore.settings import EngineSettings
+from riskcore.valuation.sums import KeptSums
 
 STATE_FORMAT = 2
 
@@ -92,6 +95,7 @@ class RiskEngine:
             Periods(settings, horizon, instruments, on_judgement)
             for horizon in settings.resolved_horizons
         ]
+        self._pauses = Pauses(instruments, self._periods, len(settings.books))
         if state:
             self._restore(state)
         self._intake = Intake(self._timing, instruments, self.tally, state)
@@ -114,6 +118,7 @@ class RiskEngine:
             self._suspects,
             self._marking,
             self._live_marks,
+            self._pauses,
         )
         self._bookkeeper = Bookkeeper(configured, parts, self.tally)
         expiries = Expiries(self._bookkeeper, instruments, state)
@@ -125,6 +130,8 @@ class RiskEngine:
         self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
         self._kept_forecasts: KeptForecasts = {}
+        self._kept_sums = KeptSums()
+        self._recent = RecentViews(self._view, self._prints_shown, self._pauses)
         parts.note_moved(settings.books)
         instruments.link_proxies()
         instruments.link_series(state)
@@ -133,6 +140,18 @@ class RiskEngine:
         for models in self._models:
             models.running_bar(self._intake.believed_steps())
 
+    @property
+    def give_way(self) -> GiveWay | None:
+        """If set, a large engine calls it every few milliseconds while it closes a bar.
+
+        It may run checks, which see the engine as it was just before, but must give no input.
+        """
+        return self._pauses.give_way
+
+    @give_way.setter
+    def give_way(self, give_way: GiveWay | None) -> None:
+        self._pauses.give_way = give_way
+
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Give the models the history that they lack. Return how many took any.
 
@@ -140,7 +159,7 @@ class RiskEngine:
         leaves unfinished, or that `now` is inside, stays open. The events, such as those for wrong
         prices, come with the next call of `apply` or `book`.
         """
-        self._kept_forecasts.clear()
+        self._note_input()
         files = [history_rows(each, self._instruments) for each in history]
         del history  # as large again, and the caller may hold it no longer
         if not (files := [rows for rows in files if len(rows)]):
@@ -156,15 +175,16 @@ class RiskEngine:
 
     def apply(self, frame: Frame) -> list[Event]:
         """Take in a frame, close the bars that it completes, and return what happened."""
-        self._kept_forecasts.clear()
-        return self.unreported_events() + self._bars.apply(frame)
+        self._note_input(frame)
+        with self._pauses.in_frame():
+            return self.unreported_events() + self._bars.apply(frame)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
         """Apply a fill, a replacement of positions, a split, a dividend or a correction, once.
 
         `arrival` is on the wall clock.
         """
-        self._kept_forecasts.clear()
+        self._note_input()
         events = self.unreported_events()
         if isinstance(change, Correction):
             return events + self._corrections.declare(change)
@@ -183,39 +203,33 @@ class RiskEngine:
 
     def view(self, now: int | None = None) -> LiveView:
         """The engine at its newest prices. With the wall clock's `now`, old prices are stale."""
-        marks, time = self._live_marks(now), self.watermarks.newest
-        self._adjustments.show_dividends(marks)
-        return LiveView(
-            self.settings,
-            self._instruments,
-            marks,
-            self.holdings,
-            self._periods,
-            time,
-            now,
-            self._adjustments.unadjusted(marks),
-            self._marking.rejected(),
-            self._suspects.flags(),
-            self._kept_forecasts,
-        )
+        return self._view(now, False)
+
+    def recent_view(self, now: int) -> LiveView:
+        """A view for checks, shared by those that come within 50 ms with no input between them.
+
+        While ticks flow, a large book's scenarios may be out by up to 1% of its deviation.
+        """
+        return self._recent.recent(now)
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
         """One book's live figures."""
         return book_snapshots(self.view(now), [book], self.limit_states)[0]
 
     def review(
-        self, books: Sequence[str], now: int, give_way: Callable[[], None] = lambda: None
+        self, books: Sequence[str], now: int, give_way: GiveWay | None = None
     ) -> tuple[list[BookSnapshot], list[LimitEvent]]:
         """The books' live figures, whose limit states are now taken as the current ones.
 
         `give_way` is called between stages. It may ask the engine questions, but give it no input.
         """
-        snapshots = book_snapshots(self.view(now), books, self.limit_states, give_way)
+        view = self.recent_view(now).at(now, give_way)
+        snapshots = book_snapshots(view, books, self.limit_states, give_way or (lambda: None))
         return snapshots, record_states(snapshots, self.limit_states, now)
 
     def check(self, book: str, trades: Mapping[str, float], now: int | None = None) -> Decision:
         """Whether the book may trade these quantities. It changes nothing."""
-        return check_trades(self.view(now), book, trades, {})
+        return check_trades(self._recent.exact(now), book, trades, {})
 
     def instrument(self, symbol: str, now: int | None = None) -> InstrumentSnapshot:
         """One instrument's live price and volatilities."""
@@ -253,6 +267,7 @@ class RiskEngine:
 
     def take_periods(self, other: "RiskEngine") -> None:
         """Take over the forecasts and counts of its books. It must have had the same input."""
+        self._note_input()
         numbers = self._instruments.admit(other._instruments.symbols, always=True)
         for mine, theirs in zip(self._periods, other._periods, strict=True):
             state = theirs.state()
@@ -285,8 +300,35 @@ class RiskEngine:
             if _key(periods) in state["periods"]:
                 periods.restore(state["periods"][_key(periods)], stored)
 
+    def _note_input(self, frame: Frame | None = None) -> None:
+        self._kept_forecasts.clear()
+        self._recent.note_input(frame)
+
+    def _view(self, now: int | None, loose: bool) -> LiveView:
+        marks, time = self._live_marks(now), self.watermarks.newest
+        self._adjustments.show_dividends(marks)
+        return LiveView(
+            self.settings,
+            self._pauses.instruments,
+            marks,
+            self.holdings,
+            self._pauses.periods,
+            time,
+            now,
+            self._adjustments.unadjusted(marks),
+            self._marking.rejected(),
+            self._suspects.flags(),
+            {} if self._pauses.paused else self._kept_forecasts,
+            self._kept_sums,
+            loose,
+        )
+
+    def _prints_shown(self, now: int) -> int:
+        held, latest = self._intake.prints.undecided(), now - self._timing.grace
+        return sum(int((rows["arrival"] <= latest).sum()) for rows in held)
+
     def _live_marks(self, now: int | None = None) -> Records:
-        marks, steps = self._instruments.marks.copy(), self._intake.believed_steps()
+        marks, steps = copied(self._pauses.instruments.marks), self._intake.believed_steps()
         watch = self._instruments.watch.copy()
         for rows in steps:
             update_marks(marks, self._adjustments.on_old_basis(rows), watch)

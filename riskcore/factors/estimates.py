@@ -9,12 +9,14 @@ the same way from its underlying, with a ρ of either sign.
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.factors.alignment import Alignment, new_alignment
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.series import relations
 from riskcore.factors.windows import Layout
@@ -127,6 +129,10 @@ class Estimates:
         return ~self.ready | (windows.lengths[: len(self.ready)] < windows.size)
 
     @cached_property
+    def alignment(self) -> Alignment:
+        return new_alignment(self.models.windows, self.ready)
+
+    @cached_property
     def unknown_volatility(self) -> float:
         """Of one bar, for an instrument of which nothing is known."""
         table = self.models.table
@@ -225,6 +231,13 @@ class EstimateCache:
         if models.version != self._version:
             self._estimates, self._version = Estimates(models, allowed), models.version
         return self._estimates
+
+    def frozen(self, models: InstrumentModels) -> "EstimateCache":
+        """For a frozen copy of its models, with all that has been worked out so far."""
+        frozen, estimates = copy(self), Estimates(models, self._estimates.allowed)
+        vars(estimates).update(vars(self.current()), models=models)
+        frozen._estimates, frozen._version = estimates, models.version
+        return frozen
 
 
 def _standardised(values: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """The engine at its newest prices: what every live answer is worked out from."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from riskcore.factors.gaps import resting_on_gap
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import day_dividends, day_opening_prices
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.refits import GiveWay
 from riskcore.live.price_quality import PriceQuality
 from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
@@ -23,6 +25,9 @@ from riskcore.times import SECOND, format_duration, parse_duration
 from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
 from riskcore.valuation.scenarios import Live, Market
+from riskcore.valuation.sums import KeptSums
+
+_Result = TypeVar("_Result")
 
 # By horizon and books: the prices and their ages, and the forecasts that were made at them.
 KeptForecasts = dict[tuple[int, tuple[str, ...]], tuple[object, Records]]
@@ -43,7 +48,25 @@ class LiveView:
     bad_quotes: Flags  # implied terms whose own last price could not be used
     suspected_splits: Flags
     kept_forecasts: KeptForecasts  # which the engine empties at each input
-    _markets: dict[tuple[int, bool], Market] = field(default_factory=dict)
+    kept_sums: KeptSums | None = None  # without which a check values every case whole
+    loose: bool = False  # a check may take a large book's sums from a slightly older view
+    give_way: GiveWay | None = None  # between the parts of a long valuation
+    _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
+    _results: dict[object, object] = field(default_factory=dict, init=False)
+
+    def at(self, now: int, give_way: GiveWay | None = None) -> "LiveView":
+        """The same prices at another time on the wall clock."""
+        view = replace(self, now=now, give_way=give_way)
+        # Only an old price makes a market depend on the time.
+        if now == self.now or not (self.quality.old.any() or view.quality.old.any()):
+            object.__setattr__(view, "_markets", self._markets)
+        return view
+
+    def once(self, key: object, work_out: Callable[[], _Result]) -> _Result:
+        """What other modules work out from this view alone."""
+        if key not in self._results:
+            self._results[key] = work_out()
+        return cast(_Result, self._results[key])
 
     @cached_property
     def symbols(self) -> list[str]:
@@ -125,7 +148,8 @@ class LiveView:
         periods, rows = self.periods[horizon], np.arange(len(portfolio))
         books = [None if name is None else self.holdings.numbers[name] for name in origins]
         fits = periods.fits(books, portfolio, self.prices, methods, refitted)
-        return forecast(self.settings, self.market(horizon), portfolio, rows, fits, methods)
+        market = self.market(horizon)
+        return forecast(self.settings, market, portfolio, rows, fits, methods, self.give_way)
 
     def published_forecasts(self, horizon: int, books: list[str], portfolio: Portfolio) -> Records:
         """For the books' real positions. While nothing ticks, only old prices change them."""

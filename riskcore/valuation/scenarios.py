@@ -1,8 +1,9 @@
 """Books' loss scenarios, from their instruments' windows aligned in time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,13 +11,26 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import factors_of, with_factors, with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.revaluation import Factors, KeptLosses, ShockSet
+from riskcore.factors.alignment import NO_ALIGNMENT, UNKNOWN
 from riskcore.factors.estimates import Estimates
+from riskcore.factors.refits import GiveWay
 from riskcore.methods.base.method import Scenarios
 from riskcore.model import VOLATILITY_FLOOR
 from riskcore.records import Records
-from riskcore.valuation.scenario_kernel import Past, aligned_history, fill_scenarios
+from riskcore.valuation.scenario_kernel import (
+    Bars,
+    Past,
+    add_cases,
+    add_rows,
+    aligned_rows,
+    book_bars,
+    fill_scenarios,
+    prepare,
+)
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import autocorrelation_factor
+
+_ALIGNED_AT_ONCE = 256  # instruments, between two chances to give way
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,14 +70,14 @@ class Market:
         self.prices = prices
         self._estimates = estimates
         self._models = models = estimates.models
-        self._bars = bars
+        self.bars = bars
         self._time = time
         self._judged = judged
         self.unusable: Flags = ~estimates.usable | np.isnan(prices)
         self.running = models.running_returns(prices, live.openings) if live else None
         self._unseen = live.unseen if live else None
         self.bar_scales, self._past_scales = models.scales(bars, judged)
-        self._kept: dict[ShockSet, KeptLosses] = {}
+        self._kept: dict[int, dict[ShockSet, KeptLosses]] = {}  # by the end of the horizon
 
     def riskless(self, portfolio: Portfolio) -> Flags:
         """The books that hold nothing, or only cash in their own currency."""
@@ -71,6 +85,21 @@ class Market:
             empty: Flags = portfolio.sizes == 0
             return empty
         return ~portfolio.any(~riskless)
+
+    def prepare(self, portfolio: Portfolio, give_way: GiveWay) -> None:
+        """Align its instruments' windows a few at a time, since one book may hold them all."""
+        alignment, models = self._estimates.alignment, self._models
+        if alignment is NO_ALIGNMENT or len(held := portfolio.instruments) <= _ALIGNED_AT_ONCE:
+            return
+        new = held[alignment[3][held] == UNKNOWN]
+        for start in range(0, len(new), _ALIGNED_AT_ONCE):
+            some = new[start : start + _ALIGNED_AT_ONCE]
+            prepare(some, self.past(some), models.windows.size, models.bar, alignment)
+            give_way()
+
+    def past(self, instruments: Ints) -> Past:
+        """For a book of several linear legs."""
+        return self._past_with(bool(self._estimates.short[instruments].any()))
 
     def scenarios(self, portfolio: Portfolio, books: Ints) -> Scenarios:
         """For books that hold something with a risk, and nothing unusable."""
@@ -89,7 +118,7 @@ class Market:
             counts=np.empty(count, np.int64),
             garch_volatility=np.empty(count),
             ewma_volatility=np.empty(count),
-            bars=self._bars,
+            bars=self.bars,
             garch_mean=np.zeros(count),
             linear=linear,
             factors=factors,
@@ -98,11 +127,112 @@ class Market:
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
             self._revalue(scenarios, row)
-        if self._bars > 1 and self._models.settings.ewma_autocorrelation:
+        return self._autocorrelated(scenarios)
+
+    def scenarios_in_slices(self, book: Portfolio, size: int, give_way: GiveWay) -> Scenarios:
+        """The same for one large book, giving way after each `size` legs if it is linear."""
+        if not book.linear[0] or self._models.settings.ewma_lambda == "fit":
+            return self.scenarios(book, np.zeros(1, np.int64))
+        held, values = book.instruments, book.slopes(self.prices, self._time)
+        bars, shares = self.bars_of(held, book.material(self.prices)), self.shares(values, held)
+        totals = np.zeros((3, len(bars[0])))
+        for start in range(0, len(held), size):
+            give_way()
+            self.add_rows(totals, bars, held[start : start + size], shares[start : start + size])
+        extras = self.extras(values, np.zeros(len(held)), held)
+        if (unseen := self.unseen_risk(book)) is not None:
+            extras[2] = unseen
+        sums, none = np.array([book.total(each) for each in extras]), totals[:0]
+        factors = partial(self.factors, book)
+        return self.cases(totals, np.zeros((1, 0)), shares[:0], (none, none), sums, factors)
+
+    @property
+    def stamp(self) -> object:
+        return self._models.stamp
+
+    def has_bars(self, instruments: Ints, material: Flags) -> bool:
+        """Whether a material leg has bars of its own to give its book."""
+        return bool((material & (self._estimates.bar_sources[instruments] >= 0)).any())
+
+    def bars_of(self, instruments: Ints, material: Flags) -> Bars:
+        """This and the next five are the steps of `scenarios` for one linear book, taken apart."""
+        size, alignment = self._models.windows.size, self._estimates.alignment
+        ends, lead = book_bars(instruments, material, self.past(instruments), size, alignment)
+        return ends.copy(), lead
+
+    def shares(self, values: Floats, instruments: Ints) -> Floats:
+        """[leg, total]: the weights of the legs' rows, from their slopes."""
+        parameters, shares = self._parameters(instruments), np.empty((len(values), 3))
+        shares[:, 0] = -values * self._past_scales[instruments]
+        shares[:, 1] = risks = -values * parameters.volatilities[instruments]
+        shares[:, 2] = risks / parameters.residual_scales[instruments]
+        return shares
+
+    def extras(self, values: Floats, notionals: Floats, instruments: Ints) -> Floats:
+        """[3, leg]: its expected gain, its gain since the last close, and its unseen risk."""
+        extras = np.zeros((3, len(values)))
+        if self._models.settings.mean != "zero":
+            extras[0] = values * self._parameters(instruments).means[instruments]
+        if self.running is not None:
+            extras[1] = values * self.running[instruments]
+        if self._unseen_moves is not None:
+            extras[2] = notionals * self._unseen_moves[instruments]
+        return extras
+
+    def rows(self, bars: Bars, instruments: Ints) -> tuple[Floats, Floats, bool]:
+        past, alignment = self.past(instruments), self._estimates.alignment
+        return aligned_rows(bars, instruments, past, self._models.bar, alignment)
+
+    def add_rows(self, totals: Floats, bars: Bars, instruments: Ints, shares: Floats) -> bool:
+        past, alignment = self.past(instruments), self._estimates.alignment
+        into = totals[0], totals[1], totals[2]
+        return add_rows(into, bars, instruments, shares, past, self._models.bar, alignment)
+
+    def cases(
+        self,
+        base: Floats,
+        changes: Floats,
+        shares: Floats,
+        rows: tuple[Floats, Floats],
+        extras: Floats,
+        factors: Callable[[int], Factors],
+    ) -> Scenarios:
+        """Of a book with the totals `base`, after each of the `changes` [case, leg] to some legs.
+
+        `shares` are for one unit of each. `extras` [3, case] are the cases' own totals of those.
+        """
+        count, decay = len(changes), self._models.settings.starting_decay
+        totals, (garch, ewma) = add_cases(base, changes, shares, rows, decay, VOLATILITY_FLOOR)
+        if self._models.settings.mean != "zero":
+            totals[1] -= extras[0, :, None]
+        scenarios = Scenarios(
+            filtered=totals[1],
+            historical=totals[0],
+            counts=np.full(count, base.shape[1]),
+            garch_volatility=garch,
+            ewma_volatility=ewma,
+            bars=self.bars,
+            garch_mean=0.0 - extras[0],
+            linear=np.ones(count, np.bool_),
+            factors=factors,
+            unseen=extras[2] if extras[2].any() else None,
+        )
+        if self.running is not None:
+            self._raise_ewma(scenarios, np.arange(count), extras[1], np.array([decay]))
+        return self._autocorrelated(scenarios)
+
+    @cached_property
+    def risk_of_past_shares(self) -> Floats:
+        """[instrument]: about the deviation that a unit weight on its past returns stands for."""
+        parameters = self._modelled if self._estimates.ready.all() else self._estimated
+        return parameters.volatilities / self._past_scales
+
+    def _autocorrelated(self, scenarios: Scenarios) -> Scenarios:
+        if self.bars > 1 and self._models.settings.ewma_autocorrelation:
             for row, (losses, used) in enumerate(
                 zip(scenarios.historical, scenarios.counts, strict=True)
             ):
-                scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self._bars)
+                scenarios.ewma_volatility[row] *= autocorrelation_factor(losses[:used], self.bars)
         return scenarios
 
     def factors(self, portfolio: Portfolio, book: int, as_traded: bool = False) -> Factors:
@@ -122,40 +252,42 @@ class Market:
         large = factors_of(legs)[alone.material(self.prices)]
         material[large[large >= 0]] = True
         size, bar = models.windows.size, 0 if as_traded else models.bar
-        history = aligned_history(instruments, material, self._past(alone), size, bar)
-        parameters = self._parameters(instruments)
+        past, alignment = (
+            self._past(alone),
+            NO_ALIGNMENT if as_traded else self._estimates.alignment,
+        )
+        bars = book_bars(instruments, material, past, size, alignment)
+        returns, residuals, _ = aligned_rows(bars, instruments, past, bar, alignment)
+        parameters, horizon_end = self._parameters(instruments), self._horizon_end(alone)
         table = parameters.table.take(instruments)
         table["garch"] = models.garch_variances(1, self.running, parameters.table)[instruments]
         return Factors(
             instruments=instruments,
             prices=self.prices[instruments],
-            ends=history[0],
-            returns=history[1],
-            residuals=history[2],
+            ends=bars[0].copy(),
+            returns=returns,
+            residuals=residuals,
             residual_scales=parameters.residual_scales[instruments],
             models=table,
             means=parameters.means[instruments],
             volatilities=parameters.volatilities[instruments],
             bar_scales=self.bar_scales[instruments],
             past_scales=self._past_scales[instruments],
-            bars=self._bars,
+            bars=self.bars,
             decay=float(self._decays(alone)[0]),
             legs=legs,
             units=alone.units_at(self.prices, self._time),
             time=self._time,
-            horizon_end=self._horizon_end(alone),
-            kept=self._kept,
+            horizon_end=horizon_end,
+            kept=self._kept.setdefault(horizon_end, {}),
         )
 
     def unseen_risk(self, portfolio: Portfolio) -> Floats | None:
         """[leg]: the deviation of what it may have lost behind an old or a missing price."""
         if self._unseen is None and not portfolio.assumed.any():
             return None
-        risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self._bars)
-        if self._unseen is not None:
-            table = self._parameters(np.flatnonzero(self._unseen)).table
-            moves = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
-            moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
+        risks = portfolio.assumed * self._estimates.unknown_volatility * math.sqrt(self.bars)
+        if (moves := self._unseen_moves) is not None:
             legs = portfolio.legs
             # The exchange rate of a margined leg moves only its gain.
             rates = (moves[legs["rates"]] * (legs["powers"] != 0)).sum(axis=1) * ~legs["margined"]
@@ -168,19 +300,32 @@ class Market:
                 risks += np.abs(gains) * (legs["others"] >= 0).any(axis=1)
         return risks
 
+    @cached_property
+    def _unseen_moves(self) -> Floats | None:
+        if self._unseen is None:
+            return None
+        table = self._parameters(np.flatnonzero(self._unseen)).table
+        moves: Floats = np.nan_to_num(np.sqrt(table["garch"] * self._unseen))
+        moves /= np.where(table["additive"], np.fmax(np.abs(self.prices), 1.0), 1.0)
+        return moves
+
     def _horizon_end(self, portfolio: Portfolio) -> int:
         """Options age while their market is shut, too."""
         models, ageing = self._models, portfolio.instruments[portfolio.priced]
         if not (len(ageing) and models.settings.volatility_risk):
-            return self._time + self._bars * models.bar
-        end = models.after_bars(self._time, self._bars, ageing)
+            return self._time + self.bars * models.bar
+        end = models.after_bars(self._time, self.bars, ageing)
         return max(end, models.closing_time(models.current_bar)) if self._judged else end
 
     def _past(self, portfolio: Portfolio) -> Past:
-        estimates, windows = self._estimates, self._models.windows
+        estimates = self._estimates
         # A lone instrument with a model gives its book its own bars, however few they are.
         alone = portfolio.sizes.max() <= 1 and portfolio.linear.all()
         lacking = portfolio.legs_on(~estimates.ready if alone else estimates.short).any()
+        return self._past_with(bool(lacking))
+
+    def _past_with(self, lacking: bool) -> Past:
+        estimates, windows = self._estimates, self._models.windows
         fillers = estimates.fitted if lacking else estimates.plain
         return windows.layout, windows.returns, windows.residuals, *fillers
 
@@ -207,8 +352,8 @@ class Market:
         squares = np.where(sources >= 0, (table["squares"] / lengths)[sources], 1.0)
         return _Parameters(
             table,
-            np.sqrt(models.garch_variances(self._bars, self.running, table)) * self.bar_scales,
-            models.expected_returns(self._bars, table) * self.bar_scales,
+            np.sqrt(models.garch_variances(self.bars, self.running, table)) * self.bar_scales,
+            models.expected_returns(self.bars, table) * self.bar_scales,
             np.sqrt(squares),
         )
 
@@ -236,6 +381,7 @@ class Market:
             parameters.residual_scales,
             self._past(portfolio),
             self._models.bar,
+            self._estimates.alignment,
             self._past_scales[held],
             decays,
             VOLATILITY_FLOOR,
@@ -268,5 +414,5 @@ class Market:
 
     def _raise_ewma(self, into: Scenarios, rows: Ints, moves: Floats, decay: Floats) -> None:
         frozen = into.ewma_volatility[rows]
-        if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self._bars), decay))
+        if_closed = np.sqrt(ewma_step(frozen**2, moves * math.sqrt(self.bars), decay))
         into.ewma_volatility[rows] = np.fmax(frozen, if_closed)
