@@ -76,8 +76,7 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
                 holdings = read_positions(file, entry, as_key)
                 tell(holdings.notes)
                 book["positions"] = holdings.positions
-        _check(document, Config, ())
-        config = msgspec.convert(document, Config)
+        config = _convert(document)
         if not config.books:
             raise SettingsError(
                 "there are no books; add one, such as [books.desk] with positions = { SPY = 100 }"
@@ -91,6 +90,14 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
         for each in config.history
     )
     return msgspec.structs.replace(config, history=history)
+
+
+def _convert(document: dict[str, Any]) -> Config:
+    try:
+        return msgspec.convert(document, Config)
+    except msgspec.ValidationError:
+        _check(document, Config, ())  # many times slower, so only to say what is wrong
+        raise
 
 
 def _positions_file(book: str, positions: object) -> PositionsFile | None:

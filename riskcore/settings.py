@@ -120,11 +120,10 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 load_calendar(choice)
             except SettingsError as error:
                 raise SettingsError(f"{setting} {error}") from None
+        signed = self.signed_symbols
         for name, book in self.books.items():
             lineage(self.books, name)
-            for symbol in (
-                self.signed_symbols & book.positions.keys() if book.constant_value else ()
-            ):
+            for symbol in signed.intersection(book.positions) if book.constant_value else ():
                 raise SettingsError(
                     f"books.{name} is of constant value, which {symbol} cannot be: "
                     "its price may be zero"

@@ -1,6 +1,7 @@
 """What a change of settings costs an engine that is restored from its state."""
 
 from collections.abc import Iterable
+from functools import cache
 
 from riskcore.books.ledger import Ledger
 from riskcore.settings import EngineSettings
@@ -30,10 +31,12 @@ def describe_changes(stored: EngineSettings, current: EngineSettings, ledger: Le
 def position_warnings(settings: EngineSettings, ledger: Ledger) -> list[str]:
     """A sentence for each position whose terms are missing, or taken from its name."""
     known = settings.new_catalogue()
+    warnings = cache(lambda symbol, currency: known.warnings([symbol], currency))
     return [
         f"book {name}: {warning}"
         for name, book in settings.books.items()
-        for warning in known.warnings(ledger.accounts[name].positions, book.currency)
+        for symbol in ledger.accounts[name].positions
+        for warning in warnings(symbol, book.currency)
     ]
 
 
