@@ -27,8 +27,7 @@ class Holdings:
             for ancestor in line:
                 self.members[ancestor].append(name)
         self._held = {
-            name: contracts.holding(book, self._quantities(name, self._symbols(name)))
-            for name, book in books.items()
+            name: contracts.holding(book, self._all_quantities(name)) for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
         self._trades: dict[str, tuple[Portfolio, Floats, Ints]] = {}
@@ -95,9 +94,13 @@ class Holdings:
                 ]
         return Portfolio(legs), np.array(costs), np.array(days, np.int64)
 
-    def _symbols(self, book: str) -> set[str]:
-        accounts = self.ledger.accounts
-        return {symbol for member in self.members[book] for symbol in accounts[member].positions}
+    def _all_quantities(self, book: str) -> dict[str, float]:
+        """One pass over the positions, where asking each member for each symbol is quadratic."""
+        parts: dict[str, list[float]] = {}
+        for member in self.members[book]:
+            for symbol, quantity in self.ledger.accounts[member].positions.items():
+                parts.setdefault(symbol, []).append(quantity)
+        return {symbol: net(each) for symbol, each in parts.items()}
 
     def _quantities(self, book: str, symbols: Iterable[str]) -> dict[str, float]:
         positions = [self.ledger.accounts[member].positions for member in self.members[book]]

@@ -183,8 +183,9 @@ class Adjustments:
         done = {action.id for action in self._applied}
         waiting = {each.id: each for each in (*self._waiting, *actions) if each.id not in done}
         self._waiting = sorted(waiting.values(), key=_order)
-        for action in self._waiting:
-            self._instruments.number(action.symbol)
+        with self._instruments.numbering():
+            for action in self._waiting:
+                self._instruments.number(action.symbol)
 
     def _apply_if(self, is_due: Callable[[CorporateAction, int], bool]) -> list[Event]:
         events: list[Event] = []

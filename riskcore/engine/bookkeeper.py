@@ -80,7 +80,9 @@ class Bookkeeper:
         if isinstance(change, Positions):
             symbols = sorted({*ledger.accounts[change.book].positions, *change.positions})
             ledger.replace(change.book, change.positions, days.default)
-            self._moved(self.holdings.refresh(change.book, symbols))
+            with self._instruments.numbering():
+                reached = self.holdings.refresh(change.book, symbols)
+            self._moved(reached)
             return []
         self._tally.fills += 1
         if self._fill(change, days, live) or change.cancels is None:

@@ -96,13 +96,15 @@ class RiskEngine:
         self.watermarks = self._intake.watermarks
         contracts = Contracts(instruments.catalogue, instruments.number)
         contracts.restrike(msgspec.convert((state or {}).get("restrikes", {}), dict[str, Restrike]))
-        self.holdings = Holdings(settings.books, ledger, contracts)
+        with instruments.numbering():
+            self.holdings = Holdings(settings.books, ledger, contracts)
         self._suspects = Suspects(instruments, state)
         quotes = QuoteStore(instruments, contracts, self._intake.pending)
         self._marking = Marking(instruments, quotes, (state or {}).get("quotes"))
         # A check cannot take a factor on, so those that never tick are there from the start.
         derived = [*filter(instruments.catalogue.is_derived, settings.instruments)]
-        contracts.unit_legs(each for each in derived if not instruments.catalogue.sources(each))
+        with instruments.numbering():
+            contracts.unit_legs(s for s in derived if not instruments.catalogue.sources(s))
         quotes.follow([*derived, *sorted(ledger.held())])
         parts = Parts(
             instruments,

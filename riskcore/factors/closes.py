@@ -24,7 +24,7 @@ class DailyCloses:
 
     def grow(self, count: int) -> None:
         if (held := len(self._counts)) < count:
-            rings = np.zeros((max(count, held * 3 // 2), self._capacity), CLOSE)
+            rings = np.zeros((max(count + count // 8, held * 3 // 2), self._capacity), CLOSE)
             used = min(int(self._counts.max(initial=0)), self._capacity)
             rings[:held, :used] = self._rings[:, :used]  # what is never written takes no memory
             self._rings, self._counts = rings, np.pad(self._counts, (0, len(rings) - held))

@@ -1,7 +1,8 @@
 """Every instrument that the engine follows: its number, its settled price and its models."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Instruments:
         self.additive: Flags = np.zeros(0, np.bool_)  # modelled by price differences
         self.roles: Ints = np.zeros(0, np.int64)
         self.watch = new_watch()
+        self._numbering = False
         self.stale_after = np.zeros(0)  # seconds; NaN where it has none of its own
         self.models = {
             bar: InstrumentModels(bar, settings.model, self.schedule, tally, runner)
@@ -49,13 +51,30 @@ class Instruments:
                 known[symbol] = len(known)
                 self.symbols.append(symbol)
             numbers.append(known.get(symbol, -1))
-        if new := self.symbols[len(self.marks) :]:
+        if not self._numbering and (new := self.symbols[len(self.marks) :]):
             self._take_on(new)
         return np.array(numbers, np.int64)
 
     def number(self, symbol: str) -> int:
-        known = self.numbers.get(symbol)
-        return int(self.admit([symbol], always=True)[0]) if known is None else known
+        if (number := self.numbers.get(symbol)) is None:
+            number = int(self.admit([symbol], always=True)[0])
+            role, subject = role_and_subject(symbol)
+            if role == Role.VOLATILITY:  # its underlying comes next, whenever the tables grow
+                self.number(subject)
+        return number
+
+    @contextmanager
+    def numbering(self) -> Iterator[None]:
+        """For a block that asks for many numbers, and reads no table.
+
+        To take a symbol on copies every table, so the new ones wait for the end of the block.
+        """
+        outer, self._numbering = self._numbering, True
+        try:
+            yield
+        finally:
+            self._numbering = outer
+            self.admit(())
 
     @property
     def unscreened(self) -> Flags:
@@ -73,13 +92,16 @@ class Instruments:
     def link_series(self, stored: State | None) -> None:
         """A series whose contracts are not those that were `stored` is built again."""
         before = (stored or {}).get("series", {})
-        for name, members in self.catalogue.series.items():
-            series, *numbers = self.admit([hidden(Role.SERIES, name), *members], True).tolist()
+        with self.numbering():
+            numbered = [
+                (name, members, self.admit([hidden(Role.SERIES, name), *members], True).tolist())
+                for name, members in self.catalogue.series.items()
+            ]
+        for name, members, (series, *numbers) in numbered:
+            terms = map(self.catalogue.terms, members)
+            expiries = [FOREVER if each.expiry is None else each.expires_at for each in terms]
             for models in self.models.values():
-                for symbol, number in zip(members, numbers, strict=True):
-                    terms = self.catalogue.terms(symbol)
-                    expiry = FOREVER if terms.expiry is None else terms.expires_at
-                    models.series.link(number, series, expiry)
+                models.series.link(numbers, series, expiries)
                 added = [self.numbers[each] for each in {*members} - {*before.get(name, ())}]
                 if models.windows.lengths[added].any():
                     models.rebuild_series([series])
@@ -87,7 +109,8 @@ class Instruments:
 
     def link_proxies(self) -> None:
         terms = self._settings.instruments
-        proxies = {self.number(s): self.number(t.proxy) for s, t in terms.items() if t.proxy}
+        with self.numbering():
+            proxies = {self.number(s): self.number(t.proxy) for s, t in terms.items() if t.proxy}
         for models in self.models.values():
             models.proxies[list(proxies)] = list(proxies.values())
             models.version += 1
@@ -133,13 +156,15 @@ class Instruments:
         self.stale_after = np.concatenate([self.stale_after, patience])
         for models in self.models.values():
             models.grow(self.additive, seeds, self.roles)
-        for number, (role, subject) in enumerate(zip(roles, subjects, strict=True), first):
-            if role in (Role.ONE, Role.VOLATILITY):
-                self.set_level(number, 1.0)
-            if role == Role.VOLATILITY:
-                underlying = self.number(subject)
-                for models in self.models.values():
-                    models.proxies[number] = underlying
+        underlyings = {}
+        with self.numbering():
+            for number, (role, subject) in enumerate(zip(roles, subjects, strict=True), first):
+                if role in (Role.ONE, Role.VOLATILITY):
+                    self.set_level(number, 1.0)
+                if role == Role.VOLATILITY:
+                    underlyings[number] = self.number(subject)
+        for models in self.models.values():
+            models.proxies[list(underlyings)] = list(underlyings.values())
 
     def _role_and_subject(self, symbol: str) -> tuple[Role, str]:
         """A series' subject is one of its contracts."""

@@ -30,8 +30,8 @@ class Series:
         self.of = np.pad(self.of, (0, count - len(self.of)), constant_values=-1)
         self.expiries = np.pad(self.expiries, (0, count - len(self.expiries)))
 
-    def link(self, member: int, series: int, expiry: int) -> None:
-        self.of[member], self.expiries[member] = series, expiry
+    def link(self, members: list[int], series: int, expiries: list[int]) -> None:
+        self.of[members], self.expiries[members] = series, expiries
         self.members = np.flatnonzero(self.of >= 0)
 
     def leading(

@@ -34,7 +34,7 @@ class Windows:
 
     def grow(self, count: int) -> None:
         if count > len(self.stops):
-            capacity = max(count, len(self.stops) * 3 // 2)
+            capacity = max(count + count // 8, len(self.stops) * 3 // 2)
             used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
             for name in (*_COLUMNS, "stops", "lengths", "digests"):
                 old = getattr(self, name)
