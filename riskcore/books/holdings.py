@@ -27,7 +27,8 @@ class Holdings:
             for ancestor in line:
                 self.members[ancestor].append(name)
         self._held = {
-            name: contracts.holding(book, self._all_quantities(name)) for name, book in books.items()
+            name: contracts.holding(book, self._all_quantities(name))
+            for name, book in books.items()
         }
         self._portfolio: Portfolio | None = None
         self._trades: dict[str, tuple[Portfolio, Floats, Ints]] = {}

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
+import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.engine.derived_splits import held_on, keeping_names, split_derived
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors.history import back_adjust
+from riskcore.factors.past_prices import PastPrices
 from riskcore.factors.screening import SHORTEST_NIGHT
 from riskcore.markets.actions import CorporateAction, Correction, split_ratio
 from riskcore.quotes.marking import ComingAction
@@ -95,13 +97,25 @@ class Adjustments:
         self._declared = [*(each for each in self._declared if each.id != action.id), action]
         self._expect([action])
 
-    def adjust_history(self, parts: Sequence[Records], first_start: bool) -> None:
-        for action in sorted([*self._applied, *self._waiting], key=_order):
-            instrument = self._instruments.number(action.symbol)
-            covered = [back_adjust(rows, instrument, action) for rows in parts]
-            if any(covered) and first_start and action in self._waiting:
-                self._waiting.remove(action)
-                self._applied.append(action)
+    def known_through(self, day: int) -> list[CorporateAction]:
+        """Those up to that day, applied or not, in their order."""
+        return sorted((a for a in (*self._applied, *self._waiting) if a.day <= day), key=_order)
+
+    def adjust_history(self, parts: Sequence[PastPrices], first_start: bool) -> None:
+        own: dict[int, list[CorporateAction]] = {}
+        for action in self.known_through(FOREVER):
+            own.setdefault(self._instruments.number(action.symbol), []).append(action)
+        wanted = np.isin(np.arange(len(self._instruments.marks)), list(own))
+        covered = {
+            action
+            for rows in parts
+            for instrument, mine in rows.by_instrument(wanted)
+            for action in own[instrument]
+            if back_adjust(rows, mine, action)
+        }
+        if first_start:
+            self._applied += [each for each in self._waiting if each in covered]
+            self._waiting = [each for each in self._waiting if each not in covered]
 
     def apply_before(self, rows: Records) -> list[Event]:
         """Apply the actions that these rows, or prices already settled, come after."""

@@ -1,6 +1,6 @@
 """Taking a history in: all of it at the first start, and later whatever in it is new or changed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from riskcore.engine.suspects import Suspect
 from riskcore.factors import history
 from riskcore.factors.closes import merge_closes, same_closes
 from riskcore.factors.marks import blank_marks, update_marks
+from riskcore.factors.past_prices import PastPrices
 from riskcore.factors.screening import Screening, screen_history
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
@@ -45,25 +46,24 @@ class CatchUp:
     def state(self) -> State:
         return {"history": {"digests": self._digests.copy(), "last_days": self._last_days.copy()}}
 
-    def take(self, files: list[Records], now: int) -> tuple[int, list[Event]]:
+    def take(self, files: Sequence[PastPrices], now: int) -> tuple[int, list[Event]]:
         """Return how many models took bars from the files' rows, and what happened."""
 
         @cache
         def closes_of(instrument: int) -> Records | None:
             wanted = np.arange(len(self._instruments.marks)) == instrument
-            return history.daily_closes(files, wanted).get(instrument)
+            return dict(history.daily_closes(files, wanted)).get(instrument)
 
         with self._bars.expiries.knowing(closes_of):
             return self._take(files, now)
 
-    def _take(self, files: list[Records], now: int) -> tuple[int, list[Event]]:
+    def _take(self, files: Sequence[PastPrices], now: int) -> tuple[int, list[Event]]:
         instruments, watermarks = self._instruments, self._parts.intake.watermarks
         first_start = not watermarks.sources and self._adjustments.opening_day == NEVER
         quoted = np.flatnonzero(instruments.roles == Role.QUOTE).tolist()
         self._parts.marking.store.follow(instruments.symbols[each] for each in quoted)
         self._adjustments.adjust_history(files, first_start)
         screenings = [screen_history(rows, instruments.unscreened) for rows in files]
-        files[:] = [each.rows for each in screenings]
         digests = history.digests(files, len(instruments.marks), now)
         known = np.pad(self._digests, (0, len(digests) - len(self._digests)))
         changed = (digests != known) & (digests != 0)
@@ -86,7 +86,7 @@ class CatchUp:
             touched[bar] |= history.warm_models(models, files, closed, changed)
         closes = self._mark(files, changed, reached)
         if first_start:
-            self._adjustments.opening_day = max(int(rows["day"].max()) for rows in files)
+            self._adjustments.opening_day = max(int(rows.days.max()) for rows in files)
         self._corrections.amend_marks(closes, before)
         self._mark_derived(files, changed)
         self._parts.renew_periods(touched)
@@ -97,30 +97,29 @@ class CatchUp:
         return warmed, events + self._report(screenings, changed)
 
     def _advance(
-        self, files: Sequence[Records], changed: Flags, now: int, first_start: bool
+        self, files: Sequence[PastPrices], changed: Flags, now: int, first_start: bool
     ) -> None:
         """Move event time on to the end of the history."""
         watermarks, schedule = self._parts.intake.watermarks, self._instruments.schedule
         for rows in files:
-            rows = rows.compress(changed[rows["instrument"]])
-            daily = rows["span"] >= DAY
-            if not first_start and daily.any():  # a running monitor has today's ticks to come
-                today = int(rows["day"][daily].max())
-                rows = rows.compress(
-                    ~daily | (rows["day"] < today + (schedule.day_end(today) <= now))
-                )
-            if len(rows):
-                newest = rows[rows["time"].argmax()]
-                watermarks.close_input(int(newest["time"]), bool(newest["span"] >= DAY), now)
+            counted, daily = changed[rows.instruments], rows.daily(slice(None))
+            # A running monitor has today's ticks to come.
+            if not first_start and (closes := counted & daily).any():
+                today = int(rows.days.max(where=closes, initial=rows.days.min()))
+                counted &= ~daily | (rows.days < today + (schedule.day_end(today) <= now))
+            if counted.any():
+                time = int(rows.times[-1 - counted[::-1].argmax()])
+                first = int(rows.times.searchsorted(time))
+                watermarks.close_input(time, bool(daily[first + counted[first:].argmax()]), now)
 
-    def _mend(self, given: dict[int, Records], reached: Ints) -> Flags:
+    def _mend(self, given: Iterable[tuple[int, Records]], reached: Ints) -> Flags:
         """Build again the daily models whose closed bars the history has other closes for.
 
         `reached` is the day on which each instrument's history used to end.
         """
         models, series = self._instruments.models[DAY], {}
         assert models.daily is not None
-        for instrument, closes in given.items():
+        for instrument, closes in given:
             row, held = models.table[instrument], models.daily.of(instrument)
             if len(closes := closes[closes["day"] <= held["day"][-1]]):
                 deleted = (held["day"] > self._last_days[instrument]) & (
@@ -136,13 +135,15 @@ class CatchUp:
             models.replay(series)
         return np.isin(np.arange(len(models.table)), list(series))
 
-    def _mark(self, files: Sequence[Records], changed: Flags, reached: Ints) -> dict[int, Records]:
+    def _mark(
+        self, files: Sequence[PastPrices], changed: Flags, reached: Ints
+    ) -> dict[int, Records]:
         """Take the history's prices where they are newer. Return the others' closes to amend by."""
         instruments, daily = self._instruments, self._instruments.models.get(DAY)
         marks, filed = instruments.marks, blank_marks(len(changed))
         unbroken = np.array([FOREVER, NEVER], np.int64)  # a hole in a file is no outage
-        for rows in history.daily_rows(files, instruments.schedule) if changed.any() else ():
-            update_marks(filed, rows.compress(changed[rows["instrument"]]), unbroken)
+        for rows in history.daily_rows(files, changed, instruments.schedule):
+            update_marks(filed, rows, unbroken)
         later = (filed["close_day"] > marks["close_day"]) | (filed["time"] > marks["time"])
         shortened = changed & (self._last_days < reached)
         withdrawn = shortened & marks["daily"] & (marks["close_day"] <= reached)
@@ -155,32 +156,34 @@ class CatchUp:
         for name in ("silences", "watched", "ticks"):
             filed[name][watched_longer] = marks[name][watched_longer]
         marks[newer] = filed[newer]
+        # A mark rests on two closes. They are copied so that the rest can be freed.
         if daily and daily.daily:
-            return {each: daily.daily.of(each) for each in np.flatnonzero(changed).tolist()}
+            return {n: daily.daily.of(n)[-2:].copy() for n in np.flatnonzero(changed).tolist()}
         closed, day_end = self._parts.intake.watermarks.closed, instruments.schedule.day_end
         older = history.daily_closes(files, changed & ~newer)
         return {
-            n: each[: None if day_end(int(each["day"][-1])) <= closed else -1]
-            for n, each in older.items()
+            n: each[: None if day_end(int(each["day"][-1])) <= closed else -1][-2:].copy()
+            for n, each in older
         }
 
-    def _mark_derived(self, files: Sequence[Records], changed: Flags) -> None:
+    def _mark_derived(self, files: Sequence[PastPrices], changed: Flags) -> None:
         marking = self._parts.marking
         marking.seed(self._parts.live_marks)
         if (wanted := changed & (self._instruments.roles == Role.QUOTE)).any():
             wanted[(factors := factors_of(marking.store.legs))[factors >= 0]] = True
             newest = self._parts.intake.watermarks.newest
-            marking.take_closes(history.daily_closes(files, wanted), newest)
+            marking.take_closes(dict(history.daily_closes(files, wanted)), newest)
 
     def _report(self, screenings: Sequence[Screening], changed: Flags) -> list[Event]:
         """What was found wrong. It is said at every start, until the file is mended."""
         symbols, suspects = self._instruments.symbols, self._parts.suspects
         corrected, events = self._corrections.days_corrected(), list[Event]()
-        for symbol in suspects.symbols:
-            instrument = self._instruments.numbers[symbol]
-            for rows in (each.rows for each in screenings) if changed[instrument] else ():
-                if len(days := rows["day"][rows["instrument"] == instrument]):
-                    suspects.clear(symbol, int(days[0]) + 1, int(days[-1]) - 1)
+        doubted = [self._instruments.numbers[symbol] for symbol in suspects.symbols]
+        rewritten = changed & np.isin(np.arange(len(changed)), doubted)
+        for rows in (each.rows for each in screenings):
+            for instrument, mine in rows.by_instrument(rewritten):
+                first, last = rows.days[mine[[0, -1]]].tolist()
+                suspects.clear(symbols[instrument], first + 1, last - 1)
         for screening in screenings:
             events += [fault_event(symbols[f.rows["instrument"][0]], f) for f in screening.faults]
             for jump in screening.jumps:

@@ -142,7 +142,7 @@ class RiskEngine:
         """
         self._kept_forecasts.clear()
         files = [history_rows(each, self._instruments) for each in history]
-        del history  # as large again, and the caller may hold it no longer
+        del history  # its codes are large, and the caller may hold it no longer
         if not (files := [rows for rows in files if len(rows)]):
             return 0
         warmed, events = self._catch_up.take(files, now)

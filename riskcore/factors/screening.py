@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.factors.past_prices import PastPrices
 from riskcore.markets.actions import split_ratio
 from riskcore.records import Records
 from riskcore.times import HOUR, LONGEST_CLOSURE
@@ -38,30 +39,40 @@ class Jump(NamedTuple):
 
 
 class Screening(NamedTuple):
-    rows: Records
+    rows: PastPrices
     faults: list[Fault]
     jumps: list[Jump]
 
 
-def screen_history(rows: Records, exempt: Flags) -> Screening:
-    """`rows` are oldest first, and are mended in place."""
-    order = rows["instrument"].argsort(kind="stable")
-    owners, prices = rows["instrument"][order], rows["price"][order]
-    with np.errstate(all="ignore"):
-        leaping = np.abs(np.log(prices[1:] / prices[:-1])) > _LEAP
-    leaping &= (owners[1:] == owners[:-1]) & ~exempt[owners[1:]]
+def screen_history(rows: PastPrices, exempt: Flags) -> Screening:
+    """`rows` are mended in place."""
     faults, jumps, kept = [], [], np.ones(len(rows), np.bool_)
-    for instrument in np.unique(owners[1:][leaping]).tolist():
-        mine = order[owners.searchsorted(instrument) : owners.searchsorted(instrument, "right")]
-        for part, factor in _changes_of_unit(np.diff(np.log(rows["price"][mine]))):
+    for _, mine in rows.by_instrument(_leaping(rows, len(exempt)) & ~exempt):
+        for part, factor in _changes_of_unit(np.diff(np.log(rows.prices[mine]))):
             faults.append(Fault(rows[mine[part]], factor))
-            rows["price"][mine[part]] *= factor
-        for part in _spikes(np.diff(np.log(rows["price"][mine])), rows["time"][mine]):
+            rows.scale(mine[part], factor)
+        for part in _spikes(np.diff(np.log(rows.prices[mine])), rows.times[mine]):
             faults.append(Fault(rows[mine[part]], None))
             kept[mine[part]] = False
         own = rows[mine[kept[mine]]]
-        jumps += [Jump(own[at], own[at + 1]) for at in _split_like(own)]
-    return Screening(rows if kept.all() else rows[kept], faults, jumps)
+        jumps += [Jump(*own[at : at + 2].copy()) for at in _split_like(own)]
+    rows.keep(kept)
+    return Screening(rows, faults, jumps)
+
+
+def _leaping(rows: PastPrices, count: int) -> Flags:
+    """Which instruments leap anywhere from one row to their next."""
+    leaping, latest = np.zeros(count, np.bool_), np.full(count, np.nan)
+    for at in rows.slices():
+        order = rows.instruments[at].argsort(kind="stable")
+        owners, prices = rows.instruments[at][order], rows.prices[at][order]
+        firsts = np.append(True, owners[1:] != owners[:-1])
+        before, lasts = np.roll(prices, 1), np.roll(firsts, -1)
+        before[firsts] = latest[owners[firsts]]
+        latest[owners[lasts]] = prices[lasts]
+        with np.errstate(all="ignore"):
+            leaping[owners[np.abs(np.log(prices / before)) > _LEAP]] = True
+    return leaping
 
 
 def _usual_move(steps: Floats) -> float:
