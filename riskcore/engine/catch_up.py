@@ -1,8 +1,9 @@
 """Taking a history in: all of it at the first start, and later whatever in it is new or changed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 
+import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
@@ -11,6 +12,7 @@ from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
 from riskcore.engine.corrections import Corrections
 from riskcore.engine.history_events import fault_event, jump_event
+from riskcore.engine.last_reading import LastReading
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors import history
@@ -20,7 +22,8 @@ from riskcore.factors.past_prices import PastPrices
 from riskcore.factors.screening import Screening, screen_history
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
-from riskcore.results import Event
+from riskcore.results import Event, HistoryEvent, PriceJumpEvent
+from riskcore.settings import EngineSettings
 from riskcore.times import DAY, FOREVER, NEVER
 
 
@@ -29,6 +32,7 @@ class CatchUp:
 
     def __init__(
         self,
+        settings: EngineSettings,
         parts: Parts,
         adjustments: Adjustments,
         corrections: Corrections,
@@ -42,11 +46,33 @@ class CatchUp:
         stored = (state or {}).get("history", {"digests": (), "last_days": ()})
         self._digests = np.array(stored["digests"], np.int64)
         self._last_days = np.array(stored["last_days"], np.int64)  # of each instrument's rows
+        self.last_reading = LastReading(settings, parts, adjustments, stored.get("reading"))
+        # What that reading found wrong: the two days of a jump, and an event as plain values.
+        self._findings: list[tuple[int, int, State]] = [*map(tuple, stored.get("findings", ()))]
 
     def state(self) -> State:
-        return {"history": {"digests": self._digests.copy(), "last_days": self._last_days.copy()}}
+        return {
+            "history": {
+                "digests": self._digests.copy(),
+                "last_days": self._last_days.copy(),
+                "reading": self.last_reading.state(),
+                "findings": [list(each) for each in self._findings],
+            }
+        }
 
-    def take(self, files: Sequence[PastPrices], now: int) -> tuple[int, list[Event]]:
+    def warnings(self) -> list[Event]:
+        """What the last reading found wrong, but for the jumps that have been confirmed since."""
+        corrected, events = self._corrections.days_corrected(), list[Event]()
+        for since, day, event in self._findings:
+            if event["type"] == "bad_history":
+                events.append(msgspec.convert(event, HistoryEvent))
+            elif not _confirmed(Suspect(event["symbol"], since, day), corrected):
+                events.append(msgspec.convert(event, PriceJumpEvent))
+        return events
+
+    def take(
+        self, files: Sequence[PastPrices], turned_away: Collection[str], now: int
+    ) -> tuple[int, list[Event]]:
         """Return how many models took bars from the files' rows, and what happened."""
 
         @cache
@@ -55,7 +81,9 @@ class CatchUp:
             return dict(history.daily_closes(files, wanted)).get(instrument)
 
         with self._bars.expiries.knowing(closes_of):
-            return self._take(files, now)
+            taken = self._take(files, now) if files else (0, [])
+        self.last_reading.note(files, turned_away, now)
+        return taken
 
     def _take(self, files: Sequence[PastPrices], now: int) -> tuple[int, list[Event]]:
         instruments, watermarks = self._instruments, self._parts.intake.watermarks
@@ -177,23 +205,30 @@ class CatchUp:
     def _report(self, screenings: Sequence[Screening], changed: Flags) -> list[Event]:
         """What was found wrong. It is said at every start, until the file is mended."""
         symbols, suspects = self._instruments.symbols, self._parts.suspects
-        corrected, events = self._corrections.days_corrected(), list[Event]()
+        corrected, indices = self._corrections.days_corrected(), self._instruments.catalogue.indices
         doubted = [self._instruments.numbers[symbol] for symbol in suspects.symbols]
         rewritten = changed & np.isin(np.arange(len(changed)), doubted)
         for rows in (each.rows for each in screenings):
             for instrument, mine in rows.by_instrument(rewritten):
                 first, last = rows.days[mine[[0, -1]]].tolist()
                 suspects.clear(symbols[instrument], first + 1, last - 1)
+        found, jumps = list[tuple[int, int, Event]](), list[Suspect]()
         for screening in screenings:
-            events += [fault_event(symbols[f.rows["instrument"][0]], f) for f in screening.faults]
+            for fault in screening.faults:
+                symbol = symbols[fault.rows["instrument"][0]]
+                found.append((NEVER, NEVER, fault_event(symbol, fault)))
             for jump in screening.jumps:
-                symbol, since, day = (
-                    symbols[jump.after["instrument"]],
-                    int(jump.before["day"]),
-                    int(jump.after["day"]),
-                )
-                confirmed = any(name == symbol and since <= at <= day for name, at in corrected)
-                if not confirmed and symbol not in self._instruments.catalogue.indices:
-                    suspects.add([Suspect(symbol, since, day)])
-                    events.append(jump_event(symbol, jump))
-        return events
+                symbol = symbols[jump.after["instrument"]]
+                suspect = Suspect(symbol, int(jump.before["day"]), int(jump.after["day"]))
+                if not (_confirmed(suspect, corrected) or symbol in indices):
+                    jumps.append(suspect)
+                    found.append((suspect.since, suspect.day, jump_event(symbol, jump)))
+        if jumps:  # each call looks through those before it, to drop what no window has
+            suspects.add(jumps[:-1])
+            suspects.add(jumps[-1:])
+        self._findings = [(since, day, msgspec.to_builtins(event)) for since, day, event in found]
+        return [event for *_, event in found]
+
+
+def _confirmed(suspect: Suspect, corrected: Iterable[tuple[str, int]]) -> bool:
+    return any(s == suspect.symbol and suspect.since <= day <= suspect.day for s, day in corrected)

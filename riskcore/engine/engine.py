@@ -122,7 +122,7 @@ class RiskEngine:
         )
         self._corrections = corrections = Corrections(parts, adjustments, state)
         self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, state)
-        self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
+        self._catch_up = CatchUp(configured, parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
         self._kept_forecasts: KeptForecasts = {}
         parts.note_moved(settings.books)
@@ -141,13 +141,28 @@ class RiskEngine:
         prices, come with the next call of `apply` or `book`.
         """
         self._kept_forecasts.clear()
-        files = [history_rows(each, self._instruments) for each in history]
-        del history  # its codes are large, and the caller may hold it no longer
-        if not (files := [rows for rows in files if len(rows)]):
-            return 0
-        warmed, events = self._catch_up.take(files, now)
+        symbols = {symbol for each in history for symbol in each.symbols}
+        # The caller may hold the ticks no longer, and then each batch's codes are freed in turn.
+        history = list(history)
+        files = [history_rows(history.pop(0), self._instruments) for _ in range(len(history))]
+        turned_away = symbols - self._instruments.numbers.keys()
+        warmed, events = self._catch_up.take([*filter(len, files)], turned_away, now)
         self._unreported += events
         return warmed
+
+    @property
+    def history_taken_whole(self) -> bool:
+        """Whether `warm_up` has nothing more to take from the history that it was last given.
+
+        It may have if that had no rows, or rows whose time had not come; or if, since then, the
+        settings have changed in more than limits and stress tests, a split or a dividend has been
+        declared for a day that it reaches, or a symbol that it had no room for has been taken on.
+        """
+        return self._catch_up.last_reading.whole
+
+    def skip_history(self) -> None:
+        """In place of a `warm_up` that has nothing to take: say again what is wrong in it."""
+        self._unreported += self._catch_up.warnings()
 
     def unreported_events(self) -> list[Event]:
         """Those of `warm_up`, for a caller that cannot wait for them."""
