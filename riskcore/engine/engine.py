@@ -102,13 +102,15 @@ class RiskEngine:
         self.watermarks = self._intake.watermarks
         contracts = Contracts(instruments.catalogue, instruments.number)
         contracts.restrike(msgspec.convert((state or {}).get("restrikes", {}), dict[str, Restrike]))
-        self.holdings = Holdings(settings.books, ledger, contracts)
+        with instruments.numbering():
+            self.holdings = Holdings(settings.books, ledger, contracts)
         self._suspects = Suspects(instruments, state)
         quotes = QuoteStore(instruments, contracts, self._intake.pending)
         self._marking = Marking(instruments, quotes, (state or {}).get("quotes"))
         # A check cannot take a factor on, so those that never tick are there from the start.
         derived = [*filter(instruments.catalogue.is_derived, settings.instruments)]
-        contracts.unit_legs(each for each in derived if not instruments.catalogue.sources(each))
+        with instruments.numbering():
+            contracts.unit_legs(s for s in derived if not instruments.catalogue.sources(s))
         quotes.follow([*derived, *sorted(ledger.held())])
         parts = Parts(
             instruments,
@@ -127,7 +129,7 @@ class RiskEngine:
         )
         self._corrections = corrections = Corrections(parts, adjustments, state)
         self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, state)
-        self._catch_up = CatchUp(parts, adjustments, corrections, self._bars, state)
+        self._catch_up = CatchUp(configured, parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
         self._kept_forecasts: KeptForecasts = {}
         self._kept_sums = KeptSums()
@@ -160,13 +162,28 @@ class RiskEngine:
         prices, come with the next call of `apply` or `book`.
         """
         self._note_input()
-        files = [history_rows(each, self._instruments) for each in history]
-        del history  # as large again, and the caller may hold it no longer
-        if not (files := [rows for rows in files if len(rows)]):
-            return 0
-        warmed, events = self._catch_up.take(files, now)
+        symbols = {symbol for each in history for symbol in each.symbols}
+        # The caller may hold the ticks no longer, and then each batch's codes are freed in turn.
+        history = list(history)
+        files = [history_rows(history.pop(0), self._instruments) for _ in range(len(history))]
+        turned_away = symbols - self._instruments.numbers.keys()
+        warmed, events = self._catch_up.take([*filter(len, files)], turned_away, now)
         self._unreported += events
         return warmed
+
+    @property
+    def history_taken_whole(self) -> bool:
+        """Whether `warm_up` has nothing more to take from the history that it was last given.
+
+        It may have if that had no rows, or rows whose time had not come; or if, since then, the
+        settings have changed in more than limits and stress tests, a split or a dividend has been
+        declared for a day that it reaches, or a symbol that it had no room for has been taken on.
+        """
+        return self._catch_up.last_reading.whole
+
+    def skip_history(self) -> None:
+        """In place of a `warm_up` that has nothing to take: say again what is wrong in it."""
+        self._unreported += self._catch_up.warnings()
 
     def unreported_events(self) -> list[Event]:
         """Those of `warm_up`, for a caller that cannot wait for them."""
