@@ -6,6 +6,7 @@ it runs on the engine's thread.
 
 import logging
 import time
+import uuid
 import zlib
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -41,8 +42,13 @@ _KEPT_EVENTS = STREAM_LENGTH // 2
 _KEPT_FILLS = 1000
 _KEPT_DIGESTS = 20_000
 
-# Told whether this is the first start, since only then must the files be there.
-History = Callable[[bool], Sequence[Ticks]]
+
+@dataclass(frozen=True, slots=True)
+class History:
+    # Told whether this is the first start, since only then must the files be there.
+    read: Callable[[bool], Sequence[Ticks]]
+    # The same only while `read` would give the same.
+    stamp: Callable[[], str] = lambda: uuid.uuid4().hex
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +96,7 @@ class Replica:
         self.outran_log = not past.of_all_books  # no replay of the log would lead to this state
         self._sources, self._arrivals = past.sources, past.arrivals
         self._reassembly = Reassembly(past.pieces)
-        self._bookings = past.bookings
+        self._bookings, self._history_stamp = past.bookings, past.history
         self._digests = deque([past.bookings], _KEPT_DIGESTS)
         self._tools, self._share = tools, share
         self._oldest_unreported: int | None = None
@@ -126,8 +132,14 @@ class Replica:
     def read_history(self, first_start: bool = False) -> int:
         """Catch up with the history files. Return how many models took bars from them."""
         self.history_unread = False
+        engine, history, warmed = self.engine, self._tools.history, 0
         with self._failing_for_good():
-            warmed = self.engine.warm_up(self._tools.history(first_start), time.time_ns())
+            stamp = history.stamp()
+            if stamp == self._history_stamp and engine.history_taken_whole:
+                engine.skip_history()
+            else:
+                warmed = engine.warm_up(history.read(first_start), time.time_ns())
+        self._history_stamp = stamp
         if warmed:
             self.outran_log = True
             _log.info("the history warmed up %d models", warmed)
@@ -190,6 +202,7 @@ class Replica:
             of_all_books=True,
             fills=list(self.fills),
             bookings=self._bookings,
+            history=self._history_stamp,
         )
 
     def _cut(self, name: str, series: Ragged, count: int) -> State:

@@ -61,5 +61,5 @@ def run(
     with listen(host, port) as http:
         source = read_ticks(replay, options, reloader.config.file_symbols) if replay else None
         job = partial(run_job, reloader, source, pace, exit_when_done)
-        history = partial(configured_history, reloader, replay or [])
+        history = configured_history(reloader, replay or [])
         run_monitor(reloader.config, Addresses(http, tokens, data_dir, redis, kafka), history, job)

@@ -10,10 +10,10 @@ from rich.text import Text
 
 from agents.faults import tolerated
 from agents.messages.packed import pack_ticks
+from agents.shard.replica import History
 from agents.worker.assembly import Worker
 from monitor.sources.simulation import SimulatedMarket
 from monitor.terminal.table import books_table
-from riskcore.feed.ticks import Ticks
 
 _TICK_SECONDS = 0.1
 _REDRAW_SECONDS = 0.25
@@ -30,8 +30,9 @@ class Demo:
         """It opens when first asked for, so that a slow start does not miss the crash."""
         return SimulatedMarket(self._seed, time.time_ns())
 
-    def history(self, first_start: bool) -> list[Ticks]:
-        return self._market.history()
+    @property
+    def history(self) -> History:
+        return History(lambda _: self._market.history())
 
     async def run(self, worker: Worker) -> None:
         worker.supervisor.keep("simulation", partial(_feed, self._market, worker))

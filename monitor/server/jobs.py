@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+from agents.shard.replica import History
 from agents.worker.assembly import Worker
 from agents.worker.replay import Replay
 from monitor.errors import InputError
 from monitor.files.source import TickSource
 from monitor.server.reloading import Reloader
-from monitor.sources.history import read_history
+from monitor.sources.history import history_stamp, read_history
 from monitor.sources.pacing import paced
 from monitor.terminal.progress import progress_bar
 from riskcore.feed.ticks import Ticks
@@ -21,16 +22,17 @@ _log = logging.getLogger(__name__)
 _BATCH = 32_768
 
 
-def configured_history(
-    reloader: Reloader, replayed: Sequence[Path], first_start: bool
-) -> Sequence[Ticks]:
-    try:
-        return read_history(reloader.config, replayed)
-    except InputError as error:
-        if first_start:
-            raise
-        _log.warning("carrying on from the checkpoint without the history: %s", error)
-        return []
+def configured_history(reloader: Reloader, replayed: Sequence[Path]) -> History:
+    def read(first_start: bool) -> Sequence[Ticks]:
+        try:
+            return read_history(reloader.config, replayed)
+        except InputError as error:
+            if first_start:
+                raise
+            _log.warning("carrying on from the checkpoint without the history: %s", error)
+            return []
+
+    return History(read, lambda: history_stamp(reloader.config, replayed))
 
 
 async def run_job(

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 
 from agents.log.stream_transport import StreamTransport
 from agents.messages.packed import pack_ticks
+from agents.shard.replica import History
 from agents.storage.connection import Connection
 from agents.worker.assembly import Worker
 from agents.worker.life_cycle import running
@@ -15,7 +16,7 @@ from agents.worker.life_cycle import running
 @asynccontextmanager
 async def local_worker(settings, redis_url, ready=True, history=lambda _: []):
     connection = Connection(redis_url)
-    worker = Worker(settings, connection, StreamTransport(connection), history)
+    worker = Worker(settings, connection, StreamTransport(connection), History(history))
     try:
         async with running(worker):
             if ready:

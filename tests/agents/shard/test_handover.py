@@ -5,7 +5,7 @@ from collections import deque
 import pytest
 
 from agents.messages.batches import Booking, LogInput, ReducedBatch
-from agents.shard.replica import Replica, Tools
+from agents.shard.replica import History, Replica, Tools
 from agents.storage.layout import Layout
 from riskcore.books.changes import Fill
 from riskcore.limits.reservations import Reservation, Reservations
@@ -14,7 +14,7 @@ from tests.support.markets import settings_for
 
 def replica_after(books, *fills):
     replica = Replica(
-        settings_for(books), Layout("a log"), None, Tools(lambda _: [], map, lambda: 0)
+        settings_for(books), Layout("a log"), None, Tools(History(lambda _: []), map, lambda: 0)
     )
     for number, fill in enumerate(fills):
         at = number, 0

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from agents.errors import StateError
 from agents.messages import arrays
 from agents.messages.batches import Booking, LogInput, ReducedBatch
-from agents.shard.replica import Replica, Tools
+from agents.shard.replica import History, Replica, Tools
 from agents.storage import keys
 from agents.storage.checkpoints import blocks
 from agents.storage.checkpoints.loading import Stored
@@ -25,7 +25,7 @@ from tests.support.local_worker import accepted, local_worker, send
 from tests.support.markets import OPEN, bar_ticks, closes, settings_for
 
 SETTINGS = settings_for({"one": {"A": 1, "C": -2}}, bars=("12h", "1d"))
-LAYOUT, TOOLS = Layout("a log"), Tools(lambda _: [], map, lambda: None)
+LAYOUT, TOOLS = Layout("a log"), Tools(History(lambda _: []), map, lambda: None)
 
 
 def sorted_state(replica):
