@@ -10,8 +10,9 @@ async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
     capsys, monkeypatch
 ):
     monkeypatch.setattr(demo, "_REPRINT_SECONDS", 0)
-    publisher = SimpleNamespace(report=SimpleNamespace(books=[book()]))
-    worker = SimpleNamespace(shards=SimpleNamespace(runners={0: publisher}), supervisor=Mock())
+    books = [book()]
+    publisher = SimpleNamespace(snapshots=books.copy)
+    worker = SimpleNamespace(shards=SimpleNamespace(publisher=publisher), supervisor=Mock())
 
     async def next_output():
         async with asyncio.timeout(10):
@@ -22,7 +23,7 @@ async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
     running = asyncio.create_task(demo.Demo(1, "http://127.0.0.1:8750").run(worker))
     try:
         assert "equities" in await next_output()
-        publisher.report = None
+        books.clear()
         notice = await next_output()
     finally:
         running.cancel()

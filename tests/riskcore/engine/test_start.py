@@ -9,6 +9,7 @@ from riskcore import EngineSettings, RiskEngine, Ticks
 from riskcore.factors import history, past_prices
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.ragged import whole
 from riskcore.products.base.hidden import Role, hidden
 from riskcore.results import Tally
 from riskcore.times import DAY, HOUR, format_day
@@ -22,7 +23,7 @@ def test_symbols_numbered_together_are_as_if_numbered_in_turn():
     with together.numbering():
         numbers = [together.number(name) for name in names]
     assert numbers == [in_turn.number(name) for name in names] == [0, 1, 3, 4, 2, 0]
-    assert arrays.encode(together.state()) == arrays.encode(in_turn.state())
+    assert arrays.encode(together.state(whole)) == arrays.encode(in_turn.state(whole))
     assert together.models[DAY].proxies.tolist() == [-1, 2, -1, -1, -1]
 
 

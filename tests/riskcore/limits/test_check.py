@@ -172,7 +172,7 @@ def test_a_reservation_holds_headroom_until_it_fills_is_cancelled_or_times_out()
     assert [reserve(engine, held, name, {"A": 60}) for name in "112"] == ["allow", "allow", "deny"]
     fill = Fill("f", "book", "A", 20, LIVE["A"], reservation="1")
     engine.book(fill)
-    assert held.use(fill, 1) is None
+    assert held.use(fill, 1) is held.held["book", "1"]
     assert [reserve(engine, held, "2", {"A": n}) for n in (41, 40)] == ["deny", "allow"]
     held.cancel("book", "1")
     assert reserve(engine, held, "3", {"A": 40}) == "allow"
