@@ -54,6 +54,10 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka --shards 4
 	$(BIN)/python -m benchmarks.idle
+	$(BIN)/python -m benchmarks.check
+	$(BIN)/python -m benchmarks.firm
+	$(BIN)/python -m benchmarks.firm --symbols 20000 restart
+	$(BIN)/python -m benchmarks.many_books
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.firm_engine
 
