@@ -41,7 +41,7 @@ class Saver:
         self._saved, self._saved_doubts = time.monotonic(), lead.store.doubts
         self._saved_position: Offset = stored.position if stored else replica.position
         self._previous = set(stored.segments if stored else ())
-        self._is_format_1 = bool(stored and not stored.of_all_books)
+        self._has_saved = False
 
     @property
     def age(self) -> float:
@@ -92,9 +92,9 @@ class Saver:
         await store.save_checkpoint(encode_checkpoint(checkpoint), checkpoint.segments)
         self._saved, self._saved_position = time.monotonic(), checkpoint.position
         self._saved_doubts = doubts
-        if self._is_format_1:
+        if not self._has_saved and checkpoint.shards > 1:  # format 1 had one for each shard
             await store.drop_checkpoints(range(1, checkpoint.shards))
-            self._is_format_1 = False
+        self._has_saved = True
         # Another worker may still be reading the checkpoint before.
         await store.drop_segments(sorted(stored - self._previous - set(checkpoint.segments)))
         self._previous = set(checkpoint.segments)

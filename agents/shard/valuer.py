@@ -95,7 +95,7 @@ class Valuer:
             plan, everything = self._replan(engine, books), True
         if plan.sweep is None:
             return plan.groups
-        urgency, now = self._look(plan, engine.view(time.time_ns())), time.monotonic()
+        urgency, now = self._look(plan, engine.recent_view(time.time_ns())), time.monotonic()
         if everything:
             return plan.groups
         ranked: list[tuple[float, Portion]] = []
@@ -124,10 +124,10 @@ class Valuer:
     ) -> tuple[list[str], list[LimitEvent]]:
         """Return the books that have new figures. With a `problem` they are shown as stale."""
         plan, now = self._plan, time.time_ns()
-        names = [
-            book for book in portion.books if book in engine.settings.books
-        ]  # despite a reload
-        plan, view = plan if plan and plan.engine is engine else None, engine.view(now)
+        known = engine.settings.books  # a reload may have come since the plan
+        names = [book for book in portion.books if book in known]
+        plan = plan if plan and plan.engine is engine else None
+        view = engine.recent_view(now).at(now, self._give_way)
         if plan and portion in plan.swept:
             plan.swept[portion] = time.monotonic()
         if not portion.shown:

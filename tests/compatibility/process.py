@@ -86,6 +86,13 @@ class Monitor:
             self._process.kill()
             print(self._log.read_text(), file=sys.stderr)  # pytest shows it for a failure
 
+    def exit_code(self):
+        """For a monitor that ends by itself, in place of the `with` block."""
+        try:
+            return self._process.wait(_START_SECONDS)
+        finally:
+            self.__exit__()
+
     def now(self):
         return time.time_ns() + self._shift
 

@@ -11,6 +11,15 @@ from tests.compatibility.states.engine import engine_settings, from_plain, play_
 from tests.compatibility.states.figures import differences, figures
 from tests.compatibility.states.kafka import KafkaSite
 from tests.compatibility.states.steps import play
+from tests.support.chaos import patched
+
+# By then the segments are written, and the events since the old checkpoints are announced.
+CRASH_AT_THE_MANIFEST = """
+import os
+import tests.compatibility.clock.sitecustomize
+from agents.storage.store import ShardStore
+ShardStore.save_checkpoint = lambda *_: os._exit(77)
+"""
 
 
 def reached_by(release, site):
@@ -28,12 +37,20 @@ def test_an_engines_state(release):
 
 @pytest.mark.slow
 def test_an_embedded_data_directory(release, tmp_path):
-    assert_carries_on(EmbeddedSite(tmp_path), release)
+    (site := EmbeddedSite(tmp_path)).restore(release / site.name)
+    assert_carries_on(site, release)
 
 
 @pytest.mark.slow
-def test_four_kafka_shards(release, tmp_path, kafka_server, redis_server):
-    assert_carries_on(KafkaSite(tmp_path, kafka_server, redis_server, release.name), release)
+def test_four_kafka_shards_after_a_crash_at_the_first_checkpoint(
+    release, tmp_path, kafka_server, redis_server
+):
+    site = KafkaSite(tmp_path, kafka_server, redis_server, release.name)
+    site.restore(release / site.name)
+    clock = reached_by(release, site.name)["stopped_at"]
+    crashing = site.monitor(release / "desk.toml", clock, patched(tmp_path, CRASH_AT_THE_MANIFEST))
+    assert crashing.exit_code() == 77
+    assert_carries_on(site, release)
 
 
 @pytest.mark.parametrize("site", ["embedded", "kafka"])
@@ -50,7 +67,6 @@ def test_a_stored_state_has_something_to_lose(release, site):
 
 def assert_carries_on(site, release):
     reached = reached_by(release, site.name)
-    site.restore(release / site.name)
     # The monitor's clock resumes where it stopped, or the reservation would have timed out.
     with site.monitor(release / "desk.toml", reached["stopped_at"]) as monitor:
 

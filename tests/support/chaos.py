@@ -110,11 +110,17 @@ def wait_until_caught_up(redis_url, reference):
 
 def assert_each_tick_counted_twice(exporter, files):
     """A repeat is accepted, or late, or a bad print once more."""
-    rejected = (
-        exporter.metric("tailwatch_ticks_rejected_total", reason=reason)
-        for reason in ("late", "bad_print")
-    )
-    assert exporter.metric("tailwatch_ticks_total") + sum(rejected) == 2 * read_ticks(files).rows
+
+    def counted():
+        rejected = (
+            exporter.metric("tailwatch_ticks_rejected_total", reason=reason)
+            for reason in ("late", "bad_print")
+        )
+        return exporter.metric("tailwatch_ticks_total") + sum(rejected)
+
+    sent = 2 * read_ticks(files).rows
+    eventually(lambda: counted() >= sent, 10)  # the count may trail the figures by a round
+    assert counted() == sent
 
 
 def assert_matches(redis_url, reference):

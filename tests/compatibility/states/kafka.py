@@ -22,11 +22,11 @@ class KafkaSite:
         self._directory, self._prefix = directory, prefix
         self._broker, self._redis_url = f"127.0.0.1:{kafka_server.port}", redis_server.url
 
-    def monitor(self, config, clock=None):
+    def monitor(self, config, clock=None, variables=()):
         broker = f"kafka://{self._broker}?prefix={self._prefix}&partitions=4&shards=4"
         flags = ("--broker", broker, "--redis", self._redis_url)
         # aiokafka's C extension would date the monitor's own messages by the unshifted clock.
-        variables = {"AIOKAFKA_NO_EXTENSIONS": "1"} if clock else {}
+        variables = dict(variables) | ({"AIOKAFKA_NO_EXTENSIONS": "1"} if clock else {})
         return Monitor(self._directory, config, *flags, variables=variables, clock=clock)
 
     def send_ticks(self, monitor, rows):

@@ -34,7 +34,7 @@ def test_a_large_post_is_divided_and_one_that_cannot_be_fails_alone(desk):
     for topic in ("ticks", "fills", "frames"):
         desk.create_topic(topic)
     worker = open_market(desk.add_worker())
-    total = worker.metric("tailwatch_ticks_total")
+    total = eventually(lambda: worker.metric("tailwatch_ticks_total"))  # a check may be ahead of it
 
     def accepts(ticks):
         nonlocal total
