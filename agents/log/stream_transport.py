@@ -202,7 +202,7 @@ class StreamTransport:
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
             asked, count = count, max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
             if len(entries) < asked and sum(map(len, messages)) > _BUSY_BYTES:
-                await asyncio.sleep(_BUSY_PAUSE)
+                await asyncio.sleep(max(_BUSY_PAUSE, self._owner.gathering if self._owner else 0))
 
     async def _read_after(self, position: Offset, count: int) -> _Entries:
         major, minor = max(position, (0, 0))

@@ -38,6 +38,10 @@ class ShardOwner(Protocol):
     def position(self) -> Offset:
         """How far its replica has applied the log."""
 
+    @property
+    def gathering(self) -> float:
+        """Seconds for which a busy feed is best left to gather, since each frame has a cost."""
+
     async def load(self, layout: Layout, log_end: Offset) -> None:
         """Build its replica from the checkpoint, or else from the history."""
 

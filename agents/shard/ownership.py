@@ -16,7 +16,7 @@ from agents.memory import release_free_memory
 from agents.messages.batches import START, LogInput, Offset
 from agents.shard.engine_thread import EngineThread
 from agents.shard.migration import joined_shards
-from agents.shard.publisher import Publisher
+from agents.shard.publisher import LARGE_ROUND, Publisher
 from agents.shard.refits import RefitPool
 from agents.shard.replica import History, Replica, Tools
 from agents.shard.saver import MOST_UNSAVED_EVENTS, Saver
@@ -78,6 +78,10 @@ class OwnedShards:
     @property
     def position(self) -> Offset:
         return self.loaded.position if self.loaded else START
+
+    @property
+    def gathering(self) -> float:
+        return LARGE_ROUND if self.publisher.valuer.is_large else 0.0
 
     async def load(self, layout: Layout, log_end: Offset) -> None:
         async with self._changing:

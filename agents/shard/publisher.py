@@ -27,7 +27,7 @@ from riskcore.results import BookSnapshot, InstrumentSnapshot, Tally
 from riskcore.times import SECOND
 
 # Seconds from one round to the next, in a small monitor and a large; what arrives is conflated.
-_SHORTEST_ROUND, _SHORTEST_LARGE_ROUND = 0.01, 0.05
+_SHORTEST_ROUND, LARGE_ROUND = 0.01, 0.05
 _HEARTBEAT = 1.0  # a quiet book is republished this often, with its growing age
 _PART_PAUSE = 0.5
 _INSTRUMENTS_AT_ONCE, _MOST_INSTRUMENT_PARTS = 500, 10
@@ -60,6 +60,7 @@ class Publisher:
         self._owner, self._thread = owner, owner.thread
         self._latency = latency
         self._input_problem = input_problem
+        self._problem: str | None = None  # as of the last round
         self.valuer = Valuer(owner.thread.give_way)
         self.changed = asyncio.Event()
         self.behind = False  # on its input
@@ -116,7 +117,7 @@ class Publisher:
                 await self._publish()
             # Input also gets in between portions. A backlog ages figures more than a pause does.
             took = time.monotonic() - started
-            shortest = _SHORTEST_LARGE_ROUND if self.valuer.is_large else _SHORTEST_ROUND
+            shortest = LARGE_ROUND if self.valuer.is_large else _SHORTEST_ROUND
             await asyncio.sleep(min(8 * took, _HEARTBEAT) if self.behind else shortest - took)
 
     async def publish_books(self, names: Sequence[str]) -> None:
@@ -190,6 +191,8 @@ class Publisher:
         for shard in shards:
             shard.limits.expire(time.time_ns())
         everything = bool(self._unpublished_finishes) or not all(each.shown for each in shards)
+        before, self._problem = self._problem, self._input_problem()
+        everything |= bool(before) != bool(self._problem)
         return progress, self.valuer.due(replica.engine, self._books_of(shards), everything)
 
     def _value(self, portion: Portion) -> list[str]:

@@ -63,7 +63,10 @@ class _Plan:
     sweep: float | None  # seconds; None where every round values all
     large_parents: dict[str, list[str]]
     rows: dict[str, int]
+    bearings: Floats  # [book]: those of its last valuation, or NaN
     swept: dict[Portion, float] = field(default_factory=dict)
+    stirred: float = 0.0  # when a tick or a close was last seen
+    inputs: object = None  # as of then
     portfolio: Portfolio | None = None  # kept while no position changes
 
 
@@ -95,13 +98,19 @@ class Valuer:
             plan, everything = self._replan(engine, books), True
         if plan.sweep is None:
             return plan.groups
-        urgency, now = self._look(plan, engine.recent_view(time.time_ns())), time.monotonic()
+        view = engine.recent_view(time.time_ns())
+        inputs = engine.tally.ticks, days_of(view), [each.stamp for each in view.models]
+        if inputs != plan.inputs:
+            plan.inputs, plan.stirred = inputs, time.monotonic()
+        urgency, now = self._look(plan, view), time.monotonic()
         if everything:
             return plan.groups
         ranked: list[tuple[float, Portion]] = []
         for group in plan.groups:
-            sweep = plan.sweep * (1 if group.shown else _OTHERS_SWEEPS)
-            late = (now - plan.swept.get(group, 0.0)) / sweep
+            swept = plan.swept.get(group, 0.0)
+            sweep = plan.sweep if swept <= plan.stirred else _LONGEST_SWEEP
+            sweep *= 1 if group.shown else _OTHERS_SWEEPS
+            late = (now - swept) / sweep
             hasty = {
                 book: rank
                 for book in group.books
@@ -152,6 +161,8 @@ class Valuer:
             valued.light = msgspec.structs.replace(book, **encoded)
         valued.json = msgspec.json.encode(valued.light or book)
         self._valued[book.book] = valued
+        if (plan := self._plan) and plan.sweep and book.book in plan.rows:
+            plan.bearings[plan.rows[book.book]] = _bearings(book, view)
         if self._plan and book.parent in self._plan.large_parents:
             var = np.array([each.var for each in book.risk], float)
             self._children[book.book] = (
@@ -182,9 +193,11 @@ class Valuer:
         own = sorted(books, key=lambda name: -len(holdings.lineages[name]) * bool(large))
         groups = [*_grouped(others, costs, (), False), *_grouped(own, costs, large, True)]
         rows = {name: row for row, name in enumerate(books)}
-        self._plan = plan = _Plan(
-            engine, books, groups, costs, sweep if total > _LEGS_IN_A_ROUND else None, large, rows
+        pace, bearings = (
+            sweep if total > _LEGS_IN_A_ROUND else None,
+            np.full((len(books), 4), np.nan),
         )
+        self._plan = plan = _Plan(engine, books, groups, costs, pace, large, rows, bearings)
         plan.swept = dict.fromkeys(groups, 0.0)
         self._valued = {name: each for name, each in self._valued.items() if name in rows}
         self._children, self._glance = {}, None
@@ -206,16 +219,15 @@ class Valuer:
         figures = glance(view, plan.books, plan.portfolio)
         self._glance = time.monotonic(), figures, plan.rows, holdings
         self._give_way()
-        urgency = {}
-        for book, holding, profit, gross in zip(
-            plan.books, holdings, figures.profits.tolist(), figures.gross.tolist(), strict=True
-        ):
-            if (valued := self._valued.get(book)) is None:
-                continue
-            if holding is not valued.holding or figures.days != valued.days:
+        profits, gross, var, near = plan.bearings.T
+        moves = np.abs(figures.profits - profits) + np.abs(figures.gross - gross)
+        large = moves / (_LARGE_MOVE * var)
+        haste = _HASTE * np.maximum(large * (large > 1), near * (moves > 0))
+        urgency = {plan.books[row]: float(haste[row]) for row in np.flatnonzero(haste > 1).tolist()}
+        for book, holding in zip(plan.books, holdings, strict=True):
+            valued = self._valued.get(book)
+            if valued and (holding is not valued.holding or figures.days != valued.days):
                 urgency[book] = math.inf
-            elif (haste := _haste(valued.snapshot, view, profit, gross)) > 1:
-                urgency[book] = haste
         return urgency
 
     def _children_var(self, view: LiveView, children: Sequence[str]) -> Floats:
@@ -239,10 +251,8 @@ def as_stale(book: BookSnapshot, reason: str) -> BookSnapshot:
     return msgspec.structs.replace(book, status="stale", reason=reason, limits=limits)
 
 
-def _haste(book: BookSnapshot, view: LiveView, profit: float, gross: float) -> float:
-    move = abs(profit - (book.pnl_today or 0.0)) + abs(gross - (book.gross or 0.0))
-    if not move > 0:
-        return 0.0
+def _bearings(book: BookSnapshot, view: LiveView) -> tuple[float, float, float, bool]:
+    """Its P&L, gross exposure and lowest headline VaR, and whether it is near a limit."""
     step = len(book.risk) // len(view.periods)
     var = min(
         (each.var for each in book.risk[::step] if each.var and each.var > 0), default=math.inf
@@ -251,7 +261,7 @@ def _haste(book: BookSnapshot, view: LiveView, profit: float, gross: float) -> f
     near = any(
         (each.utilization or 0) > settings[each.name].warn_at - _NEAR for each in book.limits
     )
-    return _HASTE * max(move / (_LARGE_MOVE * var) if move > _LARGE_MOVE * var else 0.0, near)
+    return book.pnl_today or 0.0, book.gross or 0.0, var, near
 
 
 def _grouped(

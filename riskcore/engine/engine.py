@@ -223,7 +223,7 @@ class RiskEngine:
         return self._view(now, False)
 
     def recent_view(self, now: int) -> LiveView:
-        """A view for checks, shared by those that come within 50 ms with no input between them.
+        """A view for checks, shared by those that come within 150 ms with no input between.
 
         While ticks flow, a large book's scenarios may be out by up to 1% of its deviation.
         """

@@ -9,7 +9,7 @@ from riskcore.feed.frames import Frame
 from riskcore.live.view import LiveView
 from riskcore.times import FOREVER, MILLISECOND, NEVER
 
-RECENT = 50 * MILLISECOND
+RECENT = 150 * MILLISECOND
 
 
 class RecentViews:

@@ -34,8 +34,10 @@ class TickReader:
         cluster: Cluster,
         membership: Membership,
         process: Callable[[list[Batch]], Awaitable[None]],
+        gathering: Callable[[], float],
     ) -> None:
         self._cluster = cluster
+        self._gathering = gathering
         self._membership = membership
         self._process = process
         self.next_offsets: dict[TopicPartition, int] = {}  # all before are in the frames topic
@@ -78,7 +80,8 @@ class TickReader:
                 self.next_offsets[each] = got.records[0].offset if got.records else got.position
             if not cuts:
                 own_fault().succeeded()
-            await asyncio.sleep(_SHORTEST_ROUND - (time.monotonic() - started))
+            shortest = max(_SHORTEST_ROUND, self._gathering())
+            await asyncio.sleep(shortest - (time.monotonic() - started))
 
     async def _commit(
         self, assignment: Assignment, offsets: dict[TopicPartition, tuple[int, str]]

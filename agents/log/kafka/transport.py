@@ -46,7 +46,9 @@ class KafkaTransport:
         self._reduced: asyncio.Queue[ReducedBatch] = asyncio.Queue()
         applied = partial(self._finished.put_nowait, None)
         self.channels = Channels(app, self._ticks, self._reduced.put, self._frames, applied)
-        self._tick_reader = TickReader(self._cluster, self._membership, self._reduce)
+        self._tick_reader = TickReader(
+            self._cluster, self._membership, self._reduce, lambda: self._owner.gathering
+        )
         self._progress = Progress(self._cluster, self._membership, self._applied)
         self._write_failed = asyncio.Event()
         self._checkpoint = START

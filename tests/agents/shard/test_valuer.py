@@ -84,3 +84,12 @@ def test_a_parents_diversification_counts_the_books_of_other_workers(firm):
     )
     np.testing.assert_allclose(shown, exact, rtol=1e-12)
     assert min(shown) > 0
+
+
+def test_with_no_input_the_sweeps_slow_down_until_a_tick_comes(firm):
+    one_round(firm, valuer := Valuer(lambda: None), DESKS)
+    assert one_round(firm, valuer, DESKS, 4) == []
+    assert one_round(firm, valuer, DESKS, 1.1)
+    one_round(firm, valuer, DESKS, 0)
+    move(firm, A=1.0001)
+    assert "A" in one_round(firm, valuer, DESKS, 1.1)

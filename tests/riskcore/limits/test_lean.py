@@ -142,8 +142,8 @@ def test_a_view_is_shared_until_input_comes_or_a_price_grows_old():
     firm = Firm(missing=0)
     engine, now = firm.engine, firm.now + 20 * SECOND
     view = engine.recent_view(now)
-    assert engine.recent_view(now + 40 * MILLISECOND) is view
-    assert engine.recent_view(now + 60 * MILLISECOND) is not view
+    assert engine.recent_view(now + 140 * MILLISECOND) is view
+    assert engine.recent_view(now + 160 * MILLISECOND) is not view
     view = engine.recent_view(now)
     engine.book(Fill("1", "a", SYMBOLS[20], 1.0, 100.0), now)
     assert engine.recent_view(now) is not view
@@ -169,5 +169,5 @@ def test_sums_are_close_while_ticks_flow_and_exact_once_they_pause(kept):
         errors.append(abs(garch(engine.recent_view(firm.now)) / exact - 1))
     assert 1e-9 < max(errors) < sums.TOLERANCE
     assert np.median(errors) < 1e-3
-    paused = garch(engine.recent_view(firm.now + 51 * MILLISECOND))
+    paused = garch(engine.recent_view(firm.now + 151 * MILLISECOND))
     assert paused == pytest.approx(exact, rel=1e-12)
