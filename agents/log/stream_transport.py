@@ -202,7 +202,13 @@ class StreamTransport:
             fitting = _BATCH_BYTES * len(messages) // sum(map(len, messages))
             asked, count = count, max(min(fitting, 4 * count, _BATCH_MESSAGES), 1)
             if len(entries) < asked and sum(map(len, messages)) > _BUSY_BYTES:
-                await asyncio.sleep(max(_BUSY_PAUSE, self._owner.gathering if self._owner else 0))
+                await self._let_gather()
+
+    async def _let_gather(self) -> None:
+        """Batches that queued for a busy engine would each be older than one read afterwards."""
+        assert self._owner is not None
+        await asyncio.sleep(max(_BUSY_PAUSE, self._owner.gathering))
+        await self._owner.reach(self._read_to)
 
     async def _read_after(self, position: Offset, count: int) -> _Entries:
         major, minor = max(position, (0, 0))

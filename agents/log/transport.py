@@ -42,6 +42,9 @@ class ShardOwner(Protocol):
     def gathering(self) -> float:
         """Seconds for which a busy feed is best left to gather, since each frame has a cost."""
 
+    async def reach(self, position: Offset) -> None:
+        """Wait until its replica has applied the log that far."""
+
     async def load(self, layout: Layout, log_end: Offset) -> None:
         """Build its replica from the checkpoint, or else from the history."""
 

@@ -83,6 +83,10 @@ class OwnedShards:
     def gathering(self) -> float:
         return LARGE_ROUND if self.publisher.valuer.is_large else 0.0
 
+    async def reach(self, position: Offset) -> None:
+        while self.position < position:
+            await self.next_input.wait()
+
     async def load(self, layout: Layout, log_end: Offset) -> None:
         async with self._changing:
             await self._load(layout, log_end)
