@@ -197,7 +197,10 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             busy = fetcher._records or time.monotonic() < app.hurried_until
             wait = _SHORT_FETCH_MILLISECONDS if busy else _LONG_FETCH_MILLISECONDS
             fetcher._fetch_max_wait_ms = wait
-            return plan_fetches(assignment)
+            fetches, resets, timeout, *rest = plan_fetches(assignment)
+            # A fetch that has just ended still counts as in flight, and nothing would end the wait.
+            ended = len(fetcher._in_flight) > len(fetcher._pending_tasks)
+            return fetches, resets, 0 if ended else timeout, *rest
 
         fetcher._get_actions_per_node = plan
 
