@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 
 import msgspec
 
@@ -31,6 +32,7 @@ from riskcore.engine.history_events import warning_of
 from riskcore.engine.settings_changes import describe_changes, position_warnings
 from riskcore.factors.ragged import Ragged, handed_over
 from riskcore.factors.refits import RefitRunner
+from riskcore.feed.frames import Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.records import State
 from riskcore.results import Event, Tally
@@ -40,6 +42,7 @@ from riskcore.times import FOREVER
 _log = logging.getLogger(__name__)
 _KEPT_EVENTS = STREAM_LENGTH // 2
 _KEPT_FILLS = 1000
+_FRAMES_TOGETHER = 8
 _KEPT_DIGESTS = 20_000
 
 
@@ -150,9 +153,12 @@ class Replica:
         if log_input.position <= self.position:
             return
         with self._failing_for_good():
+            inputs: list[Frame | Booking] = []
             for reduced in map(self._reassembly.whole, log_input.batches):
                 if reduced and not self._is_repeat(reduced):
-                    self._apply(reduced, log_input.position)
+                    self._note(reduced, log_input.position)
+                    inputs += reduced.inputs
+            self._apply(inputs, log_input.position)
         self.position = log_input.position
 
     def progress(self) -> Progress:
@@ -243,12 +249,18 @@ class Replica:
             if note not in self._logged_changes:
                 _log.info(note)
 
-    def _apply(self, reduced: ReducedBatch, position: Offset) -> None:
-        self._reassembly.forget_up_to(reduced)
-        for each in reduced.inputs:
+    def _apply(self, inputs: Sequence[Frame | Booking], position: Offset) -> None:
+        """Running losses cost a pass over all positions, so frames that come together share one."""
+        for number, (each, after) in enumerate(pairwise([*inputs, None]), 1):
             self._tools.give_way()
-            events = self._book(each) if isinstance(each, Booking) else self.engine.apply(each)
-            self._announce(events, position)
+            if isinstance(each, Frame):
+                more = isinstance(after, Frame) and number % _FRAMES_TOGETHER != 0
+                self._announce(self.engine.apply(each, more_follows=more), position)
+            elif each:
+                self._announce(self._book(each), position)
+
+    def _note(self, reduced: ReducedBatch, position: Offset) -> None:
+        self._reassembly.forget_up_to(reduced)
         for rejected in reduced.rejected:
             data = msgspec.json.encode(rejected)
             self._post(OutboxEntry(keys.REJECTED, f"rejected:{rejected.id}", data), position)

@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from agents.storage.store import SNAPSHOT_SECONDS
 from riskcore.arrays import Floats
 from riskcore.books.contracts import Holding
 from riskcore.books.portfolio import Portfolio
@@ -84,11 +85,18 @@ class Valuer:
 
     def snapshot(self, book: str) -> BookSnapshot | None:
         valued = self._valued.get(book)
-        return self._freshened(book, valued, valued.snapshot) if valued else None
+        if valued is None:
+            return None
+        fresh = self._freshened(book, valued, valued.snapshot)
+        if (age := time.monotonic() - valued.at) > SNAPSHOT_SECONDS:  # Redis has let it expire
+            return as_stale(fresh, f"the worker is behind, and valued it {age:,.0f} s ago")
+        return fresh
 
     def json(self, book: str) -> bytes | None:
         if (valued := self._valued.get(book)) is None:
             return None
+        if time.monotonic() - valued.at > SNAPSHOT_SECONDS:
+            return msgspec.json.encode(self.snapshot(book))
         fresh = self._freshened(book, valued, valued.light) if valued.light else None
         return valued.json if fresh is valued.light else msgspec.json.encode(fresh)
 

@@ -49,7 +49,7 @@ class Bars:
     def state(self) -> State:
         return {"gaps_told": dict(self._gaps_told), **self.expiries.state()}
 
-    def apply(self, frame: Frame) -> list[Event]:
+    def apply(self, frame: Frame, more_follows: bool) -> list[Event]:
         before = self._intake.watermarks.closed
         believed, leaps = self._intake.screen(frame, self._adjustments.splitting)
         events = self._adjustments.report(leaps)
@@ -59,9 +59,9 @@ class Bars:
             self._intake.pending.add(
                 np.concatenate([believed, implied]) if len(implied) else believed
             )
-        return events + self.settle(believed)
+        return events + self.settle(believed, more_follows)
 
-    def settle(self, arrived: Records = _NO_ROWS) -> list[Event]:
+    def settle(self, arrived: Records = _NO_ROWS, more_follows: bool = False) -> list[Event]:
         """Take in the steps that are complete, and close the bars that end among them."""
         instruments, pending = self._instruments, self._intake.pending
         closed, events = self._intake.watermarks.closed, list[Event]()
@@ -82,7 +82,7 @@ class Bars:
         if (arrived["day"] > instruments.marks["day"][arrived["instrument"]]).any():
             marks, watch = instruments.marks.copy(), instruments.watch.copy()
             events += [event for rows in steps for event in self._mark(marks, rows, watch)]
-        for models in self._models if steps else ():
+        for models in self._models if steps and not more_follows else ():
             events += self._running_breaches(models, NEVER, steps)
         return events
 

@@ -190,11 +190,14 @@ class RiskEngine:
         events, self._unreported = self._unreported, []
         return events
 
-    def apply(self, frame: Frame) -> list[Event]:
-        """Take in a frame, close the bars that it completes, and return what happened."""
+    def apply(self, frame: Frame, *, more_follows: bool = False) -> list[Event]:
+        """Take in a frame, close the bars that it completes, and return what happened.
+
+        With `more_follows` the next input must be a frame, and running losses wait for that one.
+        """
         self._note_input(frame)
         with self._pauses.in_frame():
-            return self.unreported_events() + self._bars.apply(frame)
+            return self.unreported_events() + self._bars.apply(frame, more_follows)
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
         """Apply a fill, a replacement of positions, a split, a dividend or a correction, once.

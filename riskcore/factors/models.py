@@ -133,8 +133,9 @@ class InstrumentModels:
             if self.open_until is None and time == NEVER:
                 self._aim(int(rows["end"][0]), rows)
             ends = (rows["day"] + 1) * DAY if self.bar == DAY else rows["end"]
-            if not len(rows := rows[ends <= self.current_bar]):
+            if not (inside := ends <= self.current_bar).any():
                 break
+            rows = rows if inside.all() else rows[inside]
             prices[rows["instrument"]], active[rows["instrument"]] = rows["last"], True
             time = max(time, int(rows["time"].max()))
         return prices, active, time

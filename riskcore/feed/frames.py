@@ -120,6 +120,13 @@ def merge_rows(rows: Records) -> Records:
     return merged[: _merge_neighbours(merged)]
 
 
+def merge_into(held: Records, arrived: Records) -> Records:
+    """The same for two runs of one step that are each merged already, with no sorting."""
+    merged = np.empty(len(held) + len(arrived), ROW)
+    _interleave(held, arrived, merged)
+    return merged[: _merge_neighbours(merged)]
+
+
 @lru_cache(maxsize=16)
 def _paired(symbols: tuple[str, ...], configured: frozenset[str]) -> Flags:
     named = frozenset[str]().union(*map(paired_by_name, symbols))
@@ -203,6 +210,20 @@ def _reduce(
             reached = _confirm(times[tick - 1], time, same_symbol, arrivals[tick], max_jump)
             watermark = max(watermark, reached)
     return count, watermark, late
+
+
+@kernel
+def _interleave(first: Records, second: Records, into: Records) -> None:
+    taken = 0
+    for index in range(len(into)):
+        other = index - taken
+        if other == len(second) or (
+            taken < len(first) and first[taken]["instrument"] <= second[other]["instrument"]
+        ):
+            into[index] = first[taken]
+            taken += 1
+        else:
+            into[index] = second[other]
 
 
 @kernel

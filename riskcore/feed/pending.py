@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskcore.arrays import Ints
-from riskcore.feed.frames import ROW, merge_rows
+from riskcore.feed.frames import ROW, merge_into, merge_rows
 from riskcore.markets.schedule import Schedule
 from riskcore.records import Records, State, restore, store
 
@@ -38,7 +38,7 @@ class PendingSteps:
     def add(self, rows: Records) -> None:
         for end, arrived in split_steps(merge_rows(rows)):
             if end in self._rows:
-                self._rows[end] = merge_rows(np.concatenate([self._rows[end], arrived]))
+                self._rows[end] = merge_into(self._rows[end], arrived)
             else:
                 self._rows[end] = arrived
                 insort(self.ends, end)

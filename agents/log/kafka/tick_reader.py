@@ -22,7 +22,7 @@ from riskcore.times import MILLISECOND
 
 _log = logging.getLogger(__name__)
 # Every batch costs a commit and a message, so a trickle is gathered up.
-_SHORTEST_ROUND = 0.02
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.02, 0.25
 _FRAMING = 5  # bytes that Confluent's serializers put first: a zero, and a schema's id
 
 
@@ -80,7 +80,9 @@ class TickReader:
                 self.next_offsets[each] = got.records[0].offset if got.records else got.position
             if not cuts:
                 own_fault().succeeded()
-            shortest = max(_SHORTEST_ROUND, self._gathering())
+            # Every partition's batch is a frame, which every worker must apply.
+            gathering = self._gathering() * max(self._cluster.sources / 2, 1)
+            shortest = min(max(gathering, _SHORTEST_ROUND), _LONGEST_ROUND)
             await asyncio.sleep(shortest - (time.monotonic() - started))
 
     async def _commit(

@@ -93,3 +93,13 @@ def test_with_no_input_the_sweeps_slow_down_until_a_tick_comes(firm):
     one_round(firm, valuer, DESKS, 0)
     move(firm, A=1.0001)
     assert "A" in one_round(firm, valuer, DESKS, 1.1)
+
+
+def test_a_book_that_an_overloaded_worker_has_not_reached_says_so(firm):
+    one_round(firm, valuer := Valuer(lambda: None), DESKS)
+    firm.clock += 14
+    assert valuer.snapshot("H").status == "ok"
+    firm.clock += 2
+    shown = json.loads(valuer.json("H"))
+    assert (shown["status"], shown["limits"][0]["state"]) == ("stale", "unknown")
+    assert shown["reason"] == "the worker is behind, and valued it 16 s ago"

@@ -58,6 +58,17 @@ def test_batch_size_changes_nothing(batch):
 
 
 @pytest.mark.slow
+def test_frames_that_share_a_look_at_running_losses_change_nothing():
+    run = Run(SETTINGS)
+    for number, start in enumerate(range(0, len(TICKS), 5)):
+        frame = reduce_ticks(TICKS[start : start + 5], SETTINGS.timing)
+        run.events += run.engine.apply(frame, more_follows=number % 4 != 0)
+    assert run.finish().judged == whole().judged
+    assert breaches(run) == breaches(whole())
+    assert run.engine.snapshot("mixed") == whole().engine.snapshot("mixed")
+
+
+@pytest.mark.slow
 @few
 @given(st.integers(1000, len(TICKS)))
 def test_cutting_off_the_input_changes_no_earlier_forecast(cut):
