@@ -4,6 +4,7 @@ import shutil
 import signal
 import struct
 import subprocess
+import time
 
 import pytest
 import redis
@@ -11,6 +12,7 @@ import redis
 from agents.messages.packed import pack_ticks
 from agents.storage import keys
 from agents.storage.checkpoints.manifest import FORMAT
+from riskcore.settings import FeedSettings
 from tests.support.chaos import patched
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import counts, eventually, tailwatch
@@ -112,3 +114,17 @@ def test_an_agents_exception_exits_with_1_and_the_next_start_applies_its_input(
     assert monitor.process.wait(60) == 1
     assert "an agent failed with ZeroDivisionError" in monitor.log
     wait_for_ticks(start("run", desk).ready())
+
+
+def test_all_the_symbols_allowed_by_default_outlast_a_restart_and_one_more_is_refused(start, desk):
+    def tick(symbol):
+        return {"symbol": symbol, "timestamp": time.time(), "price": 100}
+
+    room = FeedSettings().max_symbols - 2
+    monitor = start("run", desk).ready()
+    assert monitor.request("/ticks", [tick(f"S{number}") for number in range(room)])[0] == 202
+    eventually(lambda: monitor.metric("tailwatch_ticks_total") == room)
+    assert monitor.stop(signal.SIGTERM) == 0
+    monitor = start("run", desk).ready()
+    assert monitor.get(f"/instruments/S{room - 1}")["price"] == 100
+    assert "max_symbols" in str(monitor.request("/ticks", tick("ANOTHER"))[1])
