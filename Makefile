@@ -58,7 +58,6 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.firm
 	$(BIN)/python -m benchmarks.firm --symbols 20000 restart
 	$(BIN)/python -m benchmarks.many_books
-	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.firm_engine
 
 # Quix Streams pins libraries of its own, so it has its own environment.

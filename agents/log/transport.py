@@ -55,7 +55,7 @@ class ShardOwner(Protocol):
         """Write out what these shards hold, and stop running them."""
 
     async def has_strayed(self) -> bool:
-        """Whether its replica contradicts the checkpoint."""
+        """Compare positions with the lead. Return whether to load its checkpoint now."""
 
 
 class Logs(Protocol):

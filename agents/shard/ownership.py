@@ -14,6 +14,7 @@ from agents.faults import until_available
 from agents.log.transport import Transport
 from agents.memory import release_free_memory
 from agents.messages.batches import START, LogInput, Offset
+from agents.shard.agreement import Agreement
 from agents.shard.engine_thread import EngineThread
 from agents.shard.migration import joined_shards
 from agents.shard.publisher import LARGE_ROUND, Publisher
@@ -22,6 +23,7 @@ from agents.shard.replica import History, Replica, Tools
 from agents.shard.saver import MOST_UNSAVED_EVENTS, Saver
 from agents.shard.shard import Shard
 from agents.storage.checkpoints.loading import load_checkpoint, load_manifest
+from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.connection import Connection
 from agents.storage.layout import LEAD, Layout
 from agents.storage.store import ShardStore
@@ -56,8 +58,9 @@ class OwnedShards:
         self.saver: Saver | None = None
         self.next_input = asyncio.Event()  # set, and replaced, by each input
         self.publisher = Publisher(
-            self, timings.publish_latency_seconds, lambda: supervisor.faults.input_problem
+            self, timings.publish_latency_seconds, lambda: self.input_problem
         )
+        self._agreement = Agreement(connection)
         self._connection = connection
         self._transport = transport
         self._supervisor = supervisor
@@ -100,11 +103,7 @@ class OwnedShards:
                 layout.require(stored)
             await store.claim()
             stored = await load_manifest(self._connection)
-            if self.loaded is None or (
-                stored
-                and number == LEAD
-                and (self.replica.spare_from > stored.position or self.replica.contradicts(stored))
-            ):
+            if self.loaded is None or (stored and number == LEAD and await self._unfit(stored)):
                 await self._load(layout, log_end)
             shard = Shard(number, store, await store.load_state_entries(), log_end)
             others = (other for other in range(layout.shards) if other != number)
@@ -140,9 +139,21 @@ class OwnedShards:
                 await self._commit_settings()
 
     async def has_strayed(self) -> bool:
-        """Whether the lead's checkpoint has other positions than this replica had at that point."""
-        stored = None if LEAD in self.held else await load_manifest(self._connection)
-        return stored is not None and await self.thread.run(self.replica.contradicts, stored)
+        if self._connection.health.problem:
+            return False
+        replica, agreement = self.replica, self._agreement
+        if LEAD in self.held:
+            await agreement.testify(await self.thread.run(replica.testimony))
+            return False
+        if (lead := await agreement.leads_testimony(replica.position)) is None:
+            return False
+        differs = await self.thread.run(replica.contradicts, lead.position, lead.holdings)
+        return await agreement.judge(lead, await self.thread.run(replica.testimony), differs)
+
+    @property
+    def input_problem(self) -> str | None:
+        """A lasting fault that keeps ticks or fills from the figures."""
+        return self._supervisor.faults.input_problem or self._agreement.problem
 
     async def save_soon(self) -> None:
         """If this worker leads. What no replay could repeat then holds in any recovery too."""
@@ -197,6 +208,13 @@ class OwnedShards:
                 if self._saving:
                     self._saving.cancel()
 
+    async def _unfit(self, stored: Checkpoint) -> bool:
+        """To lead from: it lacks events since the checkpoint, or has other positions."""
+        replica = self.replica
+        if self._agreement.problem or replica.spare_from > stored.position:
+            return True
+        return await self.thread.run(replica.contradicts, stored.position, stored.holdings)
+
     async def _load(self, layout: Layout, log_end: Offset) -> None:
         for shard in list(self.held.values()):  # they are taken on again, on the new replica
             self._drop(shard)
@@ -214,6 +232,7 @@ class OwnedShards:
                 replica = await self.thread.run(Replica, self.settings, layout, stored, self._tools)
         del stored
         replica.on_fill = self._note_fill
+        self._agreement = Agreement(self._connection)
         first, self.loaded, self.recovered_at = self.loaded is None, replica, log_end
         await self.thread.run(release_free_memory)
         if first:

@@ -18,6 +18,7 @@ import msgspec
 
 from agents.messages.batches import START, Booking, LogInput, Offset, ReducedBatch
 from agents.messages.requests import Outcome
+from agents.shard.agreement import HoldingsHistory, Testimony
 from agents.shard.reassembly import Reassembly
 from agents.storage import keys
 from agents.storage.checkpoints.blocks import Bases
@@ -26,7 +27,7 @@ from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.checkpoints.saving import joined
 from agents.storage.layout import Layout
 from agents.storage.store import STREAM_LENGTH, OutboxEntry
-from riskcore.books.changes import Change, Fill, Positions
+from riskcore.books.changes import Fill, Positions
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.history_events import warning_of
 from riskcore.engine.settings_changes import describe_changes, position_warnings
@@ -43,7 +44,6 @@ _log = logging.getLogger(__name__)
 _KEPT_EVENTS = STREAM_LENGTH // 2
 _KEPT_FILLS = 1000
 _FRAMES_TOGETHER = 8
-_KEPT_DIGESTS = 20_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,8 +99,7 @@ class Replica:
         self.outran_log = not past.of_all_books  # no replay of the log would lead to this state
         self._sources, self._arrivals = past.sources, past.arrivals
         self._reassembly = Reassembly(past.pieces)
-        self._bookings, self._history_stamp = past.bookings, past.history
-        self._digests = deque([past.bookings], _KEPT_DIGESTS)
+        self._history_stamp = past.history
         self._tools, self._share = tools, share
         self._oldest_unreported: int | None = None
         self._finishes: list[str] = []
@@ -110,6 +109,7 @@ class Replica:
         if stored:
             _log.info("resuming from the checkpoint")
         self._build(settings, joined(past, stored.segments, self.bases) if stored else None)
+        self._holdings = HoldingsHistory(self.position, self.engine.holdings.ledger.digest())
 
     @property
     def engine(self) -> RiskEngine:
@@ -123,6 +123,7 @@ class Replica:
         with self._failing_for_good():
             self._build(settings, before.state_with(handed_over))
         self._engine.limit_states = before.limit_states
+        self._note_holdings(_after(self.position))
         if settings.model != before.settings.model or settings.bars != before.settings.bars:
             self.bases = Bases()
 
@@ -189,10 +190,16 @@ class Replica:
     def follow(self) -> None:
         self.outbox, self.spare_from = None, self.position
 
-    def contradicts(self, checkpoint: Checkpoint) -> bool:
-        """Whether it booked something otherwise, as when a reload reached the workers apart."""
-        count, digest = checkpoint.bookings
-        return any(n == count and own != digest for n, own in self._digests)
+    def testimony(self) -> Testimony:
+        self._note_holdings(_after(self.position))
+        return Testimony(self.position, self._holdings.digest, self._settings_digest)
+
+    def contradicts(self, position: Offset, holdings: int | None) -> bool:
+        """Whether it is known to have had other positions at that place in the log."""
+        self._note_holdings(_after(self.position))
+        if holdings is None or position > self.position:
+            return False
+        return self._holdings.contradicts(position, holdings)
 
     def checkpoint(self) -> Checkpoint:
         self.outran_log = False
@@ -207,7 +214,7 @@ class Replica:
             pieces=list(self._reassembly.pieces),
             of_all_books=True,
             fills=list(self.fills),
-            bookings=self._bookings,
+            holdings=self.testimony().holdings,
             history=self._history_stamp,
         )
 
@@ -236,7 +243,7 @@ class Replica:
                 _log.info(note)
         for warning in position_warnings(engine.settings, engine.holdings.ledger):
             _log.warning("%s", warning)
-        self._engine = engine
+        self._engine, self._settings_digest = engine, _digest_of(settings)
         # Stored state reads the history after the log, whose ticks may be of the same days.
         self.history_unread = True
         if not state:
@@ -258,6 +265,10 @@ class Replica:
                 self._announce(self.engine.apply(each, more_follows=more), position)
             elif each:
                 self._announce(self._book(each), position)
+            self._note_holdings(position)
+
+    def _note_holdings(self, position: Offset) -> None:
+        self._holdings.note(position, self.engine.holdings.ledger.digest())
 
     def _note(self, reduced: ReducedBatch, position: Offset) -> None:
         self._reassembly.forget_up_to(reduced)
@@ -301,21 +312,13 @@ class Replica:
             if is_new and is_booked and isinstance(change, Fill) and change.cancels is None:
                 self.fills.append((change, booking.arrival))
                 self.on_fill(change, booking.arrival)
-            self._digest(change)
             self._tools.give_way()
         return events
 
-    def _digest(self, change: Change) -> None:
-        if isinstance(change, Fill | Positions):
-            ledger, (count, digest) = self.engine.holdings.ledger, self._bookings
-            own = (
-                ledger.accounts[change.book].positions
-                if ledger.knows(change.id) and change.book in ledger.accounts
-                else {}
-            )
-            effect = f"{len(own)} {own.get(getattr(change, 'symbol', ''), 0.0):.9g}"
-            self._bookings = count + 1, zlib.crc32(effect.encode(), digest)
-            self._digests.append(self._bookings)
+
+def _digest_of(settings: EngineSettings) -> int:
+    fields = [getattr(settings, name) for name in EngineSettings.__struct_fields__]
+    return zlib.crc32(msgspec.json.encode(fields, enc_hook=float, order="deterministic"))
 
 
 def same_settings(stored: EngineSettings, settings: EngineSettings) -> bool:

@@ -8,6 +8,7 @@ REJECTED = "tailwatch:rejected"
 UPDATES = "tailwatch:updates"
 REPLAYS = "tailwatch:replays"
 SEGMENTS = "tailwatch:segments"  # of the checkpoint
+TESTIMONY = "tailwatch:testimony"  # the lead's digests, for the others to compare
 PROBE = "tailwatch:probe"  # never exists
 
 

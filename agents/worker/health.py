@@ -44,8 +44,7 @@ class Health:
 
     @property
     def input_problem(self) -> str | None:
-        """A lasting fault that keeps ticks or fills from the figures."""
-        return self._supervisor.faults.input_problem
+        return self._shards.input_problem
 
     def readiness(self) -> list[str]:
         """The reasons not to use this worker's figures."""

@@ -1,6 +1,7 @@
 """Every book's own positions and recent trades, by name. It knows nothing of prices."""
 
 import math
+import zlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
@@ -60,6 +61,17 @@ class Ledger:
         self._kept_from = NEVER
         self.version = 0  # counts the changes
         self._entered = self.held()
+        self._digests = dict.fromkeys(self.accounts, 0)
+        self._digest, self._undigested = 0, set(self.accounts)
+
+    def digest(self) -> int:
+        """Of all the positions. Books that hold nothing do not count."""
+        for name in self._undigested:
+            held = sorted((s, float(n)) for s, n in self.accounts[name].positions.items() if n)
+            own = zlib.crc32(msgspec.json.encode([name, held])) if held else 0
+            self._digest, self._digests[name] = self._digest ^ self._digests[name] ^ own, own
+        self._undigested = set()
+        return self._digest
 
     def held(self) -> set[str]:
         return {symbol for account in self.accounts.values() for symbol in account.positions}
@@ -106,6 +118,7 @@ class Ledger:
         account = self.accounts[book]
         account.live = True
         self._note([symbol])
+        self._undigested.add(book)
         account.positions[symbol] = net((account.positions.get(symbol, 0.0), quantity))
         if not account.positions[symbol]:
             del account.positions[symbol]
@@ -122,6 +135,7 @@ class Ledger:
         self.accounts[book].positions, self.accounts[book].live = dict(positions), True
         self.accounts[book].replaced_on = day
         self._note(positions)
+        self._undigested.add(book)
 
     def adjust(self, action: CorporateAction) -> list[str]:
         """Turn old shares into new, or credit their dividend. Return the books that had any."""
@@ -142,6 +156,7 @@ class Ledger:
                 account.live = True
             if old_shares or trades:
                 changed.append(name)
+        self._undigested.update(changed)
         return changed
 
     def rename(self, names: Mapping[str, str]) -> list[str]:
@@ -161,6 +176,7 @@ class Ledger:
             if held or traded:
                 account.live = True
                 changed.append(name)
+        self._undigested.update(changed)
         return changed
 
     def _note(self, symbols: Iterable[str]) -> None:

@@ -19,6 +19,7 @@ class Glance:
 
     days: tuple[int, ...]  # of each calendar
     times: Ints  # of its newest price
+    ages: Floats  # of its oldest, in seconds
     values: Floats
     gross: Floats
     profits: Floats
@@ -29,6 +30,7 @@ class Glance:
         return msgspec.structs.replace(
             snapshot,
             as_of=known_instant(self.times[row]),
+            price_age_seconds=finite(self.ages[row]),
             value=finite(self.values[row]),
             gross=finite(self.gross[row]),
             pnl_today=finite(self.profits[row]),
@@ -43,15 +45,18 @@ def days_of(view: LiveView) -> tuple[int, ...]:
 def glance(view: LiveView, books: Sequence[str], portfolio: Portfolio) -> Glance:
     greeks, times = portfolio.greeks(view.prices, view.time), view.marks["time"].copy()
     newest, held = np.full(len(books), NEVER), portfolio.sizes > 0
+    ages, oldest = view.quality.ages, np.full(len(books), np.nan)
     if held.any():
-        newest[held] = np.maximum.reduceat(
-            times[portfolio.instruments], portfolio.offsets[:-1][held]
-        )
+        starts = portfolio.offsets[:-1][held]
+        newest[held] = np.maximum.reduceat(times[portfolio.instruments], starts)
+        oldest[held] = np.fmax.reduceat(ages[portfolio.instruments], starts)
     for row in np.flatnonzero(~portfolio.linear).tolist():
-        newest[row] = times[portfolio.moved_by(row)].max()
+        moving = portfolio.moved_by(row)
+        newest[row], oldest[row] = times[moving].max(), np.fmax.reduce(ages[moving])
     return Glance(
         days_of(view),
         newest,
+        oldest,
         portfolio.total(portfolio.values(view.prices, view.time)),
         portfolio.total(np.abs(greeks.delta)) + portfolio.total(portfolio.assumed),
         view.profits_today(books, portfolio),

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from urllib.parse import quote
 
 from tests.support import chaos
 from tests.support.monitor_process import eventually, tailwatch
@@ -132,3 +133,28 @@ def test_two_kafka_workers_answer_as_one(site, tmp_path):
     assert other.request("/fills", fills)[1]["applied"]
     assert held(other, "left") == {"B": 3}
     assert "Traceback" not in owner.log + other.log
+
+
+def test_a_worker_whose_positions_are_not_the_leads_says_so_and_is_mended(site, tmp_path):
+    files, config = {}, write_desk(tmp_path).read_text()
+    for name in ("one.toml", "other.toml"):
+        site.config = tmp_path / name
+        site.config.write_text(config)
+        files[site.add_worker()] = site.config
+    site.shared_by(*files)
+    other, lead = sorted(files, key=lambda each: each.metric("tailwatch_ticks_total") is not None)
+    open_market(lead)
+
+    changed = config + "left.positions = { A = 7 }\n"
+    files[lead].write_text(changed)
+    eventually(lambda: "differ from the lead's" in other.problems())
+    own = min(exported_books(other))
+    eventually(lambda: other.get(f"/books/{quote(own, '')}")["status"] == "stale")
+    assert lead.request("/fills", fill("between", "left", "B", 1))[0] == 200
+    files[other].write_text(changed)
+    other.wait_for_log("takes the lead's checkpoint")
+    site.shared_by(lead, other)
+    for worker in files:
+        eventually(lambda w=worker: w.get("/books/left").get("gross") == 800)
+        [limit] = eventually(lambda w=worker: check(w, "left", "A", 1)["limits"])
+        assert limit["before"] == 800

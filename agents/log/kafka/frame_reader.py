@@ -22,7 +22,7 @@ from agents.storage.layout import Layout
 _log = logging.getLogger(__name__)
 _POLL_MILLISECONDS = 1000
 _RETRY_SECONDS = 0.2
-_COMPARING_SECONDS = 5.0
+_COMPARING_SECONDS = 0.25
 _CLOSING_SECONDS = 2
 
 

@@ -41,16 +41,19 @@ class TickReader:
         self._membership = membership
         self._process = process
         self.next_offsets: dict[TopicPartition, int] = {}  # all before are in the frames topic
+        self.caught_up: Assignment | None = None  # with all that was logged before it began
         self.lost = 0  # messages
         self._with_nulls: set[str] = set()
 
     async def read(self, assignment: Assignment) -> None:
         address = self._cluster.address
         partitions = assignment.of(address.ticks_topic, address.fills_topic)
-        cuts = await self._resume(assignment, partitions)
+        cuts, ends = await self._resume(assignment, partitions)
         held = {each: Fetch([], self.next_offsets[each]) for each in partitions}
         committed: dict[TopicPartition, tuple[int, str]] = {}
         while True:
+            if all(self.next_offsets[each] >= end for each, end in ends.items()):
+                self.caught_up = assignment
             started = time.monotonic()
             hungry = [each for each in partitions if not _is_batch(held[each], cuts.get(each))]
             if hungry or not partitions:
@@ -92,8 +95,8 @@ class TickReader:
 
     async def _resume(
         self, assignment: Assignment, partitions: list[TopicPartition]
-    ) -> dict[TopicPartition, int]:
-        """Seek to the committed offsets. Return where each unfinished batch must end."""
+    ) -> tuple[dict[TopicPartition, int], dict[TopicPartition, int]]:
+        """Seek to the committed offsets. Return the ends of unfinished batches, and of the logs."""
         membership, cuts = self._membership, {}
         stored = await membership.call(assignment, lambda c: committed_offsets(c, partitions))
         extents = await membership.extent(assignment, partitions)
@@ -107,7 +110,7 @@ class TickReader:
             if cut.isdigit() and int(cut) in extent:
                 cuts[each] = int(cut)
         await membership.seek(assignment, self.next_offsets)
-        return cuts
+        return cuts, {each: extent.stop for each, extent in extents.items()}
 
     async def _warn_if_forgotten(
         self, assignment: Assignment, fills: TopicPartition, offset: int

@@ -79,7 +79,8 @@ class KafkaTransport:
 
     @property
     def settled(self) -> bool:
-        return self._claims is not None and self._claims.settled
+        caught_up = self._tick_reader.caught_up is self._membership.current
+        return self._claims is not None and self._claims.settled and caught_up
 
     async def waiting(self) -> dict[str, Offset]:
         return await self._progress.waiting()

@@ -33,7 +33,7 @@ class Checkpoint(msgspec.Struct, kw_only=True):
     segments: list[bytes] = []  # all that `engine` refers to
     of_all_books: bool = False  # format 1 had a checkpoint for each shard
     fills: list[tuple[Fill, int]] = []  # the newest and their arrivals, for reservations to count
-    bookings: tuple[int, int] = (0, 0)  # how many there have been, and a digest of their effects
+    holdings: int | None = None  # a digest of the positions
     history: str = ""  # the stamp of a history that the engine has taken whole
 
 

@@ -30,12 +30,18 @@ def test_a_new_lead_writes_the_events_since_the_checkpoint():
 
 @pytest.mark.parametrize(
     ("books", "strayed"),
-    [({"a": {"A": 5}, "b": {}}, False), ({"a": {"A": 6}}, True), ({"b": {}}, True)],
+    [
+        ({"a": {"A": 5}, "b": {}}, False),
+        ({"a": {"A": 6}}, True),
+        ({"a": {"A": 5, "C": 1}}, True),
+        ({"a": {"A": 5}, "b": {"C": 1}}, True),
+        ({"b": {}}, True),
+    ],
 )
 def test_a_fill_booked_under_another_configuration_is_noticed(books, strayed):
     fills = Fill("x", "a", "A", 1, 1), Fill("y", "a", "B", 1, 1)
-    checkpoint = replica_after({"a": {"A": 5}}, fills[0]).checkpoint()
-    assert replica_after(books, *fills).contradicts(checkpoint) == strayed
+    lead = replica_after({"a": {"A": 5}}, fills[0]).testimony()
+    assert replica_after(books, *fills).contradicts(lead.position, lead.holdings) == strayed
 
 
 def test_a_fill_counts_once_against_its_reservation_however_often_it_is_replayed():

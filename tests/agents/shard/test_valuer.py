@@ -59,6 +59,7 @@ def test_a_quiet_book_shows_new_pnl_beside_risk_that_says_its_age(firm):
     exact, shown = firm.engine.snapshot("A", NOW), valuer.snapshot("A")
     for name in ("as_of", "value", "gross", "pnl_today", "greeks"):
         assert getattr(shown, name) == getattr(exact, name) != getattr(before, name)
+    assert shown.price_age_seconds == exact.price_age_seconds < before.price_age_seconds
     assert (shown.risk, shown.risk_as_of) == (before.risk, before.as_of)
     assert json.loads(valuer.json("A")) == json.loads(msgspec.json.encode(shown))
     for _ in range(3):
