@@ -162,6 +162,11 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         return lengths.index(length), self.methods.index(method), self.confidence.index(confidence)
 
     @property
+    def adaptive(self) -> bool:
+        """Whether any of the methods needs the adaptive filter."""
+        return any(METHODS[name].adaptive for name in self.methods)
+
+    @property
     def bar_sizes(self) -> list[int]:
         return [parse_duration(bar) for bar in self.bars]
 

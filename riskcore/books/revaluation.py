@@ -32,6 +32,16 @@ class KeptLosses:
     losses: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class Adapted:
+    """More of each factor, where the adaptive filter gives the residuals and volatilities."""
+
+    levels: Floats  # [factor, level]
+    leverage: float
+    running: Floats  # the open bar's residual so far, at today's volatility
+    made_up: Floats  # the share of its residuals' variance that is drawn, and was never seen
+
+
 @dataclass(frozen=True)
 class Factors:
     """A factor is an instrument whose price the book needs. A shock is a simple return of one,
@@ -61,6 +71,7 @@ class Factors:
     horizon_end: int
     # Shared by the books of one market, since a check weighs several that differ by a leg.
     kept: dict[ShockSet, KeptLosses] | None = None
+    adapted: Adapted | None = None
 
     @property
     def filtered_shocks(self) -> Floats:
@@ -86,6 +97,14 @@ class Factors:
         """[leg]: the gain for a shock of one to its first factor, if that is its price."""
         prices, points = self._now
         return self.units * np.where(self.legs["additive"], points, prices * points)[:, 0]
+
+    @cached_property
+    def made_up_variances(self) -> Floats:
+        """[leg]: of its filtered losses. A priced leg has none, since all its losses are inert."""
+        assert self.adapted is not None
+        first = self.legs["instrument"]
+        variances = (self.slopes * self.volatilities[first]) ** 2 * self.adapted.made_up[first]
+        return np.where(self.legs["kind"] != 0, 0.0, variances)
 
     def levels(self, shocks: Floats) -> Floats:
         return self.prices[:, None] + np.where(self.additive, 1.0, self.prices)[:, None] * shocks

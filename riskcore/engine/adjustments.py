@@ -12,6 +12,7 @@ from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors.history import back_adjust
 from riskcore.factors.past_prices import PastPrices
+from riskcore.factors.rewriting import rebase
 from riskcore.factors.screening import SHORTEST_NIGHT
 from riskcore.markets.actions import CorporateAction, Correction, split_ratio
 from riskcore.quotes.marking import ComingAction
@@ -232,7 +233,7 @@ class Adjustments:
         held_then = NEVER < self.opening_day < action.day
         mended = False
         for models in self._instruments.models.values():
-            first_bar = models.rebase(instrument, action, begins, late)
+            first_bar = rebase(models, instrument, action, begins, late)
             for periods in self._periods:
                 if periods.models is models:
                     periods.rebase(instrument, action, first_bar, held_then)

@@ -17,8 +17,10 @@ from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors import history
 from riskcore.factors.closes import merge_closes, same_closes
+from riskcore.factors.finer import DayRanges
 from riskcore.factors.marks import blank_marks, update_marks
 from riskcore.factors.past_prices import PastPrices
+from riskcore.factors.rewriting import replay
 from riskcore.factors.screening import Screening, screen_history
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
@@ -106,12 +108,17 @@ class CatchUp:
         )
         before, closed = self._parts.live_marks(), watermarks.closed
         touched = {bar: np.zeros(len(changed), np.bool_) for bar in instruments.models}
+        ranges = DayRanges(files)
         for bar, models in instruments.models.items():
             if models.daily:
                 touched[bar] |= self._mend(
-                    history.daily_closes(files, changed & ~np.isnan(models.table["close"])), reached
+                    history.daily_closes(files, changed & ~np.isnan(models.table["close"])),
+                    reached,
+                    ranges,
                 )
-            touched[bar] |= history.warm_models(models, files, closed, changed)
+            touched[bar] |= history.warm_models(models, files, closed, changed, ranges)
+        if (daily := instruments.models.get(DAY)) and daily.adaptive:
+            daily.adaptive.day_sums.interrupt(np.flatnonzero(np.any([*touched.values()], axis=0)))
         closes = self._mark(files, changed, reached)
         if first_start:
             self._adjustments.opening_day = max(int(rows.days.max()) for rows in files)
@@ -140,7 +147,9 @@ class CatchUp:
                 first = int(rows.times.searchsorted(time))
                 watermarks.close_input(time, bool(daily[first + counted[first:].argmax()]), now)
 
-    def _mend(self, given: Iterable[tuple[int, Records]], reached: Ints) -> Flags:
+    def _mend(
+        self, given: Iterable[tuple[int, Records]], reached: Ints, ranges: DayRanges
+    ) -> Flags:
         """Build again the daily models whose closed bars the history has other closes for.
 
         `reached` is the day on which each instrument's history used to end.
@@ -160,7 +169,7 @@ class CatchUp:
                 if not same_closes(held, merged, whole=len(held) > row["bars"]):
                     series[instrument] = merged
         if series:
-            models.replay(series)
+            replay(models, series, ranges)
         return np.isin(np.arange(len(models.table)), list(series))
 
     def _mark(

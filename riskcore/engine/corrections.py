@@ -11,6 +11,7 @@ from riskcore.engine.parts import Parts
 from riskcore.factors.closes import CLOSE
 from riskcore.factors.marks import amend_close
 from riskcore.factors.models import InstrumentModels
+from riskcore.factors.rewriting import erase_outliers, replay
 from riskcore.markets.actions import Correction
 from riskcore.records import Records, State
 from riskcore.results import CorrectionEvent, Event, finite
@@ -115,7 +116,7 @@ class Corrections:
         day_close = mended[max(int(mended["day"].searchsorted(correction.day, "right")) - 1, 0)]
         for models in self._instruments.models.values():
             if models.daily:
-                models.replay({instrument: mended})
+                replay(models, {instrument: mended})
             else:
                 self._mend_intraday(models, instrument, correction.day, float(day_close["price"]))
         amend_close(self._instruments.marks[instrument], correction.day, float(day_close["price"]))
@@ -130,7 +131,7 @@ class Corrections:
         ends, row = models.windows.ends[models.windows.of(instrument)], models.table[instrument]
         last = int(ends.searchsorted(close + models.bar)) - 1
         if last >= 0 and ends[last] > close - DAY:
-            models.erase_outliers(instrument, slice(last, last + 2))
+            erase_outliers(models, instrument, slice(last, last + 2))
             if last == len(ends) - 1:
                 row["close"], row["latest"] = price, row["latest"] if row["traded"] else price
                 models.version += 1

@@ -62,6 +62,6 @@ def _precompile_for_many(engine: RiskEngine) -> None:
     totals = np.zeros((3, len(bars[0])))
     market.add_rows(totals, bars, one, shares)
     rows, factors = market.rows(bars, one)[:2], partial(market.factors, view.holdings.portfolio)
-    market.cases(totals, np.ones((1, 1)), shares, rows, np.zeros((3, 1)), factors)
+    market.cases(totals, np.ones((1, 1)), shares, rows, np.zeros((4, 1)), factors)
     prepare(one[:0], market.past(one), windows.size, MINUTE, NO_ALIGNMENT)
     windows.make_room(lambda: None)

@@ -119,7 +119,7 @@ def _unit_losses(variants: Variants, symbols: list[str]) -> Floats:
     legs = view.holdings.contracts.legs(
         view.holdings.books[variants.book], dict.fromkeys(symbols, 1.0)
     )
-    factors = view.market(variants.horizon).factors(Portfolio([legs]), 0)
+    factors = variants.market.factors(Portfolio([legs]), 0)
     if not np.array_equal(factors.ends, ends):
         at = np.minimum(factors.ends.searchsorted(ends), len(factors.ends) - 1)
         found = factors.ends[at] == ends

@@ -1,5 +1,6 @@
 """Each position's losses in a book's scenarios. Those of any part of the book are their sum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -9,9 +10,10 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.books.revaluation import Factors
 from riskcore.live.view import LiveView
+from riskcore.volatility.book_filter import current_scales, past_ratios
 
 # The scenarios that a method's figure comes from. For the last two it is their root mean square.
-Basis = Literal["filtered", "historical", "garch", "ewma"]
+Basis = Literal["filtered", "adapted", "historical", "garch", "ewma"]
 
 
 def root_mean_square(losses: Floats) -> Floats:
@@ -30,6 +32,29 @@ class PositionLosses:
     @cached_property
     def filtered(self) -> Floats:
         return self.factors.leg_losses("filtered")
+
+    @cached_property
+    def adapted(self) -> Floats:
+        """`filtered`, with each bar at the whole book's volatility of today."""
+        return self.filtered * self._book_weights
+
+    def recency(self, add_up: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """The `running` and `inert` of Scenarios, for sums of the positions."""
+        factors, priced = self.factors, self.factors.legs["kind"] != 0
+        assert factors.adapted is not None
+        running = factors.leg_losses(factors.adapted.running[:, None], at_once=True)
+        inert = add_up(factors.made_up_variances[:, None])[:, 0]
+        if priced.any():
+            inert = inert + root_mean_square(add_up(self.filtered * priced[:, None])) ** 2
+        return add_up(running)[:, 0].copy(), inert.copy()
+
+    @cached_property
+    def _book_weights(self) -> Floats:
+        losses, counts = self.filtered.sum(axis=0)[None], np.array([len(self.factors.ends)])
+        running, inert = self.recency(lambda each: each.sum(axis=0, keepdims=True))
+        today = current_scales(losses, counts, running, inert, False)[1]
+        weights: Floats = today / past_ratios(losses, counts, inert)[0]
+        return weights
 
     @cached_property
     def historical(self) -> Floats:
@@ -56,7 +81,9 @@ class PositionLosses:
         return live
 
     def on(self, basis: Basis, book: "PositionLosses | None" = None) -> Floats:
-        """The losses of a basis. For `ewma`, `book` decides whether the open bar counts."""
+        """The losses of a basis. `book` gives the weights of `adapted` and of `ewma`."""
+        if basis == "adapted" and book:
+            return self.filtered * book._book_weights
         if basis != "ewma":
             losses: Floats = getattr(self, basis)
             return losses

@@ -6,6 +6,7 @@ from msgspec import Struct
 from riskcore.errors import UnanswerableError
 from riskcore.live.coverage import Coverage
 from riskcore.live.view import LiveView
+from riskcore.methods import METHODS, evt_adaptive
 from riskcore.methods.base.paths import filtered_losses
 from riskcore.results import Status, finite
 from riskcore.tails.mixture import mixture_rows
@@ -19,7 +20,10 @@ _Curve = list[tuple[float, float]]  # a loss, and the probability of a larger on
 
 
 class BookTail(Struct):
-    """The tail is fitted afresh, so it can differ a little from the published `evt` figures."""
+    """The tail is fitted afresh, so it can differ a little from the published figures.
+
+    It is that of `evt_adaptive` if that is the headline, and otherwise that of `evt`.
+    """
 
     book: str
     horizon: str
@@ -39,11 +43,15 @@ def book_tail(view: LiveView, book: str, horizon: str | None = None) -> BookTail
         return BookTail(book, name, "ok", None, 0.0, [], [], [])
     if portfolio.any(market.unusable)[0]:
         raise UnanswerableError("warming", view.unpriced(moving) or view.why_warming(at, moving))
-    scenarios, fraction = (
-        market.scenarios(portfolio, np.zeros(1, np.int64)),
-        settings.model.tail_fraction,
-    )
-    losses, counts = filtered_losses(scenarios, settings.model.seed)
+    adaptive, book_alone = METHODS[settings.methods[0]].adaptive, np.zeros(1, np.int64)
+    scenarios = market.scenarios(portfolio, book_alone)
+    fraction = settings.model.tail_fraction
+    if adaptive:
+        adapted = view.market(at, adaptive).scenarios(portfolio, book_alone)
+        losses, counts = evt_adaptive.losses(adapted, settings.model.seed)
+        fraction *= evt_adaptive.TAIL_SHARE
+    else:
+        losses, counts = filtered_losses(scenarios, settings.model.seed)
     worst = np.sort(losses[0, : counts[0]])[::-1][: int(fraction * counts[0]) + 1]
     ranks = np.unique(np.geomspace(1, len(worst), _MOST_OBSERVED).round().astype(np.int64))
     chances = np.geomspace(fraction, _RAREST, _CURVE_POINTS)

@@ -17,6 +17,7 @@ from riskcore.methods import METHODS, Scenarios
 from riskcore.methods.base.method import Simulation
 from riskcore.records import Records
 from riskcore.valuation.forecasts import normal_multiples, widened
+from riskcore.valuation.scenarios import Market
 
 # Every position's losses are held at once, which bounds the draws of `monte_carlo` here.
 MOST_SIMULATIONS = 20_000
@@ -40,9 +41,13 @@ class Variants:
     def confidence(self) -> float:
         return self.view.settings.confidence[self.level]
 
+    @property
+    def market(self) -> Market:
+        return self.view.market(self.horizon, METHODS[self._name].adaptive)
+
     @cached_property
     def losses(self) -> PositionLosses:
-        factors = self.view.market(self.horizon).factors(self._portfolio, 0)
+        factors = self.market.factors(self._portfolio, 0)
         return PositionLosses(self.view, self.horizon, factors)
 
     @cached_property
@@ -54,6 +59,8 @@ class Variants:
     def basis(self) -> Basis:
         if self._name == "ewma":
             return "ewma"
+        if METHODS[self._name].adaptive:
+            return "adapted"
         curved = self._portfolio.has_priced[0]
         if self._name == "garch" or (self._name in ("delta_gamma", "monte_carlo") and not curved):
             return "garch"
@@ -169,25 +176,30 @@ class Variants:
         self, add_up: Callable[[Floats], Floats], factors: Callable[[int], Factors]
     ) -> Scenarios:
         losses = self.losses
-        historical = add_up(losses.historical)
+        filtered, historical = add_up(losses.filtered), add_up(losses.historical)
         drift = losses.factors.leg_losses(losses.factors.means[:, None], at_once=True)
-        unseen = self.view.market(self.horizon).unseen_risk(self._portfolio)
+        unseen = self.market.unseen_risk(self._portfolio)
+        running, inert = losses.recency(add_up) if losses.factors.adapted else (None, None)
 
         def simulate_together(simulation: Simulation) -> Floats:
             blocks = simulation(losses.factors)
             return np.hstack([add_up(losses.factors.leg_losses(shocks)) for shocks in blocks])
 
         return Scenarios(
-            filtered=add_up(losses.filtered),
+            filtered=filtered,
             historical=historical,
             counts=np.full(len(historical), historical.shape[1]),
-            garch_volatility=root_mean_square(add_up(losses.garch)),
+            garch_volatility=root_mean_square(
+                filtered if losses.factors.adapted else add_up(losses.garch)
+            ),
             ewma_volatility=losses.ewma_volatility(historical, add_up(losses.running)),
             bars=losses.factors.bars,
             garch_mean=add_up(drift)[:, 0],
             factors=factors,
             simulate_together=simulate_together,
             unseen=None if unseen is None else add_up(unseen[:, None])[:, 0],
+            running=running,
+            inert=inert,
         )
 
     def _var(self, scenarios: Scenarios) -> Floats:

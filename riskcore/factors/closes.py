@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.factors.model_rows import bar_returns
 from riskcore.factors.ragged import each_series, places
 from riskcore.model import ModelSettings
 from riskcore.records import Records, State
@@ -18,9 +19,11 @@ _OTHER_BASIS = 0.02
 class DailyCloses:
     """The oldest residual in a window came from a fit on the window before, so two are kept."""
 
-    def __init__(self, model: ModelSettings) -> None:
+    def __init__(self, model: ModelSettings, adaptive: bool = False) -> None:
         self._capacity = 2 * (model.window + min(model.refit_every, model.window) + 1)
         self._rings: Records = np.zeros((0, self._capacity), CLOSE)
+        self._adaptive = adaptive
+        self._sizes = np.zeros((0, self._capacity * adaptive), np.float32)  # see `finer`
         self._counts: Ints = np.zeros(0, np.int64)  # written to each ring
         self.appended: Ints = np.zeros(0, np.int64)
         self.edits: Ints = np.zeros(0, np.int64)
@@ -30,6 +33,8 @@ class DailyCloses:
             rings = np.zeros((max(count + count // 8, held * 3 // 2), self._capacity), CLOSE)
             used = min(int(self._counts.max(initial=0)), self._capacity)
             rings[:held, :used] = self._rings[:, :used]  # what is never written takes no memory
+            sizes = np.zeros((len(rings), self._sizes.shape[1]), np.float32)
+            sizes[:held, :used], self._sizes = self._sizes[:, :used], sizes
             self._rings, self._counts = rings, np.pad(self._counts, (0, len(rings) - held))
             self.appended = np.pad(self.appended, (0, len(rings) - held))
             self.edits = np.pad(self.edits, (0, len(rings) - held))
@@ -38,11 +43,27 @@ class DailyCloses:
         self._counts[instruments] = 0
         self.edits[instruments] += 1
 
-    def append(self, instruments: Ints, day: int, prices: Floats, filed: bool) -> None:
+    def leaving(self, instruments: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        """Those about to lose their oldest close: it, the one after, and that day's size."""
+        full = instruments[self._counts[instruments] >= self._capacity]
+        oldest, after = ((self._counts[full] + step) % self._capacity for step in (0, 1))
+        prices = self._rings["price"]
+        return (
+            full,
+            prices[full, oldest],
+            prices[full, after],
+            self._sizes[full, after].astype(float),
+        )
+
+    def append(
+        self, instruments: Ints, day: int, prices: Floats, filed: bool, sizes: Floats | None = None
+    ) -> None:
         closes = np.empty(len(instruments), CLOSE)
         closes["day"], closes["price"], closes["filed"] = day, prices, filed
         counts = self._counts[instruments]
         self._rings[instruments, counts % self._capacity] = closes
+        if self._adaptive:
+            self._sizes[instruments, counts % self._capacity] = 0.0 if sizes is None else sizes
         self._counts[instruments] = counts + 1
         self.appended[instruments] += 1
 
@@ -52,8 +73,16 @@ class DailyCloses:
         closes: Records = ring[:count].copy() if count <= self._capacity else np.roll(ring, -count)
         return closes
 
+    def sizes_of(self, instrument: int) -> Floats:
+        """By finer data, for each of its closes."""
+        count, ring = int(self._counts[instrument]), self._sizes[instrument].astype(np.float64)
+        sizes: Floats = ring[:count] if count <= self._capacity else np.roll(ring, -count)
+        return sizes
+
     def replace(self, instrument: int, closes: Records) -> None:
-        kept = closes[-self._capacity :]
+        """By the same days at other prices, if it has any."""
+        kept, sizes = closes[-self._capacity :], self.sizes_of(instrument)
+        self._sizes[instrument, : len(sizes)] = sizes
         self._rings[instrument, : len(kept)], self._counts[instrument] = kept, len(kept)
         self.edits[instrument] += 1
 
@@ -67,16 +96,28 @@ class DailyCloses:
         return {
             "lengths": newest.copy(),
             **{n: self._rings[n][rows, at] for n in CLOSE.names or ()},
+            **({"size": self._sizes[rows, at]} if self._adaptive else {}),
         }
 
     def restore(self, state: State) -> None:
-        if isinstance(same := state.get("same"), DailyCloses) and same._capacity == self._capacity:
+        same, form = state.get("same"), (self._capacity, self._adaptive)
+        if isinstance(same, DailyCloses) and (same._capacity, same._adaptive) == form:
             vars(self).update(vars(same))
             return
         for instrument, block, part in each_series(state):
             length = self._counts[instrument] = min(part.stop - part.start, self._capacity)
             for name in CLOSE.names or ():
                 self._rings[name][instrument, :length] = block[name][part.stop - length : part.stop]
+            if self._adaptive and "size" in block:
+                self._sizes[instrument, :length] = block["size"][part.stop - length : part.stop]
+            elif self._adaptive:  # so that the next checkpoint has the new column from its base on
+                self.edits[instrument] += 1
+
+
+def daily_returns(closes: Records, additive: bool) -> Floats:
+    """For each close. The first is NaN."""
+    prices = closes["price"]
+    return bar_returns(np.append(np.nan, prices)[:-1], prices, np.full(len(prices), additive))
 
 
 def closes_from_returns(

@@ -133,6 +133,11 @@ class Estimates:
         return new_alignment(self.models.windows, self.ready)
 
     @cached_property
+    def adaptive_alignment(self) -> Alignment:
+        """The same for the adaptive filter's residuals."""
+        return new_alignment(self.models.windows, self.ready)
+
+    @cached_property
     def unknown_volatility(self) -> float:
         """Of one bar, for an instrument of which nothing is known."""
         table = self.models.table

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from riskcore.arrays import Flags, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.closes import CLOSE
+from riskcore.factors.finer import DayRanges
 from riskcore.factors.instruments import Instruments
+from riskcore.factors.model_rows import bar_returns
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.past_prices import PastPrices, shares
 from riskcore.feed.frames import ROW, merge_rows
@@ -56,7 +58,11 @@ def last_days(parts: Sequence[PastPrices], count: int) -> Ints:
 
 
 def warm_models(
-    models: InstrumentModels, parts: Sequence[PastPrices], closed: int, changed: Flags
+    models: InstrumentModels,
+    parts: Sequence[PastPrices],
+    closed: int,
+    changed: Flags,
+    ranges: DayRanges,
 ) -> Flags:
     """Give each model the bars that it lacks. Return which took any.
 
@@ -86,12 +92,21 @@ def warm_models(
             for end, bar in split_steps(rows if newer.all() else rows.compress(newer)):
                 if models.closing_time(end) <= closed:
                     whole_days = bool(bar["span"].max() >= DAY)
-                    models.add_closes(end, bar["instrument"], bar["close"], whole_days)
+                    finer = _range_sizes(models, bar, ranges)
+                    models.add_closes(end, bar["instrument"], bar["close"], whole_days, finer)
                 else:
                     bar = bar.compress(~table["traded"][bar["instrument"]])
                     models.observe(end, bar)
                 taken[bar["instrument"]] = True
     return taken
+
+
+def _range_sizes(models: InstrumentModels, bar: Records, ranges: DayRanges) -> Floats | None:
+    if not (models.daily and ranges):
+        return None
+    rows = models.table.take(bar["instrument"])
+    returns = bar_returns(rows["close"], bar["close"], rows["additive"])
+    return np.where(rows["additive"], 0.0, ranges.sizes(bar["instrument"], bar["day"], returns))
 
 
 def daily_rows(parts: Sequence[PastPrices], wanted: Flags, schedule: Schedule) -> Iterator[Records]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from riskcore.arrays import Flags, Ints
 from riskcore.books.catalogue import Catalogue
+from riskcore.factors.adaptive import AdaptiveFilters
 from riskcore.factors.estimates import EstimateCache
+from riskcore.factors.finer import finer_bar
 from riskcore.factors.marks import blank_marks, new_watch, restore_marks
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.ragged import Cutter
@@ -18,7 +20,7 @@ from riskcore.products.base.hidden import Role, hidden, is_hidden, role_and_subj
 from riskcore.records import State, copied, store
 from riskcore.results import Tally
 from riskcore.settings import EngineSettings
-from riskcore.times import FOREVER, NEVER, SECOND, parse_duration
+from riskcore.times import DAY, FOREVER, NEVER, SECOND, parse_duration
 
 _LEVELS = (Role.ONE, Role.VOLATILITY, Role.IMPLIED)
 
@@ -37,10 +39,15 @@ class Instruments:
         self.watch = new_watch()
         self._numbering = False
         self.stale_after = np.zeros(0)  # seconds; NaN where it has none of its own
-        self.models = {
-            bar: InstrumentModels(bar, settings.model, self.schedule, tally, runner)
-            for bar in settings.bar_sizes
-        }
+        finer = finer_bar(settings.bar_sizes) if settings.adaptive else None
+        self.models: dict[int, InstrumentModels] = {}
+        for bar in settings.bar_sizes:
+            filters = AdaptiveFilters(bar, finer) if settings.adaptive else None
+            self.models[bar] = InstrumentModels(
+                bar, settings.model, self.schedule, tally, runner, filters
+            )
+        if finer:
+            self.models[finer].feeds = self.models[DAY]
         allowed = settings.feed.min_coverage < 1
         self.estimates = {bar: EstimateCache(each, allowed) for bar, each in self.models.items()}
 

@@ -1,6 +1,6 @@
 """Every instrument's volatility models at one bar size."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import partial
@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.factors.closes import CLOSE, DailyCloses, closes_from_returns
+from riskcore.factors.adaptive import AdaptiveFilters
+from riskcore.factors.closes import DailyCloses, closes_from_returns, daily_returns
 from riskcore.factors.model_rows import (
     MODEL,
     bar_returns,
@@ -21,13 +22,12 @@ from riskcore.factors.refits import GiveWay, RefitRunner, refit
 from riskcore.factors.seasons import Outlook, Seasons
 from riskcore.factors.series import Series
 from riskcore.factors.windows import Windows
-from riskcore.markets.actions import CorporateAction
 from riskcore.markets.schedule import Schedule
 from riskcore.model import ModelSettings
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State, blank, copied, restore, store
 from riskcore.results import Tally
-from riskcore.times import DAY, FOREVER, NEVER
+from riskcore.times import DAY, NEVER
 from riskcore.volatility.ewma import ewma_step
 from riskcore.volatility.horizons import ar1_horizon_variance, horizon_variance
 
@@ -41,13 +41,21 @@ class InstrumentModels:
     """A bar is known by its end. A day's is the midnight after it, whenever it closes."""
 
     def __init__(
-        self, bar: int, model: ModelSettings, schedule: Schedule, tally: Tally, runner: RefitRunner
+        self,
+        bar: int,
+        model: ModelSettings,
+        schedule: Schedule,
+        tally: Tally,
+        runner: RefitRunner,
+        adaptive: AdaptiveFilters | None = None,
     ) -> None:
         self.bar = bar
         self.settings = model
-        self.windows = Windows(model.window)
+        self.windows = Windows(model.window, adaptive is not None)
+        self.adaptive = adaptive
+        self.feeds: InstrumentModels | None = None  # the daily ones, if they learn from these bars
         self.table = self._blank(0)
-        self.daily = DailyCloses(model) if bar == DAY else None
+        self.daily = DailyCloses(model, adaptive is not None) if bar == DAY else None
         self.proxies: Ints = np.zeros(0, np.int64)  # each instrument's, or -1
         self.seeds: Ints = np.zeros(0, np.int64)  # from each one's name
         self.roles: Ints = np.zeros(0, np.int64)
@@ -75,6 +83,8 @@ class InstrumentModels:
         self.table = np.concatenate([self.table, self._blank(len(additive) - len(self.table))])
         self.table["additive"] = additive
         self.windows.grow(len(additive))
+        if self.adaptive:
+            self.adaptive.grow(len(additive))
         self._seasons.grow(len(additive))
         self._outlook = None
 
@@ -89,6 +99,8 @@ class InstrumentModels:
         if self.daily:
             self.daily.forget(instruments)
         self.windows.forget(instruments)
+        if self.adaptive:
+            self.adaptive.forget(instruments)
         self._seasons.forget(instruments)
         self._outlook = None
 
@@ -145,16 +157,20 @@ class InstrumentModels:
         frozen = copy(self)
         frozen.table, frozen.windows = copied(self.table), self.windows.frozen()
         frozen._seasons = self._seasons.frozen()
+        frozen.adaptive = self.adaptive and self.adaptive.frozen()
         return frozen
 
     def close_bar(self, give_way: GiveWay | None = None) -> Flags:
         """Close the open bar and update the models. Return which instruments had traded in it."""
         table, traded = self.table, self.table["traded"].copy()
+        instruments, closes, finer = np.flatnonzero(traded), table["latest"][traded], None
+        if self.feeds:
+            self._feed(self.feeds, instruments)
+        if self.adaptive and self.daily:
+            finer = self.adaptive.day_sums.take(instruments)
         self._give_way = give_way
         try:
-            self.add_closes(
-                self.current_bar, np.flatnonzero(traded), table["latest"][traded], self._whole_days
-            )
+            self.add_closes(self.current_bar, instruments, closes, self._whole_days, finer)
         finally:
             self._give_way = None
         table["traded"], self.open_until = False, None
@@ -165,17 +181,32 @@ class InstrumentModels:
             table["upcoming"] = np.nan
         return traded
 
-    def add_closes(self, end: int, instruments: Ints, closes: Floats, whole_days: bool) -> None:
+    def add_closes(
+        self,
+        end: int,
+        instruments: Ints,
+        closes: Floats,
+        whole_days: bool,
+        finer: Floats | None = None,
+    ) -> None:
+        """`finer` has each day's size by finer data, where any has one."""
         table, outlook = self.table, self._outlook_for(end, whole_days)
         returns = bar_returns(table["close"][instruments], closes, table["additive"][instruments])
         table["close"][instruments] = closes
+        # As they are stored, so that a day that is run again comes out the same.
+        finer = np.zeros(len(closes)) if finer is None else finer.astype(np.float32).astype(float)
         idle = ~table["traded"][instruments]
         table["latest"][instruments[idle]] = closes[idle]
         if self._has_implied:
             kept = self.roles[instruments] != Role.IMPLIED
             instruments, closes, returns = instruments[kept], closes[kept], returns[kept]
+            finer = finer[kept]
         if self.daily:
-            self.daily.append(instruments, end // DAY - 1, closes, whole_days)
+            if self.adaptive and len((leaving := self.daily.leaving(instruments))[0]):
+                full, oldest, after, sizes = leaving
+                dropped = bar_returns(oldest, after, table["additive"][full])
+                self.adaptive.add_dropped(full, dropped, sizes)
+            self.daily.append(instruments, end // DAY - 1, closes, whole_days, finer)
         if len(self.series.members):
             at = self.series.leading(
                 end, instruments, returns, table["closed_at"], self.windows, self.seeds
@@ -183,9 +214,10 @@ class InstrumentModels:
             series = self.series.of[instruments[at]]
             moves = returns[at] / outlook.gaps[instruments[at]] * outlook.gaps[series]
             instruments, returns = np.append(instruments, series), np.append(returns, moves)
+            finer = np.append(finer, finer[at])
         if self.open_until is None or end >= self.current_bar:
             self.current_bar, self._whole_days = end + self.bar, True
-        self._add_returns(end, instruments, returns, outlook)
+        self._add_returns(end, instruments, returns, outlook, finer)
 
     def rebuild_series(self, series: Iterable[int] = ()) -> None:
         """These, and any that are out of date, from their contracts' windows."""
@@ -193,9 +225,11 @@ class InstrumentModels:
             self.forget(only := np.array([number]))
             for end, move in self.series.history(number, self.windows, self.seeds):
                 outlook = self._outlook_for(end, True)
-                self._add_returns(end, only, move * outlook.gaps[only], outlook)
+                self._add_returns(end, only, move * outlook.gaps[only], outlook, np.zeros(1))
 
-    def _add_returns(self, end: int, instruments: Ints, returns: Floats, outlook: Outlook) -> None:
+    def _add_returns(
+        self, end: int, instruments: Ints, returns: Floats, outlook: Outlook, finer: Floats
+    ) -> None:
         table = self.table
         self.version += 1
         table["closed_at"][instruments] = end
@@ -219,77 +253,17 @@ class InstrumentModels:
         dropped = self.windows.append(instruments, end, returns, residuals, seasons)
         table["squares"][instruments] = rows["squares"] + residuals**2 - dropped**2
         table["ewma"][instruments] = ewma_step(rows["ewma"], returns, rows["decay"])
-        variances = next_variance(rows, levelled, self._missed_steps(outlook, instruments))
+        steps = self.missed_steps(outlook, instruments)
+        if self.adaptive:
+            finer = finer[known] / outlook.gaps[instruments]
+            adapted = self.adaptive.add(instruments, levelled, finer, steps)
+            self.windows.set_newest_adapted(instruments, adapted)
+        variances = next_variance(rows, levelled, steps)
         table["garch"][instruments] = np.maximum(variances, rows["floor"])
         table["mean"][instruments] = rows["mu"] + rows["phi"] * levelled
         table["bars"][instruments] = rows["bars"] + 1
         if due := instruments[rows["bars"] + 1 >= rows["refit_at"]].tolist():
             self._refit_all(due)
-
-    def rebase(self, instrument: int, action: CorporateAction, begins: int, late: bool) -> int:
-        """Put an instrument on an action's basis, `late` if prices on it have been taken in.
-
-        Return the end of the first bar that closed on the new basis, or FOREVER.
-        """
-        row, begins = self.table[instrument], action.day * DAY if self.bar == DAY else begins
-        self.version += 1
-        if row["closed_at"] <= begins:
-            if self.daily and row["close"] and len(closes := self.daily.of(instrument)):
-                closes["price"] *= action.adjust(float(row["close"])) / row["close"]
-                self.daily.replace(instrument, closes)
-            early = not late or not row["traded"] or self.current_bar <= begins
-            for name in ("close", *(["latest"] if early else []), *([] if late else ["upcoming"])):
-                row[name] = action.adjust(float(row[name]))
-            return FOREVER
-        ends = self.windows.ends[self.windows.of(instrument)]
-        at = int(ends.searchsorted(begins, "right"))
-        first_bar = int(ends[min(at, len(ends) - 1)]) if len(ends) else int(row["closed_at"])
-        if action.kind == "split" and not row["additive"]:
-            if self.daily:
-                closes = self.daily.of(instrument)
-                first = int(closes["day"].searchsorted(action.day))
-                if first and action.shows_in(*closes["price"][first - 1 : first + 1].tolist()):
-                    closes["price"][:first] /= action.ratio
-                    self.replay({instrument: closes})
-            elif 0 < at < len(ends):
-                self.erase_outliers(instrument, slice(at, at + 1))
-        return first_bar
-
-    def erase_outliers(self, instrument: int, bars: slice) -> None:
-        """Zero those of some wrong returns that stand out. Their gaps' factors are not kept."""
-        returns = self.windows.returns[self.windows.of(instrument)]
-        others = np.delete(returns, bars)
-        if len(others) and (wrong := np.abs(returns[bars]) > 6 * np.abs(others).mean()).any():
-            returns[bars][wrong], self.table["garch"][instrument] = 0.0, np.nan
-            self.windows.edits[instrument] += 1
-            self._rebuild(instrument)
-            self.rebuild_series({int(self.series.of[instrument])} - {-1})
-
-    def replay(self, series: Mapping[int, Records]) -> None:
-        """Build daily models again from other closes, as if they had always been those."""
-        assert self.daily is not None
-        numbers, skipped, parts = np.array(list(series), np.int64), [], []
-        for instrument, closes in series.items():
-            held, every = self.daily.of(instrument), self.settings.refit_every
-            same_start = len(held) and len(closes) and held["day"][0] == closes["day"][0]
-            lost = max(int(self.table["bars"][instrument]) + 1 - len(held), 0) if same_start else 0
-            # Starting a whole number of refits on keeps every refit on its bar.
-            more = -lost % every if len(closes) > 2 * self.settings.window + every else 0
-            skipped.append(lost + more)
-            parts.append(closes[more:])
-        owners = numbers.repeat([len(each) for each in parts])
-        closes = np.frombuffer(b"".join(each.tobytes() for each in parts), CLOSE)
-        keys = 2 * closes["day"].astype(np.int64) + closes["filed"]
-        order = keys.argsort(kind="stable")
-        with self.rewriting():
-            self.forget(numbers)
-            for bar in (
-                np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else ()
-            ):
-                end, filed = (int(closes["day"][bar[0]]) + 1) * DAY, bool(closes["filed"][bar[0]])
-                self.add_closes(end, owners[bar], closes["price"][bar], filed)
-        self.table["bars"][numbers] += skipped
-        self.table["refit_at"][numbers] += skipped
 
     @contextmanager
     def rewriting(self) -> Iterator[None]:
@@ -352,7 +326,7 @@ class InstrumentModels:
         variance = table["garch"]
         if running is not None:
             outlook = self.outlook
-            steps = self._missed_steps(outlook, slice(None))
+            steps = self.missed_steps(outlook, slice(None))
             variance = np.fmax(variance, next_variance(table, running / outlook.seasons, steps))
         variance = np.where(table["additive"], variance, np.minimum(variance, _HIGHEST_VARIANCE))
         if bars > 1:
@@ -393,6 +367,7 @@ class InstrumentModels:
             "whole_days": self._whole_days,
             "seasons": self._seasons.state(),
             "closes": cuts[1] if self.daily else None,
+            **({"adaptive": self.adaptive.state()} if self.adaptive else {}),
         }
 
     def restore(self, state: State, model_changed: bool) -> None:
@@ -409,11 +384,16 @@ class InstrumentModels:
         elif self.daily:  # format 1
             for instrument in np.flatnonzero(~np.isnan(self.table["close"])).tolist():
                 self.daily.replace(instrument, self._implied_closes(instrument))
+        if self.adaptive and "adaptive" in state:
+            self.adaptive.restore(state["adaptive"])
+        elif self.adaptive:
+            for instrument in range(len(self.table)):
+                self.adapt_anew(instrument)
         changed = np.flatnonzero(self.table["additive"] != additive)
         self.table["additive"] = additive
         self.forget(changed)
         for instrument in range(len(self.table)) if model_changed else ():
-            self._rebuild(instrument)
+            self.rebuild(instrument)
 
     def _blank(self, count: int) -> Records:
         nothing = dict.fromkeys(("latest", "upcoming", "close", "garch"), np.nan)
@@ -426,7 +406,7 @@ class InstrumentModels:
         days, returns = self.windows.ends[held] // DAY - 1, self.windows.returns[held]
         return closes_from_returns(days, returns, last, bool(row["additive"]))
 
-    def _missed_steps(self, outlook: Outlook, instruments: Ints | slice) -> Floats | None:
+    def missed_steps(self, outlook: Outlook, instruments: Ints | slice) -> Floats | None:
         """The sessions that each daily return spans, if an outage makes any span several."""
         if self.bar < DAY or not outlook.long.any():
             return None
@@ -444,7 +424,30 @@ class InstrumentModels:
             self._outlook = key, self._seasons.outlook(end, *past, whole_days)
         return self._outlook[1]
 
-    def _rebuild(self, instrument: int) -> None:
+    def _feed(self, daily: "InstrumentModels", instruments: Ints) -> None:
+        """The bar that is closing, but for those that are on a later day than the one open."""
+        assert daily.adaptive is not None
+        rows, outlook = self.table.take(instruments), self.outlook
+        returns = bar_returns(rows["close"], rows["latest"], rows["additive"])
+        kept = ~np.isnan(returns) & np.isnan(daily.table["upcoming"][instruments])
+        scales = (outlook.gaps * outlook.seasons)[instruments]
+        daily.adaptive.day_sums.add(instruments[kept], returns[kept], scales[kept])
+
+    def adapt_anew(self, instrument: int) -> None:
+        """Run its adaptive filter over what is kept of its past."""
+        if not self.adaptive:
+            return
+        held = self.windows.of(instrument)
+        returns = self.windows.returns[held] / self.windows.seasons[held]
+        self.adaptive.forget(instrument)
+        if self.daily:
+            every = daily_returns(self.daily.of(instrument), self.table["additive"][instrument])
+            older = every[1 : max(len(every) - len(returns), 1)]
+            self.adaptive.add(np.full(len(older), instrument), older)
+        self.windows.adapted[held] = self.adaptive.add(np.full(len(returns), instrument), returns)
+        self.windows.edits[instrument] += 1
+
+    def rebuild(self, instrument: int) -> None:
         row = self.table[instrument]
         returns = self.windows.returns[self.windows.of(instrument)]
         self.version += 1

@@ -40,6 +40,7 @@ class PastPrices:
         self.times: Ints = np.asarray(ticks.times, np.int64)
         self.prices: Floats = np.asarray(ticks.prices, np.float64)
         self._owns_prices = False
+        self.extremes = ticks.extremes
         narrow = np.min_scalar_type(int(numbers.max(initial=0)))
         self.instruments: NDArray[np.integer] = numbers.astype(narrow)[ticks.codes]
         self.days: NDArray[np.int32] = np.zeros(len(ticks), np.int32)
@@ -102,6 +103,7 @@ class PastPrices:
         self.instruments = self.instruments[rows]
         self.days = self.days[rows]
         self._dated = self._dated[rows]
+        self.extremes = None if self.extremes is None else self.extremes[rows]
 
     def _place(self, schedule: Schedule) -> None:
         inside = np.ones(len(self), np.bool_)

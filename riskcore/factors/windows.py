@@ -15,6 +15,7 @@ _COLUMNS = ("ends", "returns", "residuals", "seasons")
 _ROWS_AT_ONCE = 512
 
 Layout = tuple[Ints, Ints, Ints, Ints]
+_Columns = tuple[Floats, Floats, np.ndarray, Floats]
 
 
 class Windows:
@@ -26,12 +27,15 @@ class Windows:
     compare the windows of instruments that have always traded in the same bars.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, adaptive: bool = False) -> None:
         self.size = size
+        self._stored = (*_COLUMNS, "adapted") if adaptive else _COLUMNS
         self._width = size + size // 4
         self.ends: Ints = np.zeros((0, self._width), np.int64)
         self.returns: Floats = np.zeros((0, self._width))
         self.residuals: Floats = np.zeros((0, self._width))
+        # The adaptive filter's residuals. Where there is none, they take no room.
+        self.adapted: Floats = np.zeros((0, self._width * adaptive))
         self.seasons = np.zeros((0, self._width), np.float32)  # each bar's time-of-day factor
         self.stops: Ints = np.zeros(0, np.int64)
         self.lengths: Ints = np.zeros(0, np.int64)
@@ -43,7 +47,7 @@ class Windows:
         if count > len(self.stops):
             capacity = max(count + count // 8, len(self.stops) * 3 // 2)
             used = np.flatnonzero(self.stops)  # a row that is never written takes no memory
-            for name in (*_COLUMNS, "stops", "lengths", "digests", "appended", "edits"):
+            for name in (*_COLUMNS, "adapted", "stops", "lengths", "digests", "appended", "edits"):
                 old = getattr(self, name)
                 new = np.zeros((capacity, *old.shape[1:]), old.dtype)
                 new[used] = old[used]
@@ -56,6 +60,10 @@ class Windows:
     @property
     def layout(self) -> Layout:
         return self.ends, self.stops, self.lengths, self.digests
+
+    @property
+    def _columns(self) -> _Columns:
+        return self.returns, self.residuals, self.seasons, self.adapted
 
     def of(self, instrument: int) -> tuple[int, slice]:
         """The index of one instrument's bars."""
@@ -72,18 +80,19 @@ class Windows:
         self, instruments: Ints, end: int, returns: Floats, residuals: Floats, seasons: Floats
     ) -> Floats:
         """Add a bar to each instrument. Return the residuals that dropped out, or zeros."""
-        columns = self.returns, self.residuals, self.seasons
         self.appended[instruments] += 1
         return _append(
-            self.layout, columns, self.size, instruments, end, returns, residuals, seasons
+            self.layout, self._columns, self.size, instruments, end, returns, residuals, seasons
         )
+
+    def set_newest_adapted(self, instruments: Ints, residuals: Floats) -> None:
+        self.adapted[instruments, self.stops[instruments] - 1] = residuals
 
     def make_room(self, give_way: Callable[[], None]) -> None:
         """Move full rows back now, so that the next `append` leaves every window where it is."""
         full = np.flatnonzero(self.stops == self._width)
-        columns = self.returns, self.residuals, self.seasons
         for rows in np.array_split(full, len(full) // _ROWS_AT_ONCE + 1):
-            _move_back(self.layout, columns, self.size, rows)
+            _move_back(self.layout, self._columns, self.size, rows)
             give_way()
 
     def frozen(self) -> "Windows":
@@ -95,17 +104,18 @@ class Windows:
 
     def cut(self, instruments: Ints, newest: Ints) -> State:
         at = places(instruments * self._width + self.stops[instruments] - newest, newest)
-        return {"lengths": newest.copy(), **{n: getattr(self, n).ravel()[at] for n in _COLUMNS}}
+        return {"lengths": newest.copy(), **{n: getattr(self, n).ravel()[at] for n in self._stored}}
 
     def restore(self, state: State) -> None:
         """Take stored windows in, cut to this size."""
-        if isinstance(same := state.get("same"), Windows) and same.size == self.size:
+        same = state.get("same")
+        if isinstance(same, Windows) and (same.size, same._stored) == (self.size, self._stored):
             vars(self).update(vars(same))
             return
         for instrument, block, part in each_series(state):
             length = min(part.stop - part.start, self.size)
             self.stops[instrument] = self.lengths[instrument] = length
-            for name in _COLUMNS:  # format 1 had no seasons
+            for name in self._stored:  # format 1 had no seasons; what was not adapted is run anew
                 column = block[name][part.stop - length : part.stop] if name in block else 1
                 getattr(self, name)[instrument, :length] = column
             self.digests[instrument] = _digest_of(self.ends[instrument, :length])
@@ -126,11 +136,9 @@ def _digest_of(ends: Ints) -> int:
 
 
 @kernel
-def _move_back(
-    layout: Layout, columns: tuple[Floats, Floats, np.ndarray], size: int, rows: Ints
-) -> None:
+def _move_back(layout: Layout, columns: _Columns, size: int, rows: Ints) -> None:
     ends, stops, _, _ = layout
-    returns, residuals, seasons = columns
+    returns, residuals, seasons, adapted = columns
     slack = ends.shape[1] - size
     for row in rows:
         if stops[row] == ends.shape[1]:
@@ -138,13 +146,15 @@ def _move_back(
                 ends[row, to], returns[row, to] = ends[row, to + slack], returns[row, to + slack]
                 residuals[row, to] = residuals[row, to + slack]
                 seasons[row, to] = seasons[row, to + slack]
+            for to in range(min(size, adapted.shape[1])):
+                adapted[row, to] = adapted[row, to + slack]
             stops[row] = size
 
 
 @kernel
 def _append(
     layout: Layout,
-    columns: tuple[Floats, Floats, np.ndarray],
+    columns: _Columns,
     size: int,
     instruments: Ints,
     end: int,
@@ -153,7 +163,7 @@ def _append(
     new_seasons: Floats,
 ) -> Floats:
     ends, stops, lengths, digests = layout
-    returns, residuals, seasons = columns
+    returns, residuals, seasons, _ = columns
     dropped = np.zeros(len(instruments))
     _move_back(layout, columns, size, instruments)
     for at, row in enumerate(instruments):

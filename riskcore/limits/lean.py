@@ -18,10 +18,12 @@ from riskcore.books.portfolio import MATERIAL, Portfolio
 from riskcore.books.revaluation import Factors
 from riskcore.limits.cases import AFTER, Trades, Trust, Valued, Wanted
 from riskcore.live.coverage import Coverage, linear_coverage
-from riskcore.live.linear_book import LinearBook, Standing, linear_book
+from riskcore.live.linear_book import LinearBook, Reading, Standing, linear_book
 from riskcore.live.view import LiveView
+from riskcore.methods import Scenarios
 from riskcore.records import Records
-from riskcore.valuation.forecasts import blank_forecasts, measured
+from riskcore.valuation.adaptive_market import by_filter
+from riskcore.valuation.forecasts import blank_forecasts, measure
 
 _Item = TypeVar("_Item", bound=np.generic)
 
@@ -50,7 +52,7 @@ class LeanBook:
         self._additive = self._merged(book.portfolio.additive, units.additive)
         self._others = self._merged(book.notionals, self._sizes).copy()  # the untraded legs' sizes
         self._others[self._places] = 0.0
-        self._kept_rows: dict[int, tuple[Floats, Floats, bool]] = {}
+        self._kept_rows: dict[Reading, tuple[Floats, Floats, bool]] = {}
 
     def value(self, cases: Sequence[Trades], wanted: Wanted) -> Valued | None:
         view, book, quantities = self._view, self._book, self._quantities(cases)
@@ -61,32 +63,25 @@ class LeanBook:
             return None
         forecasts = {}
         for horizon, methods in wanted.items():
-            standing = self._standing(horizon, sizes, quantities != 0)
-            if not standing or (fits := self._fits(horizon, standing, changes, methods)) is None:
-                return None
-            market, held = view.market(horizon), self._units.instruments
-            extras = market.extras(self._values, self._sizes, held)[:, None]
-            # An old price adds risk by a leg's size, whichever its side.
-            amounts = np.array([changes, changes, np.abs(quantities) - np.abs(self._held)])
-            totals = standing.extras[:, None] + (extras * amounts).sum(axis=2)
-
-            def factors(row: int, horizon: int = horizon) -> Factors:
-                legs = view.holdings.with_trades(book.name, cases[row]).legs
-                return view.market(horizon).factors(Portfolio([legs]), 0)
-
-            shares, rows = market.shares(self._values, held), self._rows(horizon, standing)[:2]
-            scenarios = market.cases(standing.sums.totals, changes, shares, rows, totals, factors)
-            enough = scenarios.garch_volatility.min() > _LEAST_LEFT * standing.deviation > 0
-            if not (enough and np.isfinite(totals).all()):
-                return None
-            reshaped = np.zeros(len(cases), np.bool_)
-            forecasts[horizon] = measured(view.settings, scenarios, reshaped, fits, methods)
+            for adaptive, names in by_filter(methods).items():
+                reading = horizon, adaptive
+                if not (standing := self._standing(reading, sizes, quantities != 0)):
+                    return None
+                if horizon not in forecasts:
+                    if (fits := self._fits(horizon, standing, changes, methods)) is None:
+                        return None
+                    fits["var"] = fits["cvar"] = np.nan
+                    forecasts[horizon] = fits
+                if not (scenarios := self._scenarios(reading, standing, cases, quantities)):
+                    return None
+                reshaped = np.zeros(len(cases), np.bool_)
+                measure(view.settings, scenarios, reshaped, forecasts[horizon], names)
         net = np.abs(book.net + (exposures - exposures[0]).sum(axis=1))
         trust = self._trust(cases[AFTER], sizes[AFTER], quantities[AFTER] != 0, wanted)
         return Valued(forecasts, gross + book.assumed, net + book.assumed, trust)
 
     def losses(
-        self, horizon: int, trades: Trades, symbols: Iterable[str]
+        self, reading: Reading, trades: Trades, symbols: Iterable[str]
     ) -> tuple[Floats, Floats] | None:
         """Filtered scenarios of the book after the trades, but for a constant; and of one unit of
         each of the symbols."""
@@ -94,15 +89,33 @@ class LeanBook:
         quantities = self._quantities([{}, trades, trades])
         changes = quantities[1] - self._held
         quantities[2, places] = np.maximum(np.abs(quantities[2, places]), 1.0)
-        standing = self._standing(horizon, np.abs(quantities) * self._sizes, quantities != 0)
+        standing = self._standing(reading, np.abs(quantities) * self._sizes, quantities != 0)
         if standing is None or not self._assumes_alike(quantities):
             return None
-        market, held = self._view.market(horizon), self._units.instruments
-        units = self._rows(horizon, standing)[1] * market.shares(self._values, held)[:, 1:2]
+        market, held = self._view.market(*reading), self._units.instruments
+        units = self._rows(reading, standing)[1] * market.shares(self._values, held)[:, 1:2]
         units -= market.extras(self._values, self._sizes, held)[0][:, None]
         traded = np.flatnonzero(changes)
         base = standing.sums.totals[1] + (changes[traded, None] * units[traded]).sum(axis=0)
         return base, units[places]
+
+    def _scenarios(
+        self, reading: Reading, standing: Standing, cases: Sequence[Trades], quantities: Floats
+    ) -> Scenarios | None:
+        view, held, changes = self._view, self._units.instruments, quantities - self._held
+        market, now, before = view.market(*reading), np.abs(quantities), np.abs(self._held)
+        extras = market.extras(self._values, self._sizes, held)[:, None]
+        amounts = np.array([changes, changes, now - before, now**2 - before**2])
+        totals = standing.extras[:, None] + (extras * amounts).sum(axis=2)
+
+        def factors(row: int) -> Factors:
+            legs = view.holdings.with_trades(self._book.name, cases[row]).legs
+            return market.factors(Portfolio([legs]), 0)
+
+        shares, rows = market.shares(self._values, held), self._rows(reading, standing)[:2]
+        scenarios = market.cases(standing.sums.totals, changes, shares, rows, totals, factors)
+        enough = scenarios.garch_volatility.min() > _LEAST_LEFT * standing.deviation > 0
+        return scenarios if enough and np.isfinite(totals).all() else None
 
     def _merged(self, own: NDArray[_Item], traded: NDArray[_Item]) -> NDArray[_Item]:
         """An amount for each leg, with those of the symbols that the book lacks in their places."""
@@ -154,15 +167,15 @@ class LeanBook:
         always[self._places], ever[self._places] = own.all(axis=0), own.any(axis=0)
         return always, ever
 
-    def _rows(self, horizon: int, standing: Standing) -> tuple[Floats, Floats, bool]:
-        if horizon not in self._kept_rows:
-            market = self._view.market(horizon)
-            self._kept_rows[horizon] = market.rows(standing.sums.bars, self._units.instruments)
-        return self._kept_rows[horizon]
+    def _rows(self, reading: Reading, standing: Standing) -> tuple[Floats, Floats, bool]:
+        if reading not in self._kept_rows:
+            market = self._view.market(*reading)
+            self._kept_rows[reading] = market.rows(standing.sums.bars, self._units.instruments)
+        return self._kept_rows[reading]
 
-    def _standing(self, horizon: int, sizes: Floats, present: Flags) -> Standing | None:
+    def _standing(self, reading: Reading, sizes: Floats, present: Flags) -> Standing | None:
         """The book's, if these cases, of which it is the first, all have its bars."""
-        market, standing = self._view.market(horizon), self._book.standing(self._view, horizon)
+        market, standing = self._view.market(*reading), self._book.standing(self._view, reading)
         if standing is None or market.unusable[self._units.instruments].any():
             return None
         always, ever = self._material(sizes, present)
@@ -174,7 +187,7 @@ class LeanBook:
         )
         if first[0] < 0 or not np.array_equal(fewest, most):
             return None
-        led = standing.sums.led or self._rows(horizon, standing)[2]
+        led = standing.sums.led or self._rows(reading, standing)[2]
         return None if led and first != second else standing
 
     def _fits(

@@ -1,13 +1,13 @@
 """A proposal's effect on the limits of one book, in every case that could follow from it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import RISK_MEASURES
-from riskcore.limits.cases import value_cases
+from riskcore.limits.cases import Wanted, value_cases
 from riskcore.limits.lean import LeanBook, lean_book
 from riskcore.limits.proposal import Proposal
 from riskcore.limits.worst_case import Side, added, legs_of, worst_corners
@@ -73,7 +73,7 @@ def _loss_today(view: LiveView, book: str) -> float:
 
 
 def _partial_fills(
-    view: LiveView, book: str, proposal: Proposal, horizons: Collection[int], lean: LeanBook | None
+    view: LiveView, book: str, proposal: Proposal, wanted: Wanted, lean: LeanBook | None
 ) -> Iterator[tuple[dict[str, float], dict[str, float]]]:
     """The worst corners once the proposal's own legs are reserved too, without and with them."""
     if not proposal.legs_apart or len(proposal.trades) < 2 or proposal.closes_book:
@@ -83,6 +83,6 @@ def _partial_fills(
     for symbol, quantity in proposal.trades.items():
         sells, buys = reach.get(symbol, (0.0, 0.0))
         reach[symbol] = sells + min(quantity, 0.0), buys + max(quantity, 0.0)
-    for corner in worst_corners(view, book, {}, reach, horizons, lean):
+    for corner in worst_corners(view, book, {}, reach, wanted, lean):
         theirs = {s: others.get(s, (0.0, 0.0))[n > 0] if n else 0.0 for s, n in corner.items()}
         yield added(theirs), added(corner)

@@ -6,18 +6,21 @@ a reserved hedge frees no headroom: the corner without it is one of those tried.
 fills all or none is one side of the box, as a symbol is.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.books.ledger import net
 from riskcore.books.portfolio import Portfolio
-from riskcore.limits.cases import Trades
+from riskcore.limits.cases import Trades, Wanted
 from riskcore.limits.lean import LeanBook
+from riskcore.live.linear_book import Reading
 from riskcore.live.view import LiveView
 from riskcore.records import Records
+from riskcore.valuation.adaptive_market import by_filter
+from riskcore.volatility.book_filter import past_ratios, scale_weights
 
 Basket = tuple[tuple[str, float], ...]  # symbols and quantities that fill together
 Side = str | Basket
@@ -51,7 +54,7 @@ def worst_corners(
     book: str,
     trades: Trades,
     reach: Reach,
-    horizons: Collection[int],
+    wanted: Wanted,
     lean: LeanBook | None = None,
 ) -> list[dict[Side, float]]:
     """Corners of the box, other than that where nothing fills."""
@@ -63,7 +66,7 @@ def worst_corners(
     if len(sides) <= _ALL_CORNERS_UP_TO:
         corners = [np.array(each) for each in product(*zip(sells, buys, strict=True))]
     else:
-        corners = _search(view, book, trades, sides, (sells, buys), horizons, lean)
+        corners = _search(view, book, trades, sides, (sells, buys), wanted, lean)
     distinct = dict.fromkeys(tuple(corner.tolist()) for corner in corners if corner.any())
     return [dict(zip(sides, corner, strict=True)) for corner in distinct]
 
@@ -74,7 +77,7 @@ def _search(
     trades: Trades,
     sides: list[Side],
     box: tuple[Floats, Floats],
-    horizons: Collection[int],
+    wanted: Wanted,
     lean: LeanBook | None,
 ) -> list[Floats]:
     holdings, (sells, buys) = view.holdings, box
@@ -101,35 +104,65 @@ def _search(
         np.where(longer, sells, buys),
         np.where(gross(buys) > gross(sells), buys, sells),
     ]
-    for horizon in horizons:
-        losses = lean and lean.losses(horizon, trades, distinct)
-        losses = losses or _losses(view, horizon, holdings.with_trades(book, trades).legs, units)
+    for reading in [(at, kind) for at, methods in wanted.items() for kind in by_filter(methods)]:
+        losses = lean and lean.losses(reading, trades, distinct)
+        losses = losses or _losses(view, reading, holdings.with_trades(book, trades).legs, units)
         if losses is None:
             continue
         rows = losses[1][places] * sizes[:, None]
         columns = (np.add.reduceat(rows, starts) if len(rows) > len(sides) else rows).T
-        origins = (np.zeros(len(sides)), *corners[:3])
-        corners += [_climb(losses[0], columns, sells, buys, origin) for origin in origins]
+        origins, slopes = [np.zeros(len(sides)), *corners[:3]], _slopes
+        if reading[1]:  # it is also high for a book that has just lost much, or gained much
+            origins += [np.where(sign * columns[-1] > 0, buys, sells) for sign in (1, -1)]
+            slopes = _adaptive_slopes
+        corners += [_climb(losses[0], columns, box, origin, slopes) for origin in origins]
     return corners
 
 
 def _losses(
-    view: LiveView, horizon: int, legs: Records, units: Records
+    view: LiveView, reading: Reading, legs: Records, units: Records
 ) -> tuple[Floats, Floats] | None:
     """The filtered scenarios of a book, and of each of the `units`, if they have any."""
-    both, market = view.portfolio_of([Portfolio([legs, units]).legs]), view.market(horizon)
+    both, market = view.portfolio_of([Portfolio([legs, units]).legs]), view.market(*reading)
     if both.any(market.unusable)[0] or market.riskless(both)[0]:
         return None
     losses = market.factors(both, 0).leg_losses("filtered")
     return losses[: len(legs)].sum(axis=0), losses[len(legs) :]
 
 
-def _climb(base: Floats, columns: Floats, sells: Floats, buys: Floats, corner: Floats) -> Floats:
-    """Move to the corner that loses most in the scenarios that are worst so far, and repeat."""
-    count = max(int(len(base) * _WORST_SHARE), 1)
+def _climb(
+    base: Floats,
+    columns: Floats,
+    box: tuple[Floats, Floats],
+    corner: Floats,
+    slopes: Callable[[Floats, Floats], Floats],
+) -> Floats:
+    """Move to the corner that the risk's slopes point to, and repeat."""
     for _ in range(_CLIMBS):
-        worst = np.argpartition(base + columns @ corner, -count)[-count:]
-        corner, last = np.where(columns[worst].sum(axis=0) > 0, buys, sells), corner
+        rises = slopes(base + columns @ corner, columns) > 0
+        corner, last = np.where(rises, box[1], box[0]), corner
         if (corner == last).all():
             break
     return corner
+
+
+def _worst(losses: Floats) -> Ints:
+    count = max(int(len(losses) * _WORST_SHARE), 1)
+    return np.argpartition(losses, -count)[-count:]
+
+
+def _slopes(losses: Floats, columns: Floats) -> Floats:
+    """[side]: of the sum of the worst losses."""
+    slopes: Floats = columns[_worst(losses)].sum(axis=0)
+    return slopes
+
+
+def _adaptive_slopes(losses: Floats, columns: Floats) -> Floats:
+    """The same once the book filter has scaled them, which also moves with the recent losses."""
+    past = past_ratios(losses[None], np.array([len(losses)]), np.zeros(1))[0]
+    worst, recent = _worst(losses / past), scale_weights(len(losses)) * losses
+    tail = (losses[worst] / past[worst]).sum()
+    slopes: Floats = (columns[worst] / past[worst, None]).sum(axis=0)
+    if losses.any():
+        slopes += tail * (recent / (recent @ losses) - losses / (losses @ losses)) @ columns
+    return slopes

@@ -12,6 +12,8 @@ from riskcore.valuation.sums import Sums
 
 _FEWEST_LEGS = 32  # a smaller book is valued whole just as fast
 
+Reading = tuple[int, bool]  # a horizon, and whether by the adaptive filter
+
 
 @dataclass(frozen=True, slots=True)
 class Standing:
@@ -35,7 +37,7 @@ class LinearBook:
         self.notionals = portfolio.notionals(view.prices)
         self.material = portfolio.material(view.prices, self.notionals)
         self._exposures = portfolio.exposures(view.prices, view.time)
-        self._standing: dict[int, Standing | None] = {}
+        self._standing: dict[Reading, Standing | None] = {}
 
     @cached_property
     def gross(self) -> float:
@@ -45,20 +47,20 @@ class LinearBook:
     def net(self) -> float:
         return float(self.portfolio.total(self._exposures)[0])
 
-    def standing(self, view: LiveView, horizon: int) -> Standing | None:
+    def standing(self, view: LiveView, reading: Reading) -> Standing | None:
         """None if it has no figure over that horizon, or none that trades' rows can be added to."""
-        if horizon not in self._standing:
-            self._standing[horizon] = self._work_out(view, horizon)
-        return self._standing[horizon]
+        if reading not in self._standing:
+            self._standing[reading] = self._work_out(view, reading)
+        return self._standing[reading]
 
-    def _work_out(self, view: LiveView, horizon: int) -> Standing | None:
-        market, portfolio, kept = view.market(horizon), self.portfolio, view.kept_sums
-        opened = view.periods[horizon].held(view.holdings.numbers[self.name])
+    def _work_out(self, view: LiveView, reading: Reading) -> Standing | None:
+        market, portfolio, kept = view.market(*reading), self.portfolio, view.kept_sums
+        opened = view.periods[reading[0]].held(view.holdings.numbers[self.name])
         if kept is None or market.unusable[portfolio.instruments].any() or not opened.linear[0]:
             return None
         if not market.has_bars(portfolio.instruments, self.material):
             return None
-        key, count = (self.name, horizon), len(view.prices)
+        key, count = (self.name, reading), len(view.prices)
         sums = kept.of(key, market, portfolio, self.values, self.material, view.loose)
         extras = market.extras(self.values, self.notionals, portfolio.instruments).sum(axis=1)
         if self.assumed and (unseen := market.unseen_risk(portfolio)) is not None:

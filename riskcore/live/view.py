@@ -22,6 +22,7 @@ from riskcore.records import Records
 from riskcore.scoring.periods import Periods
 from riskcore.settings import EngineSettings
 from riskcore.times import SECOND, format_duration, parse_duration
+from riskcore.valuation.adaptive_market import market_for
 from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
 from riskcore.valuation.scenarios import Live, Market
@@ -102,7 +103,7 @@ class LiveView:
         """By horizon: whose volatility still rests on a gap that no history has filled."""
         return [resting_on_gap(each.models, self.marks["gap_day"]) for each in self.periods]
 
-    def market(self, horizon: int) -> Market:
+    def market(self, horizon: int, adaptive: bool = False) -> Market:
         if (horizon, True) not in self._markets:
             periods = self.periods[horizon]
             firsts = np.where(np.isnan(self.marks["first"]), self.prices, self.marks["first"])
@@ -110,7 +111,7 @@ class LiveView:
             self._markets[horizon, True] = Market(
                 periods.estimates, periods.horizon.bars, self.prices, self.time, live
             )
-        return self._markets[horizon, True]
+        return market_for(self._markets[horizon, True], adaptive)
 
     def closing_market(self, horizon: int) -> Market:
         if (horizon, False) not in self._markets:

@@ -4,6 +4,7 @@ from riskcore.methods import (
     cornish_fisher,
     delta_gamma,
     evt,
+    evt_adaptive,
     ewma,
     fhs,
     garch,
@@ -31,6 +32,9 @@ METHODS: dict[str, Method] = {
     "gpd": Method(gpd.figures, "scheduled", filtered=False),
     "gev": Method(gev.figures, "costly", filtered=False),
     "monte_carlo": Method(monte_carlo.figures, "costly"),
+    "evt_adaptive": Method(
+        evt_adaptive.figures, "scheduled", adaptive=True, scale=evt_adaptive.scale
+    ),
 }
 
 __all__ = ["METHODS", "Figures", "Method", "Scenarios"]

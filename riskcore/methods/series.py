@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from riskcore.arguments import check_confidence, checked_sample
 from riskcore.arrays import Floats
 from riskcore.books.legs import blank_legs
-from riskcore.books.revaluation import Factors
+from riskcore.books.revaluation import Adapted, Factors
 from riskcore.errors import FitError
 from riskcore.methods import METHODS
 from riskcore.methods.base.method import Scenarios
@@ -20,6 +20,7 @@ from riskcore.records import blank
 from riskcore.volatility.ewma import fit_ewma_decay
 from riskcore.volatility.garch import fit_garch
 from riskcore.volatility.horizons import ar1_horizon_variance, autocorrelation_factor
+from riskcore.volatility.multiscale import DAILY_LEVERAGE, FILTER, advance, deviations
 
 MIN_RETURNS = 100
 MOST_BARS = 10_000
@@ -58,7 +59,9 @@ def risk(
         raise ValueError(f"bars is {bars}; write a whole number from 1 to {MOST_BARS}")
     check_confidence(confidence)
     factors = _position(_checked(returns), 1.0 if side == "long" else -1.0, int(bars), model)
-    if METHODS[method].filtered:
+    if METHODS[method].adaptive:
+        factors = _adapted(factors)
+    elif METHODS[method].filtered:
         factors = _filtered(factors, model)
     figures = METHODS[method].figures(_scenarios(factors, model), np.array([confidence]), model)
     var, cvar = figures.var.item(), figures.cvar.item()
@@ -134,6 +137,20 @@ def _filtered(factors: Factors, model: ModelSettings) -> Factors:
         means=np.array([sum(means)]),
         volatilities=np.sqrt([max(summed, bars * floor)]),
         decay=fit_ewma_decay(returns) if model.ewma_lambda == "fit" else factors.decay,
+    )
+
+
+def _adapted(factors: Factors) -> Factors:
+    """With the adaptive filter of daily bars."""
+    table, none = blank(1, FILTER), np.zeros(len(factors.ends))
+    returns = np.ascontiguousarray(factors.returns[0])
+    residuals = advance(table, none.astype(np.int64), returns, none, none, DAILY_LEVERAGE)
+    levels = table["levels"].copy()
+    return replace(
+        factors,
+        residuals=residuals[None, :],
+        volatilities=deviations(levels, factors.bars),
+        adapted=Adapted(levels, DAILY_LEVERAGE, np.zeros(1), np.zeros(1)),
     )
 
 

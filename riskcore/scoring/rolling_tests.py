@@ -6,11 +6,13 @@ import numpy as np
 
 from riskcore.books.legs import with_implied
 from riskcore.books.portfolio import Portfolio
+from riskcore.methods import METHODS, evt_adaptive
 from riskcore.records import Records
 from riskcore.scoring.scores import RECENT
 from riskcore.settings import EngineSettings
 from riskcore.tails.intervals import var_interval_rows
 from riskcore.validation import Zone, christoffersen, kupiec, shortfall_test, traffic_light
+from riskcore.valuation.adaptive_market import market_for
 from riskcore.valuation.scenarios import Market
 
 _Ends = tuple[float, float]
@@ -49,12 +51,15 @@ class RollingResults:
         prices = market.prices
         key = stamp, with_implied(legs, prices).tobytes(), prices[legs["instrument"]].tobytes()
         if book not in self._intervals or self._intervals[book][0] != key:
-            scenarios = market.scenarios(Portfolio([legs]), np.zeros(1, np.int64))
-            levels, fraction = (
-                np.array(self._settings.confidence),
-                self._settings.model.tail_fraction,
-            )
-            low, high = var_interval_rows(scenarios.filtered, scenarios.counts, levels, fraction)
+            settings, adaptive = self._settings, METHODS[self._settings.methods[0]].adaptive
+            one = Portfolio([legs]), np.zeros(1, np.int64)
+            scenarios = market_for(market, adaptive).scenarios(*one)
+            losses, fraction = scenarios.filtered, settings.model.tail_fraction
+            if adaptive:
+                losses = losses * evt_adaptive.weights(scenarios)
+                fraction *= evt_adaptive.TAIL_SHARE
+            levels = np.array(settings.confidence)
+            low, high = var_interval_rows(losses, scenarios.counts, levels, fraction)
             self._intervals[book] = key, list(zip(low[0].tolist(), high[0].tolist(), strict=True))
         return self._intervals[book][1]
 

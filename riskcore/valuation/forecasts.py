@@ -1,6 +1,6 @@
 """Every method's VaR and CVaR for books over one horizon."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from riskcore.methods.base.method import Figures, Scenarios
 from riskcore.records import Records
 from riskcore.settings import EngineSettings
 from riskcore.tails.normal import normal_rows
+from riskcore.valuation.adaptive_market import by_filter, market_for
 from riskcore.valuation.scenarios import Market
 
 # One figure of one book, method and confidence. NaN is "not available".
@@ -70,36 +71,40 @@ def forecast(
         # Scenarios cost a pass over their whole portfolio, which each part must not repeat.
         if 2 * len(rows) <= len(portfolio) and len(portfolio.legs) > _WORK_AT_ONCE:
             some, places = Portfolio([portfolio[each] for each in places]), np.arange(len(rows))
-        if give_way:
-            give_way()
-            market.prepare(some, give_way)
-        if give_way and len(some) == 1 and len(some.legs) > _WORK_AT_ONCE:
-            scenarios = market.scenarios_in_slices(some, _WORK_AT_ONCE // 2, give_way)
-        else:
-            scenarios = market.scenarios(some, places)
-        earlier = fits.take(rows, axis=0)
-        forecasts[rows] = measured(settings, scenarios, reshaped[books[rows]], earlier, methods)
+        found = fits.take(rows, axis=0)
+        found["var"] = found["cvar"] = np.nan
+        for adaptive, names in by_filter(settings.methods, methods).items():
+            scenarios = _scenarios(market_for(market, adaptive), some, places, give_way)
+            measure(settings, scenarios, reshaped[books[rows]], found, names)
+        forecasts[rows] = found
     return forecasts
 
 
-def measured(
+def _scenarios(market: Market, some: Portfolio, books: Ints, give_way: GiveWay | None) -> Scenarios:
+    if give_way:
+        give_way()
+        market.prepare(some, give_way)
+        if len(some) == 1 and len(some.legs) > _WORK_AT_ONCE:
+            return market.scenarios_in_slices(some, _WORK_AT_ONCE // 2, give_way)
+    return market.scenarios(some, books)
+
+
+def measure(
     settings: EngineSettings,
     scenarios: Scenarios,
     reshaped: Flags,
     fits: Records,
-    methods: Collection[str] | None,
-) -> Records:
-    """The `fits`, with the figures of these scenarios written into them."""
-    fits["var"] = fits["cvar"] = np.nan
-    for column, name in enumerate(settings.methods):
-        if methods is None or name in methods:
-            _measure(settings, name, scenarios, reshaped, fits[:, column])
+    methods: Iterable[str],
+) -> None:
+    """Write the figures that these scenarios give into the `fits`."""
+    columns = [settings.methods.index(name) for name in methods]
+    for column in columns:
+        _measure(settings, settings.methods[column], scenarios, reshaped, fits[:, column])
     if scenarios.unseen is not None:
-        for measure, normal in zip(
+        for name, normal in zip(
             ("var", "cvar"), normal_multiples(settings.confidence), strict=True
         ):
-            fits[measure] = widened(fits[measure], scenarios, normal)
-    return fits
+            fits[name][:, columns] = widened(fits[name][:, columns], scenarios, normal)
 
 
 def _parts(count: int, work: Ints | None) -> Iterator[slice]:
@@ -141,25 +146,23 @@ def _measure(
         into["var"], into["cvar"] = figures.var, figures.cvar
         _note_fit(figures, slice(None), into)
         return
-    scale = (scenarios.garch_volatility if method.filtered else scenarios.historical_volatility)[
-        :, None
-    ]
+    scale = method.scale_of(scenarios)[:, None]
     centre = scenarios.expected_loss[:, None] * method.filtered
     unfitted = np.isnan(into["var_ratio"]).any(axis=1)
     due = np.flatnonzero(unfitted | reshaped if refresh == "scheduled" else unfitted)
     if len(due):
         figures = method.figures(scenarios.select(due), levels, settings.model)
         divisor = np.where(scale[due] > 0, scale[due], np.nan)
-        for measure, amounts in (("var", figures.var), ("cvar", figures.cvar)):
+        for figure, amounts in (("var", figures.var), ("cvar", figures.cvar)):
             ratios = (amounts - centre[due]) / divisor
             # A fit that fails is marked, so that it too waits for the schedule.
-            into[f"{measure}_ratio"][due] = np.where(np.isfinite(amounts), ratios, np.inf)
+            into[f"{figure}_ratio"][due] = np.where(np.isfinite(amounts), ratios, np.inf)
         _note_fit(figures, due, into)
-    for measure in ("var", "cvar"):
-        ratios = into[f"{measure}_ratio"]
+    for figure in ("var", "cvar"):
+        ratios = into[f"{figure}_ratio"]
         rescaled = centre + np.where(np.isinf(ratios), np.nan, ratios) * scale
         # Positions that cancel exactly have no risk, and no tail to fit.
-        into[measure] = np.where(scale == 0, 0.0, rescaled)
+        into[figure] = np.where(scale == 0, 0.0, rescaled)
 
 
 def _note_fit(figures: Figures, rows: Ints | slice, into: Records) -> None:

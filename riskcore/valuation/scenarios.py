@@ -11,7 +11,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import factors_of, with_factors, with_implied
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.revaluation import Factors, KeptLosses, ShockSet
-from riskcore.factors.alignment import NO_ALIGNMENT, UNKNOWN
+from riskcore.factors.alignment import NO_ALIGNMENT, UNKNOWN, Alignment
 from riskcore.factors.estimates import Estimates
 from riskcore.factors.refits import GiveWay
 from riskcore.methods.base.method import Scenarios
@@ -42,7 +42,7 @@ class Live:
 
 
 @dataclass(frozen=True, slots=True)
-class _Parameters:
+class Parameters:
     """Of every instrument, over the horizon."""
 
     table: Records
@@ -78,6 +78,11 @@ class Market:
         self._unseen = live.unseen if live else None
         self.bar_scales, self._past_scales = models.scales(bars, judged)
         self._kept: dict[int, dict[ShockSet, KeptLosses]] = {}  # by the end of the horizon
+        self.adaptive: Market | None = None  # its twin, once `market_for` has made one
+
+    @property
+    def _alignment(self) -> Alignment:
+        return self._estimates.alignment
 
     def riskless(self, portfolio: Portfolio) -> Flags:
         """The books that hold nothing, or only cash in their own currency."""
@@ -88,7 +93,7 @@ class Market:
 
     def prepare(self, portfolio: Portfolio, give_way: GiveWay) -> None:
         """Align its instruments' windows a few at a time, since one book may hold them all."""
-        alignment, models = self._estimates.alignment, self._models
+        alignment, models = self._alignment, self._models
         if alignment is NO_ALIGNMENT or len(held := portfolio.instruments) <= _ALIGNED_AT_ONCE:
             return
         new = held[alignment[3][held] == UNKNOWN]
@@ -123,6 +128,8 @@ class Market:
             linear=linear,
             factors=factors,
             unseen=None if unseen is None else portfolio.total(unseen)[books],
+            running=np.zeros(count),
+            inert=np.zeros(count),
         )
         self._add_up(scenarios, portfolio, books, np.flatnonzero(linear))
         for row in np.flatnonzero(~linear).tolist():
@@ -156,7 +163,7 @@ class Market:
 
     def bars_of(self, instruments: Ints, material: Flags) -> Bars:
         """This and the next five are the steps of `scenarios` for one linear book, taken apart."""
-        size, alignment = self._models.windows.size, self._estimates.alignment
+        size, alignment = self._models.windows.size, self._alignment
         ends, lead = book_bars(instruments, material, self.past(instruments), size, alignment)
         return ends.copy(), lead
 
@@ -169,8 +176,9 @@ class Market:
         return shares
 
     def extras(self, values: Floats, notionals: Floats, instruments: Ints) -> Floats:
-        """[3, leg]: its expected gain, its gain since the last close, and its unseen risk."""
-        extras = np.zeros((3, len(values)))
+        """[4, leg]: its expected gain, its gain since the last close, its unseen risk, and its
+        made-up variance. The third goes with its size, and the last with the square of that."""
+        extras = np.zeros((4, len(values)))
         if self._models.settings.mean != "zero":
             extras[0] = values * self._parameters(instruments).means[instruments]
         if self.running is not None:
@@ -180,11 +188,11 @@ class Market:
         return extras
 
     def rows(self, bars: Bars, instruments: Ints) -> tuple[Floats, Floats, bool]:
-        past, alignment = self.past(instruments), self._estimates.alignment
+        past, alignment = self.past(instruments), self._alignment
         return aligned_rows(bars, instruments, past, self._models.bar, alignment)
 
     def add_rows(self, totals: Floats, bars: Bars, instruments: Ints, shares: Floats) -> bool:
-        past, alignment = self.past(instruments), self._estimates.alignment
+        past, alignment = self.past(instruments), self._alignment
         into = totals[0], totals[1], totals[2]
         return add_rows(into, bars, instruments, shares, past, self._models.bar, alignment)
 
@@ -199,7 +207,7 @@ class Market:
     ) -> Scenarios:
         """Of a book with the totals `base`, after each of the `changes` [case, leg] to some legs.
 
-        `shares` are for one unit of each. `extras` [3, case] are the cases' own totals of those.
+        `shares` are for one unit of each. `extras` [4, case] are the cases' own totals of those.
         """
         count, decay = len(changes), self._models.settings.starting_decay
         totals, (garch, ewma) = add_cases(base, changes, shares, rows, decay, VOLATILITY_FLOOR)
@@ -216,6 +224,8 @@ class Market:
             linear=np.ones(count, np.bool_),
             factors=factors,
             unseen=extras[2] if extras[2].any() else None,
+            running=-extras[1],
+            inert=np.maximum(extras[3], 0.0),
         )
         if self.running is not None:
             self._raise_ewma(scenarios, np.arange(count), extras[1], np.array([decay]))
@@ -254,7 +264,7 @@ class Market:
         size, bar = models.windows.size, 0 if as_traded else models.bar
         past, alignment = (
             self._past(alone),
-            NO_ALIGNMENT if as_traded else self._estimates.alignment,
+            NO_ALIGNMENT if as_traded else self._alignment,
         )
         bars = book_bars(instruments, material, past, size, alignment)
         returns, residuals, _ = aligned_rows(bars, instruments, past, bar, alignment)
@@ -329,28 +339,31 @@ class Market:
         fillers = estimates.fitted if lacking else estimates.plain
         return windows.layout, windows.returns, windows.residuals, *fillers
 
-    def _parameters(self, instruments: Ints) -> _Parameters:
+    def _parameters(self, instruments: Ints) -> Parameters:
         return self._modelled if self._estimates.ready[instruments].all() else self._estimated
 
     @cached_property
-    def _modelled(self) -> _Parameters:
+    def _modelled(self) -> Parameters:
         return self._parameters_from(self._models.table)
 
     @cached_property
-    def _estimated(self) -> _Parameters:
+    def _estimated(self) -> Parameters:
+        return self._parameters_from(self._estimated_table())
+
+    def _estimated_table(self) -> Records:
         table = self._estimates.table
         # With no close and no proxy, the size of a price difference can only follow the price.
         if (new := table["additive"] & np.isnan(table["close"]) & ~self._estimates.proxied).any():
             table = table.copy()
             table["garch"][new] *= np.fmax(np.abs(self.prices[new]), 1.0) ** 2
-        return self._parameters_from(table)
+        return table
 
-    def _parameters_from(self, table: Records) -> _Parameters:
+    def _parameters_from(self, table: Records) -> Parameters:
         models = self._models
         lengths = np.maximum(models.windows.lengths[: len(table)], 1)
         sources = self._estimates.bar_sources
         squares = np.where(sources >= 0, (table["squares"] / lengths)[sources], 1.0)
-        return _Parameters(
+        return Parameters(
             table,
             np.sqrt(models.garch_variances(self.bars, self.running, table)) * self.bar_scales,
             models.expected_returns(self.bars, table) * self.bar_scales,
@@ -381,7 +394,7 @@ class Market:
             parameters.residual_scales,
             self._past(portfolio),
             self._models.bar,
-            self._estimates.alignment,
+            self._alignment,
             self._past_scales[held],
             decays,
             VOLATILITY_FLOOR,

@@ -37,10 +37,22 @@ class Scenarios:
     simulate_together: Callable[[Simulation], Floats] | None = None
     # [book]: the deviation of losses behind old prices. The engine widens the figures by it.
     unseen: Floats | None = None
+    # For an adaptive method. [book]: the open bar's loss so far, as `filtered` would have it; and
+    # the variance of the part of `filtered` that is made up, or is not in proportion to the shocks.
+    running: Floats | None = None
+    inert: Floats | None = None
 
     @property
     def expected_loss(self) -> Floats:
         return np.zeros(len(self.counts)) if self.garch_mean is None else self.garch_mean
+
+    @property
+    def running_loss(self) -> Floats:
+        return np.zeros(len(self.counts)) if self.running is None else self.running
+
+    @property
+    def inert_variance(self) -> Floats:
+        return np.zeros(len(self.counts)) if self.inert is None else self.inert
 
     @property
     def historical_rows(self) -> Iterator[Floats]:
@@ -73,6 +85,8 @@ class Scenarios:
             None if self.garch_mean is None else self.garch_mean[rows],
             None if self.linear is None else self.linear[rows],
             lambda row: self.factors(rows[row]),
+            running=None if self.running is None else self.running[rows],
+            inert=None if self.inert is None else self.inert[rows],
         )
 
 
@@ -95,14 +109,22 @@ class Method:
     """A row of the table of methods.
 
     Unless it is refreshed `always`, it runs when positions change, and every `refit_every` or
-    `costly_refit_every` bars. In between its figures are rescaled: by the book's GARCH volatility
-    if it is `filtered`, and otherwise by the volatility of the historical losses.
+    `costly_refit_every` bars. In between its figures are rescaled: by its own `scale`, or by the
+    book's GARCH volatility if it is `filtered`, or else by the volatility of the historical losses.
+    The scenarios of an `adaptive` one come from the adaptive filter, in the place of the GARCH.
     """
 
     figures: Callable[[Scenarios, Floats, ModelSettings], Figures]
     refresh: Refresh = "always"
     refresh_over_many_bars: Refresh | None = None  # where such a horizon costs more
     filtered: bool = True
+    adaptive: bool = False
+    scale: Callable[[Scenarios], Floats] | None = None
+
+    def scale_of(self, scenarios: Scenarios) -> Floats:
+        if self.scale:
+            return self.scale(scenarios)
+        return scenarios.garch_volatility if self.filtered else scenarios.historical_volatility
 
     def refresh_for(self, bars: int) -> Refresh:
         return (self.refresh_over_many_bars if bars > 1 else None) or self.refresh

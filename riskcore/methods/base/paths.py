@@ -1,4 +1,4 @@
-"""GARCH-filtered scenarios over a horizon. Past one bar they come from simulated paths."""
+"""Filtered scenarios over a horizon. Past one bar they come from simulated paths."""
 
 import math
 from functools import lru_cache
@@ -10,6 +10,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.revaluation import Factors
 from riskcore.kernel import kernel
 from riskcore.methods.base.method import Scenarios
+from riskcore.volatility.multiscale import compound
 
 PATHS = 5000
 
@@ -30,10 +31,13 @@ def path_shocks(factors: Factors, seed: int) -> Floats:
     At each step all the factors take their residuals from the same past bar.
     """
     rows = (_places(factors.bars, seed) * len(factors.ends)).astype(np.uint32)
-    parameters = np.column_stack([factors.models[name] for name in PARAMETERS])
     # Their sample mean would otherwise add up over the steps, into a drift that the model lacks.
     centred = factors.residuals - factors.residuals.mean(axis=1, keepdims=True)
-    shocks = _compound(centred, rows, parameters, factors.additive.copy())
+    if adapted := factors.adapted:
+        shocks = compound(centred, rows, adapted.levels, adapted.leverage, factors.additive.copy())
+    else:
+        parameters = np.column_stack([factors.models[name] for name in PARAMETERS])
+        shocks = _compound(centred, rows, parameters, factors.additive.copy())
     scaled: Floats = shocks * factors.bar_scales[:, None]
     return np.where(factors.additive[:, None], scaled, np.maximum(scaled, -1.0))
 

@@ -1,0 +1,134 @@
+"""What a book's own losses show, and its instruments' volatilities cannot.
+
+Their recent size shows that correlations have changed. Their sums over several bars show that one
+market follows another, as where they close hours apart. Nothing is kept from one call to the next.
+Each function takes rows of losses, oldest first, of which row `b` has `counts[b]`.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.kernel import kernel
+
+_QUICK, _SLOW = 2.0, 32.0  # bars
+_QUICK_WEIGHT, _SLOW_WEIGHT = 0.1, 0.4
+_LARGEST = 8.0  # times the mean absolute loss
+# A serial correlation begins to count at so many standard errors, and counts in full at the second.
+_SUGGESTIVE, _CERTAIN = 2.0, 5.0
+_FEWEST_SUMS = 25  # that do not overlap
+
+
+@kernel
+def _moments(losses: Floats, inert: float) -> tuple[float, float, float]:
+    """The cap on a square, the mean capped square, and how far the filter is to be trusted."""
+    sizes = squares = capped = 0.0
+    for loss in losses:
+        sizes += abs(loss)
+        squares += loss * loss
+    cap = (_LARGEST * sizes / len(losses)) ** 2
+    for loss in losses:
+        capped += min(loss * loss, cap)
+    trust = max(1 - inert * len(losses) / squares, 0.0) if squares else 0.0
+    return cap, capped / len(losses), trust
+
+
+@kernel
+def _ratio(quick: float, slow: float, trust: float, several: bool) -> float:
+    """h over its usual level, from the two averages over theirs."""
+    square = 1 + _SLOW_WEIGHT * (slow - 1) + (0.0 if several else _QUICK_WEIGHT * (quick - 1))
+    return 1 + trust * (math.sqrt(square) - 1)
+
+
+@kernel
+def current_scales(
+    rows: Floats, counts: Ints, running: Floats, inert: Floats, several: bool
+) -> Floats:
+    """[usual or today's over that, row]: h, for one bar or for `several`.
+
+    The `running` loss of the open bar counts where it raises h. `inert` is the variance of the part
+    of the losses whose recent size says nothing: the more of it, the nearer h stays to usual.
+    """
+    scales = np.ones((2, len(counts)))
+    for row in range(len(counts)):
+        losses = rows[row, : counts[row]]
+        cap, usual, trust = _moments(losses, inert[row])
+        scales[0, row] = math.sqrt(usual)
+        if not usual > 0:
+            continue
+        quick = slow = usual
+        for loss in losses:
+            square = min(loss * loss, cap)
+            quick = (1 - 1 / _QUICK) * quick + square / _QUICK
+            slow = (1 - 1 / _SLOW) * slow + square / _SLOW
+        quick, slow, square = quick / usual, slow / usual, min(running[row] ** 2, cap) / usual
+        closed = quick + (square - quick) / _QUICK, slow + (square - slow) / _SLOW
+        scales[1, row] = max(
+            _ratio(quick, slow, trust, several), _ratio(closed[0], closed[1], trust, several)
+        )
+    return scales
+
+
+@lru_cache(maxsize=4)
+def scale_weights(count: int) -> Floats:
+    """[bar]: of each squared loss in today's h², but for the cap."""
+    ages = np.arange(count)[::-1]
+    quick, slow = (
+        (1 - 1 / memory) ** ages.clip(max=20 * memory) / memory for memory in (_QUICK, _SLOW)
+    )
+    usual = (1 - _QUICK_WEIGHT - _SLOW_WEIGHT) / count
+    weights: Floats = usual + _QUICK_WEIGHT * quick + _SLOW_WEIGHT * slow
+    return weights
+
+
+@kernel
+def past_ratios(rows: Floats, counts: Ints, inert: Floats) -> Floats:
+    """[row, bar]: h over its usual level, before each bar."""
+    ratios = np.ones(rows.shape)
+    for row in range(len(counts)):
+        losses = rows[row, : counts[row]]
+        cap, usual, trust = _moments(losses, inert[row])
+        quick = slow = 1.0
+        for bar in range(len(losses) if usual > 0 else 0):
+            ratios[row, bar] = _ratio(quick, slow, trust, False)
+            square = min(losses[bar] ** 2, cap) / usual
+            quick = (1 - 1 / _QUICK) * quick + square / _QUICK
+            slow = (1 - 1 / _SLOW) * slow + square / _SLOW
+    return ratios
+
+
+@kernel
+def serial_factors(rows: Floats, counts: Ints, inert: Floats, bars: int) -> Floats:
+    """[row]: the deviation of the sum of `bars` losses, over what it would be if they were
+    independent. It is 1 unless neighbouring losses are clearly correlated.
+
+    A sum is weighed as a whole, by the volatility at its end, so that what cancels still does.
+    """
+    factors = np.ones(len(counts))
+    for row in range(len(counts)):
+        losses, length = rows[row, : counts[row]], min(bars, counts[row] // _FEWEST_SUMS)
+        cap, usual, trust = _moments(losses, inert[row])
+        if length < 2 or not usual > 0:
+            continue
+        mean = 0.0
+        for loss in losses:
+            mean += loss / len(losses)
+        slow, total, squares = usual, 0.0, 0.0
+        products = spread = of_sums = of_parts = 0.0
+        for bar in range(len(losses)):
+            loss = losses[bar] - mean
+            left = losses[bar - length] - mean if bar >= length else 0.0
+            total, squares = total + loss - left, squares + loss * loss - left * left
+            slow += (min(loss * loss, cap) - slow) / _SLOW
+            weight = 1 / (usual + slow)
+            product = weight * loss * (losses[bar - 1] - mean) if bar else 0.0
+            products, spread = products + product, spread + product * product
+            if bar + 1 >= length:
+                of_sums, of_parts = of_sums + weight * total * total, of_parts + weight * squares
+        if spread > 0 and of_parts > 0:
+            errors = abs(products) / math.sqrt(spread)
+            share = min(max((errors - _SUGGESTIVE) / (_CERTAIN - _SUGGESTIVE), 0.0), 1.0)
+            factors[row] += trust * share * (math.sqrt(of_sums / of_parts) - 1)
+    return factors
