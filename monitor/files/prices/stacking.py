@@ -130,7 +130,8 @@ def _under_joined_headings(grid: Grid, skip: int, header: list[str]) -> tuple[in
     """Such as AAPL.Open, AAPL.Close, MSFT.Open and MSFT.Close."""
     pairs, others = {}, []
     for at, heading in enumerate(header):
-        found = next(filter(None, (form.fullmatch(heading[:100]) for form in _JOINED)), None)
+        bare = headings.unnumbered(heading[:100])
+        found = next(filter(None, (form.fullmatch(bare) for form in _JOINED)), None)
         if found and looks_like_ticker(found["symbol"]) and not _is_field(found["symbol"]):
             pairs[found["symbol"], found["field"]] = at
         elif grid.filled[skip:, at].any():

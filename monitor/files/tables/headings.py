@@ -32,13 +32,22 @@ def words_in(text: str) -> frozenset[str]:
     return frozenset(re.findall(r"[a-z]+|[^\W\d_a-z]+", _folded(spaced)))
 
 
+def unnumbered(heading: str) -> str:
+    """Alpha Vantage numbers its fields, as in "4. close"."""
+    return re.sub(r"^\d[a-z]?\. ", "", heading)
+
+
+def plain_words(text: str) -> set[str]:
+    return {_folded(word) for word in text.split()}
+
+
 class Words:
     """Whole headings, best first, and single words that hint at the same in a longer one."""
 
     def __init__(self, whole: str = "", hints: str = "", unless: "Words | None" = None) -> None:
         self._ranks = {plain_word(name): -at for at, name in enumerate(whole.split()[::-1], 1)}
-        self._hints = {_folded(hint) for hint in hints.split()}
-        self._parts = [hint for hint in self._hints if _UNSPACED.search(hint)]
+        self.hints = plain_words(hints)
+        self._parts = [hint for hint in self.hints if _UNSPACED.search(hint)]
         self._unless = unless
 
     def __contains__(self, heading: str) -> bool:
@@ -50,7 +59,7 @@ class Words:
     def suggested_by(self, text: str) -> bool:
         if text in self:
             return True
-        hinted = not self._hints.isdisjoint({*words_in(text), plain_word(text)}) or any(
+        hinted = not self.hints.isdisjoint({*words_in(text), plain_word(text)}) or any(
             part in text for part in self._parts
         )
         return hinted and not (self._unless and self._unless.suggested_by(text))

@@ -177,3 +177,12 @@ def test_a_separator_inside_every_name_is_not_taken_for_the_files(tmp_path, name
     rows = "".join(f"2020-01-{day},{name},{day}\n" for day in range(10, 30))
     path.write_text("timestamp,symbol,price\n" + rows)
     assert read_ticks([path]).symbols == (name,)
+
+
+def test_the_number_before_a_heading_is_no_symbol(tmp_path):
+    (path := tmp_path / "IBM.csv").write_text(
+        "date,1. open,2. high,3. low,4. close,5. volume\n"
+        "2024-03-13,101.1,101.9,100.9,101.5,1100\n2024-03-14,101.6,102.9,101.2,102.25,1300\n"
+    )
+    source = read_ticks([path])
+    assert (source.symbols, source.skipped) == (("IBM",), {})
