@@ -19,10 +19,11 @@ from monitor.files.advice import Spelling, as_flag
 from monitor.files.options import FileOptions
 from monitor.files.prices.overlaps import Codes, reconcile
 from monitor.files.prices.reading import PriceTable, Symbols, read_prices
-from monitor.files.prices.runs import Spool
+from monitor.files.prices.runs import TICK_WITH_EXTREMES, Spool, with_extremes
 from monitor.files.tables.containers import naming, tables_in
 from monitor.files.tables.table import Opener, Table
 from riskcore.feed.ticks import Ticks
+from riskcore.times import DAY
 
 _DEFAULTS = FileOptions()
 _NO_SYMBOLS = Symbols()
@@ -39,6 +40,9 @@ class TickSource:
         self.skipped = dict(sum((table.skipped for table in tables), Counter[str]()))
         self.rows = sum(table.rows for table in tables)
         runs = [run for table in tables for run in table.runs]
+        self._has_extremes = any(
+            run.dtype == TICK_WITH_EXTREMES for each in tables if each.has_days for run in each.runs
+        )
         self._merged, self._unmerged = partial(spool.merged, runs), partial(spool.each, runs)
 
     @cached_property
@@ -61,27 +65,31 @@ class TickSource:
                 for start in range(first, end, size):
                     part = merged[start : min(start + size, end)]
                     times, prices = part["time"].copy(), part["price"].copy()
-                    yield Ticks(
-                        self.symbols, self._codes.of(part), times, prices, int(spans[start])
-                    )
+                    span, extremes = int(spans[start]), None
+                    if self._has_extremes and span == DAY:
+                        extremes = with_extremes(part)["extremes"].copy()
+                    yield Ticks(self.symbols, self._codes.of(part), times, prices, span, extremes)
 
     def by_span(self) -> list[Ticks]:
         """All the ticks of each span together, in memory, the longest span first."""
-        kinds, sizes = ("i8", "i8", "f8"), Counter[int]()
+        sizes = Counter[int]()
         for run in self._unmerged():
             spans, counts = np.unique(self._codes.spans(run), return_counts=True)
             sizes.update(dict(zip(spans.tolist(), counts.tolist(), strict=True)))
-        columns = {span: [np.empty(n, kind) for kind in kinds] for span, n in sizes.items()}
+        wholes = {span: self._blank(span, sizes[span]) for span in sorted(sizes, reverse=True)}
         filled = Counter[int]()
         for ticks in self.batches():
-            parts = ticks.codes, ticks.times, ticks.prices
-            for column, part in zip(columns[ticks.span], parts, strict=True):
-                column[filled[ticks.span] :][: len(part)] = part
+            room = wholes[ticks.span][filled[ticks.span] :][: len(ticks)]
+            room.codes[:], room.times[:], room.prices[:] = ticks.codes, ticks.times, ticks.prices
+            if room.extremes is not None:
+                room.extremes[:] = ticks.extremes
             filled[ticks.span] += len(ticks)
-        return [
-            Ticks(self.symbols, codes, times, prices, span)
-            for span, (codes, times, prices) in sorted(columns.items(), reverse=True)
-        ]
+        return list(wholes.values())
+
+    def _blank(self, span: int, count: int) -> Ticks:
+        codes, times = np.empty(count, np.int64), np.empty(count, np.int64)
+        extremes = np.empty((count, 2), np.float32) if self._has_extremes and span == DAY else None
+        return Ticks(self.symbols, codes, times, np.empty(count), span, extremes)
 
 
 def read_ticks(
@@ -89,10 +97,13 @@ def read_ticks(
     options: FileOptions = _DEFAULTS,
     symbols: Symbols = _NO_SYMBOLS,
     spelling: Spelling = as_flag,
+    *,
+    extremes: bool = False,
 ) -> TickSource:
     """Read files, and say on standard error what was understood and what was skipped.
 
-    `options` are for the files that have none of their own.
+    `options` are for the files that have none of their own. With `extremes`, daily ticks have
+    their highs and lows, if any file gives them.
     """
     if not files:
         raise InputError("no price file was given")
@@ -101,7 +112,7 @@ def read_ticks(
     def read(number: int, found: tuple[str, Callable[[], Table], FileOptions]) -> PriceTable:
         name, table, chosen = found
         with naming(name, spelling):
-            return read_prices(table(), name, number, chosen, symbols, spool)
+            return read_prices(table(), name, number, chosen, symbols, spool, extremes)
 
     with ExitStack() as stack:
         found = []

@@ -12,11 +12,13 @@ from monitor.files.columns.selection import Selection
 from monitor.files.options import NO_COLUMN, FileOptions, UnreadableError
 from monitor.files.prices import symbol_columns
 from monitor.files.prices.behaviour import Steps
+from monitor.files.prices.extreme_columns import ExtremeColumns, extreme_columns
 from monitor.files.prices.header import find_header
 from monitor.files.prices.price_columns import Prices, named_price, price_columns
 from monitor.files.prices.time_columns import time_columns
 from monitor.files.tables import headings
 from riskcore.arrays import Floats
+from riskcore.times import DAY
 
 _ZONE = headings.Words("timezone tz zone")
 _NANODOLLARS = {"tsevent", "publisherid"}  # Databento's prices are in billionths
@@ -34,10 +36,17 @@ class Layout:
     unused: list[Column]
     zone: str | None
     scale: float
+    extremes: ExtremeColumns | None  # if asked for; they count as unused, and so sway no guess
+    seems_daily: bool
 
 
 def find_layout(
-    grid: Grid, separator: str, options: FileOptions, name: str, known: Collection[str]
+    grid: Grid,
+    separator: str,
+    options: FileOptions,
+    name: str,
+    known: Collection[str],
+    extremes: bool = False,
 ) -> Layout:
     """`name` is the symbol of a table that has none. `known` symbols are those configured."""
     skip, header = find_header(grid)
@@ -65,6 +74,7 @@ def find_layout(
     # A last column may lack its heading. A comma in a number, or a missing first heading, differs.
     if separator != "," and time and time[0].heading in headings.TIME:
         named += [each.at + 1 for each in every if each.filled.all()]
+    unused = [each for each in free if each.at not in used]
     return Layout(
         skip,
         header,
@@ -73,10 +83,18 @@ def find_layout(
         time,
         symbol,
         prices,
-        [each for each in free if each.at not in used],
+        unused,
         options.timezone or _stated_zone(time, free),
         options.scale or (1 if options.returns else _scale(prices, header)),
+        extreme_columns(prices, unused, steps) if extremes and not options.returns else None,
+        _seems_daily(times, steps),
     )
+
+
+def _seems_daily(times: Floats, steps: Steps) -> bool:
+    days = times / (DAY // 1000)
+    gaps = days[steps.after] - days[steps.before]
+    return bool(np.median(gaps[gaps > 0]) > 0.5 if gaps.any() else (days % 1 == 0).all())
 
 
 def _rough_times(time: list[Column], count: int) -> Floats:

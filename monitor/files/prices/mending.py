@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from monitor.files.prices.runs import in_time_order
+from monitor.files.prices.runs import in_time_order, joined
 from riskcore.arrays import Flags, Ints
 from riskcore.records import Records
 from riskcore.times import DAY
@@ -20,7 +20,7 @@ def one_for_each(
     """A symbol's first or last tick in each `unit` of time. The batches are in time order."""
     held: Records | None = None
     for batch in batches:
-        ticks = batch if held is None else np.concatenate([held, batch])
+        ticks = batch if held is None else joined([held, batch])
         periods = ticks["time"] // unit
         ticks, held = np.split(ticks, [periods.searchsorted(periods[-1])])
         if len(ticks):

@@ -7,16 +7,19 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from monitor.files.advice import option
 from monitor.files.columns.grid import Grid, some, spelled_alike
 from monitor.files.options import FileOptions, UnreadableError
+from monitor.files.prices.extreme_columns import ExtremeColumns
+from monitor.files.prices.extremes import extremes_of
 from monitor.files.prices.layout import find_layout
 from monitor.files.prices.mending import one_for_each, to_local_dates
 from monitor.files.prices.repeats import require_one_series
 from monitor.files.prices.returns import prices_from_returns
 from monitor.files.prices.rows import RereadError, RowReader
-from monitor.files.prices.runs import TICK, Run, Spool, in_time_order
+from monitor.files.prices.runs import TICK, TICK_WITH_EXTREMES, Run, Spool, in_time_order
 from monitor.files.prices.stacking import stacked
 from monitor.files.prices.survey import Survey
 from monitor.files.tables.containers import stem
@@ -58,6 +61,10 @@ class PriceTable:
         return int(self.spans.min())
 
     @property
+    def has_days(self) -> bool:
+        return bool((self.spans == DAY).any())
+
+    @property
     def first(self) -> int:
         return min(run.first_time for run in self.runs)
 
@@ -67,7 +74,13 @@ class PriceTable:
 
 
 def read_prices(
-    table: Table, name: str, number: int, options: FileOptions, symbols: Symbols, spool: Spool
+    table: Table,
+    name: str,
+    number: int,
+    options: FileOptions,
+    symbols: Symbols,
+    spool: Spool,
+    extremes: bool = False,
 ) -> PriceTable:
     symbol = options.name or stem(name)[:LONGEST_NAME].strip() or "price"
     grid = Grid(table.head)
@@ -75,11 +88,15 @@ def read_prices(
         table, grid = long, Grid(long.head)
     while True:  # each pass settles an option that the one before lacked
         layout = find_layout(
-            grid, table.separator, options, symbol, {*symbols.known, *symbols.signed}
+            grid, table.separator, options, symbol, {*symbols.known, *symbols.signed}, extremes
         )
         reader = RowReader(table, layout, options, symbol, symbols.signed)
+        # Only the whole table shows that it is daily, and no other should pay for highs and lows.
+        guess = layout.extremes if layout.seems_daily else None
         try:
-            result = _read(reader, PriceTable(name), number, options, spool)
+            result = _read(reader, PriceTable(name), number, options, spool, guess)
+            if layout.extremes and not guess and result.has_days:
+                result = _read(reader, PriceTable(name), number, options, spool, layout.extremes)
         except RereadError as again:
             options = msgspec.structs.replace(options, **again.options)
         else:
@@ -88,16 +105,25 @@ def read_prices(
 
 
 def _read(
-    reader: RowReader, result: PriceTable, number: int, options: FileOptions, spool: Spool
+    reader: RowReader,
+    result: PriceTable,
+    number: int,
+    options: FileOptions,
+    spool: Spool,
+    extremes: ExtremeColumns | None,
 ) -> PriceTable:
-    frames: Iterable[pl.DataFrame] = filter(len, reader.frames())
+    frames: Iterable[pl.DataFrame] = filter(
+        len, reader.frames(extremes.columns if extremes else ())
+    )
     remarks = []
     if options.returns and (frames := list(frames)):
         prices, percent = prices_from_returns(
             pl.concat(frames), reader.percent_signs or options.percent
         )
         frames, remarks = [prices], ["in percent" if percent else "as fractions"]
-    result.runs = [spool.add(_as_ticks(frame, result.symbols, number)) for frame in frames]
+    for frame in frames:
+        multiples = extremes_of(frame, extremes, reader.decimal_mark) if extremes else None
+        result.runs.append(spool.add(_as_ticks(frame, result.symbols, number, multiples)))
     if not result.runs:
         understood = "; ".join(reader.understood())
         raise UnreadableError(". ".join([f"no row is usable ({understood})", *reader.account()]))
@@ -117,7 +143,7 @@ def _read(
         repeated += _drop_weekly_start(result, spool, survey.daily_starts())
     if daily and not reader.dates:
         remarks += _date_the_midnights(result, spool, survey, reader.layout.zone)
-    understood = "; ".join(reader.understood() + remarks)
+    understood = "; ".join(reader.understood(extremes if result.has_days else None) + remarks)
     result.skipped = reader.skipped
     result.notes = [f"{result.name}: {_contents(result)} ({understood})"]
     if (
@@ -130,17 +156,21 @@ def _read(
     return result
 
 
-def _as_ticks(frame: pl.DataFrame, symbols: dict[str, int], table: int) -> Records:
+def _as_ticks(
+    frame: pl.DataFrame, symbols: dict[str, int], table: int, extremes: NDArray[np.float32] | None
+) -> Records:
     present = frame["symbol"].unique().sort().to_list()
     codes = np.array([symbols.setdefault(symbol, len(symbols)) for symbol in present])
     if len(symbols) > MOST_SYMBOLS:
         raise UnreadableError(
             f"it has more than {MOST_SYMBOLS:,} symbols; is that the right column?"
         )
-    ticks = np.empty(len(frame), TICK)
+    ticks = np.empty(len(frame), TICK if extremes is None else TICK_WITH_EXTREMES)
     ticks["time"], ticks["price"] = frame["time"].to_numpy() * 1000, frame["price"].to_numpy()
     ticks["code"] = codes[frame["symbol"].cast(pl.Enum(present)).to_physical().to_numpy()]
     ticks["table"] = table
+    if extremes is not None:
+        ticks["extremes"] = extremes
     times = ticks["time"]
     newest_first = times[0] > times[-1] and (times[1:] <= times[:-1]).all()
     return ticks[::-1].copy() if newest_first else in_time_order(ticks)

@@ -12,6 +12,7 @@ from monitor.files.columns.dates import AmbiguousDateError, Instants, date_order
 from monitor.files.columns.grid import Column, not_used
 from monitor.files.columns.numbers import MISSING, Marks, parse_numbers
 from monitor.files.options import FileOptions, UnreadableError
+from monitor.files.prices.extreme_columns import ExtremeColumns
 from monitor.files.prices.layout import Layout
 from monitor.files.prices.time_columns import clock_digits
 from monitor.files.tables import headings
@@ -71,7 +72,11 @@ class RowReader:
         ):
             raise RereadError(decimal=mark or ".")
 
-    def understood(self) -> list[str]:
+    @property
+    def decimal_mark(self) -> str:
+        return self._mark or "."
+
+    def understood(self, extremes: ExtremeColumns | None = None) -> list[str]:
         layout, prices, parts = self.layout, self.layout.prices, [self._table.kind]
         if layout.time:
             how = [_ORDERS.get(self._order or ""), None if self.dates else layout.zone]
@@ -88,7 +93,12 @@ class RowReader:
         )
         parts += [f"times {layout.scale:g}"] * (layout.scale != 1)
         parts += [f"a minus marks {self._quoted:,} as quotes"] * bool(self._quoted)
-        return parts + ["decimal comma"] * (self._mark == ",") + not_used(layout.unused)
+        unused = layout.unused
+        if extremes:
+            high, low, close = (each.label for each in extremes.columns)
+            parts.append(f"highs and lows from {high} and {low}, relative to {close}")
+            unused = [each for each in unused if each not in extremes.columns]
+        return parts + ["decimal comma"] * (self._mark == ",") + not_used(unused)
 
     def _whole_file_mark(self) -> str | None:
         dotted = any(
@@ -112,9 +122,9 @@ class RowReader:
         if prices.price:
             wanted["price"] = _text(prices.price.at)
         wanted |= {f"price {each.at}": _text(each.at) for each in prices.wide}
+        filled = pl.any_horizontal(pl.exclude("^beside .*$").is_not_null())
         wanted |= {f"beside {each.at}": _text(each.at) for each in beside}
-        texts = chunk.lazy().select(**wanted)
-        return texts.filter(pl.any_horizontal(pl.all().is_not_null())).collect()
+        return chunk.lazy().select(**wanted).filter(filled).collect()
 
     def _time_text(self) -> pl.Expr:
         columns = [_text(each.at) for each in self.layout.time]
@@ -175,7 +185,7 @@ class RowReader:
 
     def _numbers(self, texts: pl.Series, plain: pl.Series | None) -> pl.Series:
         numbers = (
-            parse_numbers(texts, self._mark or ".") if plain is None or self._mark == "," else plain
+            parse_numbers(texts, self.decimal_mark) if plain is None or self._mark == "," else plain
         )
         if (scale := self.layout.scale) == 1:
             return numbers

@@ -12,6 +12,8 @@ from riskcore.records import Records
 from riskcore.times import FOREVER
 
 TICK = np.dtype([("time", "i8"), ("price", "f8"), ("code", "i4"), ("table", "i4")])
+# Only the runs of a table with highs and lows pay for them.
+TICK_WITH_EXTREMES = np.dtype([*TICK.descr, ("extremes", "f4", (2,))])
 
 _IN_MEMORY = 2_000_000  # ticks
 _MERGED_AT_ONCE = 200_000
@@ -24,6 +26,7 @@ class Run:
     first_time: int
     last_time: int
     held: Records | int  # the ticks, or their offset in the spool's file
+    dtype: np.dtype[np.void]
 
 
 class Spool:
@@ -39,11 +42,11 @@ class Spool:
         with self._lock:
             if len(ticks) <= self._room:
                 self._room -= len(ticks)
-                return Run(len(ticks), first, last, ticks)
+                return Run(len(ticks), first, last, ticks, ticks.dtype)
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
             offset = self._file.seek(0, 2)
             self._file.write(ticks.view("u1").data)
-            return Run(len(ticks), first, last, offset)
+            return Run(len(ticks), first, last, offset, ticks.dtype)
 
     def each(self, runs: Sequence[Run]) -> Iterator[Records]:
         return (self._read(run, 0, run.count) for run in runs)
@@ -78,17 +81,32 @@ class Spool:
                     upcoming[at] = int(ticks["time"][count])
                 else:
                     del upcoming[at]
-            yield parts[0] if len(parts) == 1 else in_time_order(np.concatenate(parts))
+            yield parts[0] if len(parts) == 1 else in_time_order(joined(parts))
 
     def _read(self, run: Run, start: int, count: int) -> Records:
         if not isinstance(run.held, int):
             return run.held[start : start + count]
         assert self._file is not None
         with self._lock:
-            self._file.seek(run.held + start * TICK.itemsize)
+            self._file.seek(run.held + start * run.dtype.itemsize)
             return np.frombuffer(
-                self._file.read(min(count, run.count - start) * TICK.itemsize), TICK
+                self._file.read(min(count, run.count - start) * run.dtype.itemsize), run.dtype
             )
+
+
+def joined(parts: Sequence[Records]) -> Records:
+    """With extremes, if any part has them."""
+    mixed = any(each.dtype != parts[0].dtype for each in parts)
+    return np.concatenate([with_extremes(each) for each in parts] if mixed else parts)
+
+
+def with_extremes(ticks: Records) -> Records:
+    """They are NaN if the ticks have none."""
+    if ticks.dtype == TICK_WITH_EXTREMES:
+        return ticks
+    wider = np.empty(len(ticks), TICK_WITH_EXTREMES)
+    wider[list(TICK.names or ())], wider["extremes"] = ticks, np.nan
+    return wider
 
 
 def in_time_order(ticks: Records) -> Records:
