@@ -23,7 +23,9 @@ def read_history(config: Config, replayed: Sequence[Path] = ()) -> list[Ticks]:
     """
     if not (files := _files(config, replayed)):
         return []
-    history = read_ticks(files, symbols=config.file_symbols, spelling=as_key).by_span()
+    history = read_ticks(
+        files, symbols=config.file_symbols, spelling=as_key, extremes=_needs_extremes(config)
+    ).by_span()
     release_free_memory()
     return history
 
@@ -37,12 +39,18 @@ def history_stamp(config: Config, replayed: Sequence[Path] = ()) -> str:
     # A file's name may be its symbol, and the known symbols help to tell its columns apart.
     reading = version("tailwatch"), sorted(symbols.known), sorted(symbols.signed)
     stamp = hashlib.sha256(msgspec.json.encode(reading))
+    if _needs_extremes(config):
+        stamp.update(b"extremes")
     for path, options in files:
         if (contents := _contents_digest(path)) is None:
             return uuid.uuid4().hex
         # Escaped, since a path need not be valid UTF-8.
         stamp.update(ascii((str(path), options, contents)).encode())
     return stamp.hexdigest()
+
+
+def _needs_extremes(config: Config) -> bool:
+    return "evt_adaptive" in config.methods
 
 
 def _files(config: Config, replayed: Sequence[Path]) -> list[tuple[Path, FileOptions]]:

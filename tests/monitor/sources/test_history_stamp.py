@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from monitor.config import Config
-from monitor.sources.history import history_stamp
+from monitor.sources.history import history_stamp, read_history
 
 ROWS = "timestamp,symbol,price\n2024-03-07,A,100\n2024-03-08,A,101\n"
 
@@ -48,3 +48,14 @@ def test_pipe_or_missing_file_never_matches(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name in ("pipe", "missing.csv"):
         assert stamp(str(tmp_path / name)) != stamp(str(tmp_path / name))
+
+
+def test_highs_and_lows_are_read_and_stamped_only_for_the_method_that_uses_them(path):
+    path.write_text("Date,High,Low,Close\n2024-03-07,125,75,100\n2024-03-08,150,50,100\n")
+    document = {"books": {"desk": {"positions": {"closes": 1}}}, "history": [str(path)]}
+    plain, other, adaptive = (msgspec.convert(document, Config) for _ in range(3))
+    msgspec.structs.force_setattr(other, "methods", ("ewma",))
+    msgspec.structs.force_setattr(adaptive, "methods", ("ewma", "evt_adaptive"))
+    assert read_history(plain)[0].extremes is None
+    assert read_history(adaptive)[0].extremes.tolist() == [[1.25, 0.75], [1.5, 0.5]]
+    assert history_stamp(plain) == history_stamp(other) != history_stamp(adaptive)
