@@ -256,7 +256,8 @@ class InstrumentModels:
         steps = self.missed_steps(outlook, instruments)
         if self.adaptive:
             finer = finer[known] / outlook.gaps[instruments]
-            adapted = self.adaptive.add(instruments, levelled, finer, steps)
+            sessions = np.zeros(len(finer)) if steps is None else steps
+            adapted = self.adaptive.add_bar(instruments, levelled, outlook, finer, sessions)
             self.windows.set_newest_adapted(instruments, adapted)
         variances = next_variance(rows, levelled, steps)
         table["garch"][instruments] = np.maximum(variances, rows["floor"])
@@ -443,8 +444,8 @@ class InstrumentModels:
         if self.daily:
             every = daily_returns(self.daily.of(instrument), self.table["additive"][instrument])
             older = every[1 : max(len(every) - len(returns), 1)]
-            self.adaptive.add(np.full(len(older), instrument), older)
-        self.windows.adapted[held] = self.adaptive.add(np.full(len(returns), instrument), returns)
+            self.adaptive.add_past(instrument, older)
+        self.windows.adapted[held] = self.adaptive.add_past(instrument, returns)
         self.windows.edits[instrument] += 1
 
     def rebuild(self, instrument: int) -> None:

@@ -55,6 +55,7 @@ class Outlook:
     slots: Ints
     kinds: Ints  # of gap
     resumes: Flags  # it follows a session, or hours of one, with no price
+    minutes: Ints  # into its quarter hour; -1 after a long gap, or where that is not learned
 
 
 class Seasons:
@@ -100,6 +101,7 @@ class Seasons:
             np.zeros(count, np.int64),
             np.zeros(count, np.int64),
             np.zeros(count, np.bool_),
+            np.full(count, -1),
         )
         if self._bar == DAY and consecutive:
             return outlook
@@ -162,6 +164,8 @@ class Seasons:
             kinds = np.where((shut > 0) & (missed <= LONG_GAP), closure, kinds)
         into.gaps[mine], into.kinds[mine] = np.sqrt(bars), kinds
         into.long[mine] = (shut > 0) | (missed > LONG_GAP)
+        if self._learns_slots and self._bar < _SLOT:
+            into.minutes[mine] = np.where(into.long[mine], -1, begin % _SLOT // MINUTE)
 
 
 def _measure_days(

@@ -8,19 +8,24 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.portfolio import Portfolio
+from riskcore.methods import METHODS
 from riskcore.results import BookSnapshot, LimitEvent, LimitState
 from riskcore.times import format_instant
 
 
-def next_state(limit: LimitSettings, value: float, previous: LimitState) -> LimitState:
+def next_state(
+    limit: LimitSettings, value: float, previous: LimitState, method: str | None = None
+) -> LimitState:
     """A state is entered at its threshold, and left only `hysteresis` below it."""
     if math.isnan(value):
         return "unknown"
     used = value / limit.max
-    if used > 1 - (limit.hysteresis if previous == "violated" else 0):
+    band = limit.hysteresis * (METHODS[method].restlessness if method else 1.0)
+    band = min(band, max(limit.hysteresis, limit.warn_at / 2))
+    if used > 1 - (band if previous == "violated" else 0):
         return "violated"
     alerted = previous in ("warning", "violated")
-    return "warning" if used >= limit.warn_at - (limit.hysteresis if alerted else 0) else "ok"
+    return "warning" if used >= limit.warn_at - (band if alerted else 0) else "ok"
 
 
 def record_states(

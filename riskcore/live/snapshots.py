@@ -209,16 +209,18 @@ def _limits(
     results = []
     for name, limit in view.holdings.books[book].limits.items():
         unknown = coverage.is_stale(row) or coverage.lacks_quotes(row)
+        by = None
         if limit.measure in RISK_MEASURES:
             horizon, method, level = view.settings.cell(
                 limit.horizon, limit.method, limit.confidence
             )
             value = float(figures[horizon][limit.measure][method, level])
             unknown |= coverage.lacks_models(row, horizon)
+            by = view.settings.methods[method]
         else:
             value = measures[limit.measure]
         previous = states.get((book, name), "unknown")
-        state = next_state(limit, math.nan if unknown else value, previous)
+        state = next_state(limit, math.nan if unknown else value, previous, by)
         used = finite(value / limit.max)
         results.append(LimitFigure(name, limit.measure, finite(value), limit.max, used, state))
     return results

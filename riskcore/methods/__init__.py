@@ -33,7 +33,7 @@ METHODS: dict[str, Method] = {
     "gev": Method(gev.figures, "costly", filtered=False),
     "monte_carlo": Method(monte_carlo.figures, "costly"),
     "evt_adaptive": Method(
-        evt_adaptive.figures, "scheduled", adaptive=True, scale=evt_adaptive.scale
+        evt_adaptive.figures, "scheduled", adaptive=True, scale=evt_adaptive.scale, restlessness=3.0
     ),
 }
 

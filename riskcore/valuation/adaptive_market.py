@@ -56,6 +56,8 @@ class AdaptiveMarket(Market):
     def _modelled(self) -> Parameters:
         table, count = self._table, len(self.prices)
         volatilities = deviations(self._levels[1], self.bars) * self.bar_scales
+        if self.bars == 1:
+            volatilities *= self._ahead[1]
         return Parameters(table, volatilities, np.zeros(count), np.ones(count))
 
     @cached_property
@@ -67,19 +69,29 @@ class AdaptiveMarket(Market):
         return self._models.table if self._estimates.ready.all() else self._estimated_table()
 
     @cached_property
+    def _sources(self) -> Ints:
+        """Whose filter each instrument goes by."""
+        in_series = self._estimates.in_series
+        return np.where(in_series, self._models.series.of, np.arange(len(in_series)))
+
+    @cached_property
+    def _ahead(self) -> tuple[Floats, Floats]:
+        levels, minutes = self._filters.ahead(self._sources, self._models.outlook)
+        if (members := self._estimates.in_series).any():
+            levels[members] *= self._estimates.fitted[0]["volatility"][members, None]
+        return levels, minutes
+
+    @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
         """[instrument, level]: at the last close, and now."""
-        estimates, models, filters = self._estimates, self._models, self._filters.table
-        closed, counts = filters["levels"].copy(), filters["count"].copy()
-        if len(members := np.flatnonzero(estimates.in_series)):
-            series, scales = models.series.of[members], estimates.fitted[0]["volatility"][members]
-            closed[members], counts[members] = closed[series] * scales[:, None], counts[series]
+        estimates, models, closed = self._estimates, self._models, self._ahead[0]
+        counts = self._filters.table["count"][self._sources]
         now = closed
         if self.running is not None:
             outlook = models.outlook
             sessions = models.missed_steps(outlook, slice(None))
             sessions = np.zeros(len(closed)) if sessions is None else sessions
-            moves = np.nan_to_num(self.running / outlook.seasons)
+            moves = np.nan_to_num(self.running / (outlook.seasons * self._ahead[1]))
             now = raised(closed, counts, moves, sessions, self._filters.leverage)
         if (young := estimates.bar_sources < 0).any():
             for levels, running in ((closed, None), (now, self.running)):
@@ -98,7 +110,7 @@ class AdaptiveMarket(Market):
         estimates, (closed, now) = self._estimates, self._levels
         running, made_up = np.zeros((2, len(now)))
         if self.running is not None:
-            before = deviations(closed) * self._models.outlook.seasons
+            before = deviations(closed) * self._models.outlook.seasons * self._ahead[1]
             residuals = np.nan_to_num(self.running) / np.where(before > 0, before, np.inf)
             running = residuals * self._modelled.volatilities
         if not estimates.ready.all():

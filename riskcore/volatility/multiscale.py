@@ -105,6 +105,11 @@ def raised(
     return after
 
 
+def fade(levels: Floats, rows: Ints) -> None:
+    """Over a night or an outage, the last few bars are forgotten."""
+    levels[rows, 0] = levels[rows, 2]
+
+
 def deviations(levels: Floats, bars: int = 1) -> Floats:
     """[row]: of the return over that many bars, if each has the size that is expected of it."""
     mean = sum(weight * levels[:, k] for k, weight in enumerate(_weights_ahead(bars)))

@@ -95,6 +95,6 @@ def state_changes(records):
         for column, method in enumerate(METHODS):
             state = "ok"
             for value in each.var[:, column, AT_99].tolist():
-                previous, state = state, next_state(limit, value, state)
+                previous, state = state, next_state(limit, value, state, method)
                 changes[method] += state != previous
     return 1000 * np.array([*changes.values()]) / sum(len(each.loss) for each in records)

@@ -120,6 +120,7 @@ class Method:
     filtered: bool = True
     adaptive: bool = False
     scale: Callable[[Scenarios], Floats] | None = None
+    restlessness: float = 1.0  # what a limit's hysteresis is multiplied by, to flap as seldom
 
     def scale_of(self, scenarios: Scenarios) -> Floats:
         if self.scale:
