@@ -21,6 +21,15 @@ def checked_sample(values: ArrayLike, name: str, at_least: int) -> Floats:
     return sample
 
 
+def checked_forecasts(values: ArrayLike, name: str, count: int, *, gaps: bool = False) -> Floats:
+    """A forecast for each of `count` losses, from as many or from one. `gaps` allows NaN."""
+    given = np.asarray(values, np.float64)
+    if given.ndim and given.shape != (count,):
+        raise FitError(f"{name} has shape {given.shape}; give one for each of the {count} losses")
+    each = np.broadcast_to(given, count)
+    return each if gaps else checked_sample(each, name, count)
+
+
 def checked_covariance(values: ArrayLike, size: int) -> Floats:
     """The values as the covariance matrix of `size` exposures. It may be singular."""
     sigma = np.asarray(values, np.float64)

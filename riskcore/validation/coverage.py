@@ -37,9 +37,7 @@ def christoffersen(transitions: Transitions) -> LikelihoodRatio:
     `transitions[previous][current]` counts pairs of consecutive bars, with 1 for a breach.
     2Σ nᵢⱼ ln(nᵢⱼ / expectedᵢⱼ) is χ²(1).
     """
-    table = [[int(count) for count in row] for row in transitions]
-    if [len(row) for row in table] != [2, 2] or min(table[0] + table[1]) < 0:
-        raise ValueError(f"transitions are {table}; give a 2×2 table of counts")
+    table = _checked(transitions)
     total = max(sum(table[0] + table[1]), 1)
     return _one_degree(
         sum(
@@ -57,6 +55,19 @@ def conditional_coverage(
     statistic = kupiec(observations, breaches, confidence).statistic
     statistic += christoffersen(transitions).statistic
     return LikelihoodRatio(statistic, math.exp(-0.5 * statistic))
+
+
+def breach_after_breach(transitions: Transitions) -> float | None:
+    """The share of the periods after a breach that were breaches too: p, if the VaR is right."""
+    calm, again = _checked(transitions)[1]
+    return again / (calm + again) if calm + again else None
+
+
+def _checked(transitions: Transitions) -> list[list[int]]:
+    table = [[int(count) for count in row] for row in transitions]
+    if [len(row) for row in table] != [2, 2] or min(table[0] + table[1]) < 0:
+        raise ValueError(f"transitions are {table}; give a 2×2 table of counts")
+    return table
 
 
 def _log_ratio(count: int, expected: float) -> float:

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcore.arguments import check_confidence, checked_sample
-from riskcore.arrays import Floats
+from riskcore.arguments import checked_forecasts, checked_sample
 from riskcore.errors import FitError
 from riskcore.validation.basel import Zone, traffic_light
 from riskcore.validation.coverage import (
     LikelihoodRatio,
+    breach_after_breach,
     christoffersen,
     conditional_coverage,
     kupiec,
 )
+from riskcore.validation.dynamic import DynamicQuantile, dynamic_quantile
+from riskcore.validation.losses import fz0_loss, quantile_loss
 from riskcore.validation.shortfall import ShortfallTest, shortfall_test
 
 
@@ -28,6 +30,9 @@ class Validation:
     zone: Zone
     quantile_loss: float
     shortfall: ShortfallTest | None  # None without a CVaR
+    dynamic_quantile: DynamicQuantile | None = None  # None with too few breaches
+    breach_after_breach: float | None = None  # None if no period follows a breach
+    fz0_loss: float | None = None  # None without a positive CVaR
 
 
 def validate(
@@ -38,13 +43,13 @@ def validate(
     A breach is a loss strictly beyond its VaR.
     """
     sample = checked_sample(losses, "losses", at_least=1)
-    limits = _forecasts(var, "var", len(sample))
+    limits = checked_forecasts(var, "var", len(sample))
     breached = sample > limits
     count, breaches = len(sample), int(breached.sum())
     transitions = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
     shortfall = None
     if cvar is not None:
-        means = _forecasts(cvar, "cvar", count)
+        means = checked_forecasts(cvar, "cvar", count)
         unusable = (means < limits) | (breached & (means <= 0))
         if unusable.any():
             at = int(unusable.argmax())
@@ -63,19 +68,7 @@ def validate(
         traffic_light(count, breaches, confidence),
         quantile_loss(sample, limits, confidence),
         shortfall,
+        dynamic_quantile(sample, limits, confidence),
+        breach_after_breach(transitions),
+        None if cvar is None else fz0_loss(sample, limits, confidence, cvar=cvar),
     )
-
-
-def quantile_loss(losses: ArrayLike, var: ArrayLike, confidence: float) -> float:
-    """The mean of c(loss − VaR) at breaches and p(VaR − loss) elsewhere. Lower is better."""
-    check_confidence(confidence)
-    sample = checked_sample(losses, "losses", at_least=1)
-    excess = sample - _forecasts(var, "var", len(sample))
-    return float(np.mean((confidence - (excess <= 0)) * excess))
-
-
-def _forecasts(values: ArrayLike, name: str, count: int) -> Floats:
-    given = np.asarray(values, np.float64)
-    if given.ndim and given.shape != (count,):
-        raise FitError(f"{name} has shape {given.shape}; give one for each of the {count} losses")
-    return checked_sample(np.broadcast_to(given, count), name, count)

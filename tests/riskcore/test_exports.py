@@ -23,8 +23,9 @@ PUBLIC = {
     """,
     "riskcore.explanation": "Allocation normal_allocation scenario_allocation",
     "riskcore.validation": """
-        LikelihoodRatio ShortfallTest Validation Zone christoffersen conditional_coverage kupiec
-        quantile_loss shortfall_test shortfall_thresholds traffic_light validate
+        DieboldMariano DynamicQuantile LikelihoodRatio ShortfallTest Validation Zone
+        breach_after_breach christoffersen conditional_coverage diebold_mariano dynamic_quantile
+        fz0_loss kupiec quantile_loss shortfall_test shortfall_thresholds traffic_light validate
     """,
 }
 
