@@ -9,7 +9,9 @@ from typing import TypeVar
 from riskcore.results import Verdict
 
 SIGNIFICANCE = 0.05
+USUAL_LEVEL = 0.99
 
+_Item = TypeVar("_Item")
 _Key = TypeVar("_Key", bound=Hashable)
 
 
@@ -33,9 +35,9 @@ class Standing:
     partial: bool  # another method was judged on more periods
 
 
-def group(verdicts: Iterable[Verdict], key: Callable[[Verdict], _Key]) -> dict[_Key, list[Verdict]]:
+def group(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
     groups = defaultdict(list)
-    for each in verdicts:
+    for each in items:
         groups[key(each)].append(each)
     return dict(groups)
 

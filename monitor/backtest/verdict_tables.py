@@ -17,13 +17,13 @@ PARTIAL_NOTE = "* Judged on fewer periods than another method, so not strictly c
 
 def format_verdicts(verdicts: Sequence[Verdict]) -> str:
     """Each case, the books pooled, and the methods ranked. No figure is ever cut to fit."""
-    cases = _table(
+    cases = format_table(
         ("book", "horizon", "method"),
         (*_COUNTS, "Kupiec p", "indep. p", "zone", "Z2", "q. loss"),
         (_case_row(each) for each in verdicts),
     )
     groups = group(verdicts, lambda each: (each.horizon, each.method, each.confidence))
-    pooled = _table(
+    pooled = format_table(
         ("horizon", "method"),
         POOLED_FIGURES,
         ([*key[:2], *pooled_figures(key[2], each)] for key, each in groups.items()),
@@ -92,12 +92,12 @@ def _ranking(verdicts: Sequence[Verdict]) -> str:
     if not ranked:
         return ""
     rows = ([name, str(place), each.method, *ranking_figures(each)] for name, place, each in ranked)
-    table = _table(("horizon", "rank", "method"), RANKING_FIGURES, rows)
+    table = format_table(("horizon", "rank", "method"), RANKING_FIGURES, rows)
     footnote = f"\n{PARTIAL_NOTE}" if any(each.partial for *_, each in ranked) else ""
     return f"\n\nMethods ranked over all books and levels\n{table}{footnote}"
 
 
-def _table(labels: Sequence[str], figures: Sequence[str], rows: Iterable[list[str]]) -> str:
+def format_table(labels: Sequence[str], figures: Sequence[str], rows: Iterable[list[str]]) -> str:
     """Labels to the left, figures to the right."""
     lines = [[*labels, *figures], *rows]
     for column in range(len(lines[0])):

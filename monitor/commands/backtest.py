@@ -44,6 +44,8 @@ def backtest(
     """Run the engine over price files, and test its forecasts against the losses."""
     import msgspec
 
+    from monitor.backtest.evidence import Evidence
+    from monitor.backtest.evidence_tables import format_evidence
     from monitor.backtest.forecasts import forecast_writer
     from monitor.backtest.run import (
         input_warnings,
@@ -79,23 +81,28 @@ def backtest(
             raise InputError(f"--report and --forecasts both name {report}")
     warnings = list(input_warnings(config, source))
     _warn(warnings)
+    evidence = Evidence(config)
     with open_journal(config) if report else nullcontext() as journal:
         with (
             forecast_writer(forecasts, config) if forecasts else nullcontext() as write_forecasts,
             progress_bar("Backtesting", source.rows) as advance,
         ):
-            listeners = [each for each in (write_forecasts, journal and journal.add) if each]
-            engine = run_backtest(config, source, history, _all_of(listeners), advance, _warn)
-        verdicts = engine.verdicts()
-        results = {"results": verdicts}
-        typer.echo(msgspec.json.encode(results) if as_json else format_verdicts(verdicts))
+            writers = [each for each in (write_forecasts, journal and journal.add) if each]
+            tell = _all_of([evidence.add, *writers])
+            engine = run_backtest(config, source, history, tell, advance, _warn)
+        cases, comparisons = evidence.cases(engine.verdicts()), evidence.comparisons()
+        if as_json:
+            typer.echo(msgspec.json.encode({"results": cases, "comparisons": comparisons}))
+        else:
+            typer.echo(f"{format_verdicts(cases)}\n\n{format_evidence(cases, comparisons)}")
         omissions = list(result_warnings(config, engine))
         _warn(omissions)
         if report and journal:
             write_backtest_report(
                 report,
                 config,
-                verdicts,
+                cases,
+                comparisons,
                 journal,
                 files=files,
                 warnings=warnings + omissions,
@@ -103,12 +110,12 @@ def backtest(
             )
 
 
-def _all_of(listeners: Sequence[Callable[[_Event], None]]) -> Callable[[_Event], None] | None:
+def _all_of(listeners: Sequence[Callable[[_Event], None]]) -> Callable[[_Event], None]:
     def tell(event: _Event) -> None:
         for listener in listeners:
             listener(event)
 
-    return tell if listeners else None
+    return tell
 
 
 def _warn(warnings: Iterable[str]) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from monitor.backtest.evidence import Case, Comparison
+from monitor.backtest.evidence_tables import conclusions
 from monitor.backtest.pooling import SIGNIFICANCE, Pool, Standing, group, pool, rank_methods
 from monitor.backtest.verdict_tables import (
     PARTIAL_NOTE,
@@ -16,6 +18,7 @@ from monitor.backtest.verdict_tables import (
     ranking_figures,
 )
 from monitor.reports.backtest_charts import book_views
+from monitor.reports.backtest_evidence import comparison_section, runs_section
 from monitor.reports.journal import Journal
 from monitor.reports.markup import Html, folded, note, table, tag
 from monitor.reports.page import Views, gallery, write_page
@@ -25,12 +28,14 @@ from riskcore.times import format_instant
 from riskcore.validation import Zone
 
 _OPEN_ROWS = 120  # longer tables start folded
+_RUNS_FIGURES = ("level", "chance of a breach after a breach", "DQ", "DQ p", "FZ0 loss")
 
 
 def write_backtest_report(
     path: Path,
     settings: EngineSettings,
-    verdicts: Sequence[Verdict],
+    verdicts: Sequence[Case],
+    comparisons: Sequence[Comparison],
     journal: Journal,
     *,
     files: Sequence[Path],
@@ -43,7 +48,10 @@ def write_backtest_report(
     sentences = (
         tag("p", sentence)
         for name, cases in horizons.items()
-        for sentence in _summary(name, cases, rankings[name], journal.level)
+        for sentence in (
+            *_summary(name, cases, rankings[name], journal.level),
+            *conclusions([each for each in comparisons if each.horizon == name]),
+        )
     )
     body = [
         note(f"Prices: {', '.join(each.name for each in files)}. {_span(settings, journal)}"),
@@ -56,6 +64,8 @@ def write_backtest_report(
         ),
         tag("h2", "Methods ranked"),
         *_rankings(horizons, rankings, journal.level),
+        *comparison_section(comparisons),
+        *runs_section(verdicts),
         tag("h2", "Losses and breaches"),
         gallery("Book", "Method", _books(settings, journal, fractions)),
         tag("h2", "Tests"),
@@ -120,7 +130,7 @@ def _passes(standing: Standing) -> str:
 
 
 def _rankings(
-    horizons: dict[str, list[Verdict]], rankings: dict[str, list[Standing]], level: float
+    horizons: dict[str, list[Case]], rankings: dict[str, list[Standing]], level: float
 ) -> Iterator[Html]:
     yield note(
         f"Coverage is the share of books and levels whose breach count passes Kupiec's test at "
@@ -157,9 +167,7 @@ def _books(
             yield f"{name} over {horizon.name}", views
 
 
-def _tests(
-    settings: EngineSettings, verdicts: Sequence[Verdict], fractions: bool
-) -> Iterator[Html]:
+def _tests(settings: EngineSettings, verdicts: Sequence[Case], fractions: bool) -> Iterator[Html]:
     yield note(
         f"A p-value under {SIGNIFICANCE} rejects the method, and is marked ✗. Kupiec tests the "
         "number of breaches, independence tests whether they come in runs, and joint tests both. "
@@ -171,7 +179,8 @@ def _tests(
         unit, scale = ("%", 100) if fractions else (settings.books[book].currency, 1)
         figures = ("level", "obs", "breaches", "rate", *tests, f"quantile loss ({unit})")
         rows = table(("horizon", "method"), figures, (_test_row(each, scale) for each in cases))
-        yield folded(book, rows, is_open=place == 0 or len(verdicts) <= _OPEN_ROWS)
+        runs = table(("horizon", "method"), _RUNS_FIGURES, map(_runs_row, cases))
+        yield folded(book, rows, runs, is_open=place == 0 or len(verdicts) <= _OPEN_ROWS)
 
 
 def _test_row(case: Verdict, scale: float) -> list[str]:
@@ -180,15 +189,28 @@ def _test_row(case: Verdict, scale: float) -> list[str]:
         case.horizon,
         case.method,
         *format_counts(case.confidence, case.observations, case.breaches),
-        *(
-            ("✗ " if p is not None and p < SIGNIFICANCE else "") + format_figure(p, ".3f")
-            for p in p_values
-        ),
+        *map(_marked, p_values),
         _zone(case.zone),
         format_figure(case.z2, "+.2f"),
         _zone(case.cvar_zone),
         format_amount(None if case.quantile_loss is None else scale * case.quantile_loss),
     ]
+
+
+def _runs_row(case: Case) -> list[str]:
+    return [
+        case.horizon,
+        case.method,
+        format_level(case.confidence),
+        format_figure(case.breach_after_breach, ".2%"),
+        format_figure(case.dq_statistic, ".1f"),
+        _marked(case.dq_p),
+        format_figure(case.fz0_loss, ".3f"),
+    ]
+
+
+def _marked(p: float | None) -> str:
+    return ("✗ " if p is not None and p < SIGNIFICANCE else "") + format_figure(p, ".3f")
 
 
 def _zone(zone: Zone | None) -> str:

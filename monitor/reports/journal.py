@@ -7,12 +7,12 @@ from typing import IO
 
 import numpy as np
 
+from monitor.backtest.pooling import USUAL_LEVEL
 from monitor.errors import RunError
 from riskcore.records import Records
 from riskcore.results import Judgement
 from riskcore.settings import EngineSettings
 
-_USUAL_LEVEL = 0.99
 _BUFFERED_BYTES = 1 << 24
 
 
@@ -20,7 +20,7 @@ class Journal:
     """Rows go to the file in blocks sorted by book, so reading a book touches no other's."""
 
     def __init__(self, file: IO[bytes], settings: EngineSettings) -> None:
-        self.level = min(settings.confidence, key=lambda level: abs(level - _USUAL_LEVEL))
+        self.level = min(settings.confidence, key=lambda level: abs(level - USUAL_LEVEL))
         self._column = settings.confidence.index(self.level)
         self._horizons = [each.name for each in settings.resolved_horizons]
         self._file = file

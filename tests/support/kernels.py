@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import riskcore
+from monitor.backtest.evidence import Evidence
 from riskcore.pricing import options
-from tests.support.markets import bar_ticks, closes
+from tests.support.markets import bar_ticks, closes, settings_for
 from tests.support.monitor_process import tailwatch, write_prices
 
 _DESK = 'bars = ["1m"]\nhorizons = ["1m", "2m"]\nbooks.desk.positions = { A = 1, B = -2 }'
@@ -36,6 +37,12 @@ def _compile_the_optional_ones():
     riskcore.fit_ewma_decay(returns)
 
 
+def _compile_the_backtests():
+    settings = settings_for({"desk": {"A": 1}})
+    engine = riskcore.RiskEngine(settings, on_judgement=Evidence(settings).add)
+    engine.apply(riskcore.reduce_ticks(bar_ticks(closes(200)), settings.timing))
+
+
 def _compile_the_options():
     put, ones, rows = np.array([[-1.0, 1, 1, 0.05, 0, 1, 0.2]]), np.ones(1), np.zeros(1, np.int64)
     options.implied_volatilities(put, ones, options.option_prices(put, ones))
@@ -49,3 +56,4 @@ if __name__ == "__main__":
         _compile_the_optional_ones()
         _compile_the_options()
         monitor.result()
+        _compile_the_backtests()
