@@ -7,13 +7,15 @@ from statistics import fmean
 from monitor.backtest.evidence import Case, Comparison, Loss
 from monitor.backtest.pooling import SIGNIFICANCE, USUAL_LEVEL, group
 from monitor.backtest.verdict_tables import format_figure, format_level, format_table
+from riskcore.validation.comparison import FEWEST_EXPECTED_BREACHES
 
 LOSS_NAMES: dict[Loss, str] = {"quantile": "quantile loss", "fz0": "FZ0 loss"}
 COMPARISON_FIGURES = ("level", "periods", "difference", "DM p", "better")
 COMPARISON_NOTE = (
-    "A negative difference favours the row's method. A method is better if p is below "
-    f"{SIGNIFICANCE}, as it is\nby chance in about 1 row of 20. There is no test with too few "
-    "periods, or the same forecasts."
+    "A negative difference favours the row's method. One is called better if p is below "
+    f"{SIGNIFICANCE}, which\nequally good methods reach in about 1 row of 20. There is no test "
+    "with fewer than\n"
+    f"{FEWEST_EXPECTED_BREACHES} breaches expected, or if the forecasts are the same."
 )
 
 Table = tuple[Sequence[str], Sequence[str], list[list[str]]]  # labels, figures and rows
