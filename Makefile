@@ -16,7 +16,7 @@ KERNELS := riskcore/__pycache__/kernels-compiled
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: bench deploy-files deploy-secrets demo kernels quick test test-replicated lint
+.PHONY: bench calibration deploy-files deploy-secrets demo kernels quick test test-replicated lint
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/tailwatch demo
@@ -59,6 +59,10 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.firm --symbols 20000 restart
 	$(BIN)/python -m benchmarks.many_books
 	$(BIN)/python -m benchmarks.firm_engine
+	$(BIN)/python -m benchmarks.false_alarms
+
+calibration: kernels
+	@$(BIN)/python -m tests.calibration $(DATA)
 
 # Quix Streams pins libraries of its own, so it has its own environment.
 $(PEERS)/.installed:

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from scipy.special import ndtr
 
+from benchmarks.loads.standard import METHODS
 from riskcore import EngineSettings, RiskEngine
 from riskcore.explanation.attribution import attribute
 from riskcore.times import DAY, format_instant
@@ -36,7 +37,11 @@ def warm_engine(exercise: str) -> RiskEngine:
         for number in range(OPTIONS)
     }
     positions = {symbol: float(random.choice([-300, -100, 100, 200])) for symbol in options}
-    chosen = {"books": {"desk": {"positions": positions}}, "instruments": options}
+    chosen = {
+        "books": {"desk": {"positions": positions}},
+        "instruments": options,
+        "methods": METHODS,
+    }
     engine = RiskEngine(msgspec.convert(chosen, EngineSettings))
     engine.warm_up([bar_ticks(prices, DAY, span=DAY, symbols=symbols)], TODAY)
     return engine

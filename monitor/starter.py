@@ -20,7 +20,7 @@ from riskcore.books.settings import BookSettings
 from riskcore.errors import SettingsError
 from riskcore.products.base.hidden import is_hidden
 from riskcore.products.base.terms import InstrumentSettings
-from riskcore.settings import EngineSettings
+from riskcore.settings import RECOMMENDED_METHODS, EngineSettings
 from riskcore.times import DAY, MINUTE, format_duration
 
 _MOST_POSITIONS = 20
@@ -33,6 +33,7 @@ _TEMPLATE = """\
 
 bars = {bars}
 # horizons = {horizons}
+methods = {methods}  # the first is the headline
 # calendar = "XNYS"  # trading hours; without one, markets are open round the clock
 
 # Past prices, which warm the models up. A file that is also replayed or backtested is left out.
@@ -87,6 +88,7 @@ def starter_config(
     paths = [str(file.resolve()) for file in files]
     text = _TEMPLATE.format(
         bars=_toml(names),
+        methods=_toml(RECOMMENDED_METHODS),
         horizons=_toml([*names, format_duration(10 * bars[-1])]),
         history="\n".join(
             f"    {_toml({'path': p} | settings if settings else p)}," for p in paths

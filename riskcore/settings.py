@@ -22,6 +22,8 @@ from riskcore.products.base.terms import InstrumentSettings
 from riskcore.times import DAY, MINUTE, SECOND, parse_duration
 
 _LONGEST_HORIZON = 1000
+DEFAULT_METHODS = ("evt", "garch", "ewma", "historical")
+RECOMMENDED_METHODS = ("evt_adaptive", *DEFAULT_METHODS)  # for a new configuration
 
 
 class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -81,7 +83,7 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     bars: tuple[str, ...] = ("1d",)
     horizons: tuple[str, ...] = ()
     confidence: tuple[float, ...] = (0.95, 0.975, 0.99, 0.999)
-    methods: tuple[str, ...] = ("evt", "garch", "ewma", "historical")
+    methods: tuple[str, ...] = DEFAULT_METHODS
     calendar: CalendarChoice = None
     instruments: dict[str, InstrumentSettings] = field(default_factory=dict)
     fx: dict[str, str] = field(default_factory=dict)  # the symbol of each pair, such as "EUR/USD"

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import tomli_w
 
-from benchmarks.loads.standard import StandardLoad, as_table
+from benchmarks.loads.standard import METHODS, StandardLoad, as_table
 from riskcore.feed.ticks import Ticks
 from riskcore.settings import EngineSettings
 from riskcore.times import DAY, MINUTE
@@ -31,6 +31,7 @@ class FirmLoad(StandardLoad):
         self.desks = list(books)
         self._document = {
             "bars": ["1m", "1d"],
+            "methods": METHODS,
             "feed": {"max_symbols": max(symbols, 10_000)},
             "books": {FIRM: {"limits": _limits(2e4 * symbols)}, **books},
         }

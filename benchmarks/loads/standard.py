@@ -1,5 +1,6 @@
 """The standard load: 500 simulated symbols, 50 books of 100 positions, 1m and 1d bars."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,14 @@ import polars as pl
 
 from riskcore.arrays import Floats
 from riskcore.feed.ticks import Ticks
+from riskcore.settings import DEFAULT_METHODS
 from riskcore.times import DAY, MINUTE
 
 SYMBOLS = tuple(f"S{number:03}" for number in range(500))
 BOOKS = 50
 POSITIONS = 100
+# HEADLINE=evt_adaptive puts that method before the default ones.
+METHODS = [*filter(None, [os.environ.get("HEADLINE")]), *DEFAULT_METHODS]
 
 _BARS = 1002  # fills a window of 1,000 returns
 _VOLATILITY = {DAY: 0.015, MINUTE: 0.0005}
@@ -34,7 +38,11 @@ class StandardLoad:
 
     def write(self, directory: Path) -> Path:
         """Write a configuration and the history that fills its windows. Return the former."""
-        lines = ['bars = ["1m", "1d"]', 'history = ["days.csv", "minutes.csv"]']
+        lines = [
+            'bars = ["1m", "1d"]',
+            'history = ["days.csv", "minutes.csv"]',
+            f"methods = {METHODS}",
+        ]
         for book, positions in self.books(BOOKS).items():
             legs = (f"{name} = {quantity}" for name, quantity in positions.items())
             lines.append(f"books.{book}.positions = {{ {', '.join(legs)} }}")

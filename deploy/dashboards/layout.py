@@ -35,7 +35,8 @@ def page(uid: str, title: str, rows: Mapping[str, Sequence[Panel]]) -> model.Das
             _variable("book", "tailwatch_book_configured", "$__all").multi(True).include_all(True)
         )
         .with_variable(_variable("horizon", "tailwatch_breaches_total", "1d"))
-        .with_variable(_variable("method", "tailwatch_breaches_total", "evt"))
+        # Where a monitor lacks it, Grafana takes the first in the alphabet: by default, evt.
+        .with_variable(_variable("method", "tailwatch_breaches_total", "evt_adaptive"))
         .with_variable(_variable("confidence", "tailwatch_breaches_total", "0.99"))
     )
     number = 0

@@ -15,7 +15,7 @@ from riskcore.arrays import Floats, Ints
 from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.settings import BookSettings
 from riskcore.feed.ticks import Ticks
-from riskcore.settings import FeedSettings
+from riskcore.settings import RECOMMENDED_METHODS, FeedSettings
 from riskcore.times import DAY, MINUTE, SECOND, format_duration
 
 
@@ -75,6 +75,7 @@ def demo_config() -> Config:
     firm = BookSettings(limits={"daily_cvar": LimitSettings(measure="cvar", max=130_000)})
     return Config(
         books={**desks, "firm": firm},
+        methods=RECOMMENDED_METHODS,
         simulated=True,
         feed=FeedSettings(grace="200ms", stale_after="5s"),
         bars=tuple(format_duration(bar) for bar in reversed(_BARS)),

@@ -16,6 +16,7 @@ from riskcore.products.base.terms import InstrumentSettings
 from riskcore.settings import EngineSettings
 from riskcore.times import MINUTE
 from riskcore.valuation.scenario_kernel import prepare
+from riskcore.volatility.book_filter import most_volatile
 
 _BARS, _OPTION = 100, "A000121C00001000"
 
@@ -65,3 +66,5 @@ def _precompile_for_many(engine: RiskEngine) -> None:
     market.cases(totals, np.ones((1, 1)), shares, rows, np.zeros((4, 1)), factors)
     prepare(one[:0], market.past(one), windows.size, MINUTE, NO_ALIGNMENT)
     windows.make_room(lambda: None)
+    if engine.settings.adaptive:
+        most_volatile(totals[0], totals, *shares.repeat(3, axis=0))

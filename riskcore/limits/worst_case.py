@@ -6,12 +6,12 @@ a reserved hedge frees no headroom: the corner without it is one of those tried.
 fills all or none is one side of the box, as a symbol is.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats
 from riskcore.books.ledger import net
 from riskcore.books.portfolio import Portfolio
 from riskcore.limits.cases import Trades, Wanted
@@ -20,7 +20,7 @@ from riskcore.live.linear_book import Reading
 from riskcore.live.view import LiveView
 from riskcore.records import Records
 from riskcore.valuation.adaptive_market import by_filter
-from riskcore.volatility.book_filter import past_ratios, scale_weights
+from riskcore.volatility.book_filter import most_volatile
 
 Basket = tuple[tuple[str, float], ...]  # symbols and quantities that fill together
 Side = str | Basket
@@ -111,11 +111,14 @@ def _search(
             continue
         rows = losses[1][places] * sizes[:, None]
         columns = (np.add.reduceat(rows, starts) if len(rows) > len(sides) else rows).T
-        origins, slopes = [np.zeros(len(sides)), *corners[:3]], _slopes
-        if reading[1]:  # it is also high for a book that has just lost much, or gained much
-            origins += [np.where(sign * columns[-1] > 0, buys, sells) for sign in (1, -1)]
-            slopes = _adaptive_slopes
-        corners += [_climb(losses[0], columns, box, origin, slopes) for origin in origins]
+        origins = (np.zeros(len(sides)), *corners[:3])
+        climbed = [_climb(losses[0], columns, sells, buys, origin) for origin in origins]
+        corners += climbed
+        if reading[1]:
+            # The book filter follows the last losses, of either sign: no slope leads to its peaks.
+            climbed += [np.where(sign * columns[-1] > 0, buys, sells) for sign in (1, -1)]
+            by_side, distinct_corners = np.ascontiguousarray(columns.T), np.unique(climbed, axis=0)
+            corners += [most_volatile(losses[0], by_side, sells, buys, x) for x in distinct_corners]
     return corners
 
 
@@ -130,39 +133,12 @@ def _losses(
     return losses[: len(legs)].sum(axis=0), losses[len(legs) :]
 
 
-def _climb(
-    base: Floats,
-    columns: Floats,
-    box: tuple[Floats, Floats],
-    corner: Floats,
-    slopes: Callable[[Floats, Floats], Floats],
-) -> Floats:
-    """Move to the corner that the risk's slopes point to, and repeat."""
+def _climb(base: Floats, columns: Floats, sells: Floats, buys: Floats, corner: Floats) -> Floats:
+    """Move to the corner that loses most in the scenarios that are worst so far, and repeat."""
+    count = max(int(len(base) * _WORST_SHARE), 1)
     for _ in range(_CLIMBS):
-        rises = slopes(base + columns @ corner, columns) > 0
-        corner, last = np.where(rises, box[1], box[0]), corner
+        worst = np.argpartition(base + columns @ corner, -count)[-count:]
+        corner, last = np.where(columns[worst].sum(axis=0) > 0, buys, sells), corner
         if (corner == last).all():
             break
     return corner
-
-
-def _worst(losses: Floats) -> Ints:
-    count = max(int(len(losses) * _WORST_SHARE), 1)
-    return np.argpartition(losses, -count)[-count:]
-
-
-def _slopes(losses: Floats, columns: Floats) -> Floats:
-    """[side]: of the sum of the worst losses."""
-    slopes: Floats = columns[_worst(losses)].sum(axis=0)
-    return slopes
-
-
-def _adaptive_slopes(losses: Floats, columns: Floats) -> Floats:
-    """The same once the book filter has scaled them, which also moves with the recent losses."""
-    past = past_ratios(losses[None], np.array([len(losses)]), np.zeros(1))[0]
-    worst, recent = _worst(losses / past), scale_weights(len(losses)) * losses
-    tail = (losses[worst] / past[worst]).sum()
-    slopes: Floats = (columns[worst] / past[worst, None]).sum(axis=0)
-    if losses.any():
-        slopes += tail * (recent / (recent @ losses) - losses / (losses @ losses)) @ columns
-    return slopes

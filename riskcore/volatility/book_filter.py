@@ -6,7 +6,6 @@ Each function takes rows of losses, oldest first, of which row `b` has `counts[b
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +17,7 @@ _QUICK_WEIGHT, _SLOW_WEIGHT = 0.1, 0.4
 _LARGEST = 8.0  # times the mean absolute loss
 # A serial correlation begins to count at so many standard errors, and counts in full at the second.
 _SUGGESTIVE, _CERTAIN = 2.0, 5.0
+_SAMPLED, _RECENT, _SWEEPS = 500, 128, 4
 _FEWEST_SUMS = 25  # that do not overlap
 
 
@@ -71,16 +71,45 @@ def current_scales(
     return scales
 
 
-@lru_cache(maxsize=4)
-def scale_weights(count: int) -> Floats:
-    """[bar]: of each squared loss in today's h², but for the cap."""
-    ages = np.arange(count)[::-1]
-    quick, slow = (
-        (1 - 1 / memory) ** ages.clip(max=20 * memory) / memory for memory in (_QUICK, _SLOW)
-    )
-    usual = (1 - _QUICK_WEIGHT - _SLOW_WEIGHT) / count
-    weights: Floats = usual + _QUICK_WEIGHT * quick + _SLOW_WEIGHT * slow
-    return weights
+@kernel
+def _next_square(losses: Floats) -> float:
+    """Nearly h², in a fraction of the time: old losses are thinned out."""
+    sizes = usual = quick = slow = 0.0
+    sample = losses[:: max(len(losses) // _SAMPLED, 1)]
+    for loss in sample:
+        sizes += abs(loss)
+    cap = (_LARGEST * sizes / len(sample)) ** 2
+    for loss in sample:
+        usual += min(loss * loss, cap) / len(sample)
+    for loss in losses[-_RECENT:]:
+        square = min(loss * loss, cap)
+        quick = (1 - 1 / _QUICK) * quick + square / _QUICK
+        slow = (1 - 1 / _SLOW) * slow + square / _SLOW
+    return (1 - _QUICK_WEIGHT - _SLOW_WEIGHT) * usual + _QUICK_WEIGHT * quick + _SLOW_WEIGHT * slow
+
+
+@kernel
+def most_volatile(
+    base: Floats, sides: Floats, lows: Floats, highs: Floats, start: Floats
+) -> Floats:
+    """How much of each of the `sides` [side, bar] to add to `base`, at its low or its high, so that
+    changing any one would lower h."""
+    corner, losses, tried = start.copy(), base.copy(), np.empty(len(base))
+    for side in range(len(corner)):
+        for bar in range(len(losses)):
+            losses[bar] += corner[side] * sides[side, bar]
+    best, unchanged = _next_square(losses), 0
+    for turn in range(_SWEEPS * len(corner)):
+        side = turn % len(corner)
+        other = lows[side] if corner[side] == highs[side] else highs[side]
+        for bar in range(len(losses)):
+            tried[bar] = losses[bar] + (other - corner[side]) * sides[side, bar]
+        square, unchanged = _next_square(tried), unchanged + 1
+        if square > best:
+            best, corner[side], unchanged, losses, tried = square, other, 0, tried, losses
+        if unchanged == len(corner):
+            break
+    return corner
 
 
 @kernel

@@ -15,7 +15,12 @@ from riskcore.pricing import options
 from tests.support.markets import bar_ticks, closes, settings_for
 from tests.support.monitor_process import tailwatch, write_prices
 
-_DESK = 'bars = ["1m"]\nhorizons = ["1m", "2m"]\nbooks.desk.positions = { A = 1, B = -2 }'
+_DESK = """
+bars = ["1m"]
+horizons = ["1m", "2m"]
+methods = ["evt", "garch", "ewma", "historical", "evt_adaptive"]
+books.desk.positions = { A = 1, B = -2 }
+"""
 
 
 def _compile_the_monitors():

@@ -24,7 +24,8 @@ from tests.support.markets import (
 )
 
 BOOKS = {"mixed": {"A": 10, "B": -7, "C": 3}, "thin": {"C": -5}}
-SETTINGS = settings_for(BOOKS, bars=("1m", "2m"), horizons=("1m", "2m", "3m"))
+METHODS = ("evt", "garch", "ewma", "historical", "evt_adaptive")
+SETTINGS = settings_for(BOOKS, bars=("1m", "2m"), horizons=("1m", "2m", "3m"), methods=METHODS)
 TICKS = disordered_ticks(320)
 few = settings(max_examples=6)
 
@@ -92,7 +93,9 @@ def test_restarts_from_stored_state_change_nothing(cuts):
 
 
 def test_other_books_change_nothing():
-    alone = settings_for({"thin": BOOKS["thin"]}, bars=SETTINGS.bars, horizons=SETTINGS.horizons)
+    alone = settings_for(
+        {"thin": BOOKS["thin"]}, bars=SETTINGS.bars, horizons=SETTINGS.horizons, methods=METHODS
+    )
     assert Run(alone).feed(TICKS).finish().of("thin") == whole().of("thin")
 
 

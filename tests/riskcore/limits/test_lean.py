@@ -78,6 +78,7 @@ def _question(firm):
         {"missing": 0},
         {"unpriced": True},
         {"missing": 0.6},
+        {"methods": ("evt_adaptive", "garch", "ewma", "historical")},
         {"model": {"mean": "ar1", "volatility": "gjr"}},
         {
             "methods": ("evt", "fhs", "normal", "gpd", "delta_gamma"),
