@@ -24,11 +24,12 @@ class DataSet:
     settings: dict = field(default_factory=dict)
     select: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     books: Callable[[list[str]], dict] | None = None
+    as_history: bool = False  # each day comes as history, with its highs and lows
 
     def read(self, data):
         paths = [data / name for name in self.files]
         if not self.select:
-            return read_ticks(paths)
+            return read_ticks(paths, extremes=self.as_history)
         with tempfile.TemporaryDirectory() as directory:
             self.select(pd.read_csv(paths[0])).to_csv(
                 path := Path(directory) / "p.csv", index=False
@@ -125,6 +126,12 @@ DATA_SETS = (
         OTHER,
         _QUARTER_HOURS,
         {"bars": ["15m", "1d"], "horizons": ["1d"], **_SPLITS},
+    ),
+    DataSet(
+        "16 US stocks with highs and lows",
+        OTHER,
+        ("daily/us_16_stocks_ohlc.csv.gz",),
+        as_history=True,
     ),
     DataSet("20 US stocks, 10d", OTHER, _TWENTY, {"horizons": ["10d"]}),
     DataSet(

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import msgspec
 import numpy as np
 
 from monitor.backtest.run import run_backtest
 from monitor.config import Config
-from riskcore import LimitSettings
+from riskcore import LimitSettings, RiskEngine
 from riskcore.live.limit_states import next_state
+from riskcore.results import Judgement
 from riskcore.validation import kupiec
 from tests.calibration.data_sets import usual_books
+from tests.support.markets import LATER
 
 METHODS, LEVELS = ("evt", "evt_adaptive"), (0.95, 0.975, 0.99, 0.999)
 AT_99 = LEVELS.index(0.99)
@@ -43,8 +46,11 @@ def backtest(data_set, data):
         "methods": METHODS,
         "confidence": LEVELS,
     }
-    judged = []
-    run_backtest(msgspec.convert(settings, Config), source, on_judgement=judged.append)
+    config, judged = msgspec.convert(settings, Config), []
+    if data_set.as_history:
+        judged = [*_day_by_day(config, *source.by_span())]
+    else:
+        run_backtest(config, source, on_judgement=judged.append)
     owners, var, loss = (
         np.concatenate([getattr(each, name) for each in judged])
         for name in ("books", "var", "loss")
@@ -52,6 +58,24 @@ def backtest(data_set, data):
     known = ~np.isnan(var).any(axis=(1, 2))
     rows = {name: known & (owners == number) for number, name in enumerate(books)}
     return {name: Record(var[mine], loss[mine]) for name, mine in rows.items() if mine.any()}
+
+
+def _day_by_day(config, ticks):
+    """As a monitor that is started each evening on a newer history. The engine judges no history."""
+    engine, books = RiskEngine(config), np.arange(len(config.books))
+    weights = np.array(
+        [[b.positions.get(s, 0) for s in ticks.symbols] for b in config.books.values()]
+    )
+    starts = np.flatnonzero(np.diff(ticks.times, prepend=0, append=0)).tolist()
+    var, before = None, np.full(len(ticks.symbols), np.nan)
+    for start, stop in pairwise(starts):
+        day, closes = ticks[start:stop], before.copy()
+        closes[day.codes] = day.prices
+        if var is not None:
+            losses = -weights @ np.nan_to_num(closes / before - 1)
+            yield Judgement(int(day.times[0]), "1d", books, var, var, losses)
+        engine.warm_up([day], LATER)
+        var, before = engine.view().periods[0].forecasts["var"].copy(), closes
 
 
 def breach_rates(records):
