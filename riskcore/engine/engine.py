@@ -243,7 +243,7 @@ class RiskEngine:
 
         `give_way` is called between stages. It may ask the engine questions, but give it no input.
         """
-        view = self.recent_view(now).at(now, give_way)
+        view = (self.recent_view(now) if now else self.view(now)).at(now, give_way)
         snapshots = book_snapshots(view, books, self.limit_states, give_way or (lambda: None))
         return snapshots, record_states(snapshots, self.limit_states, now)
 

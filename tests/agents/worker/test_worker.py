@@ -84,6 +84,7 @@ async def test_the_log_is_trimmed_only_behind_a_stored_checkpoint(
         client.xadd(keys.TICKS, {"data": pack_ticks(TICKS[200:])})
 
     async with local_worker(SETTINGS, redis_server.url) as worker:
+        await worker.shards.saver.save()  # or the one that follows the start comes at any time
         await send(worker, TICKS[:100])
         await send(worker, TICKS[100:200])
         with monkeypatch.context() as patch:

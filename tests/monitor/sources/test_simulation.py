@@ -60,6 +60,6 @@ def test_demo_starts_warm_and_breaches_daily_var_in_its_first_minute(seed):
     breached = {}
     for now in range(NOW, NOW + MINUTE // 2, SECOND // 4):
         for event in engine.apply(reduce_ticks(market.ticks(now), config.timing)):
-            if (event.horizon, event.method, event.confidence) == ("1d", "evt", 0.99):
+            if (event.horizon, event.method, event.confidence) == ("1d", "evt_adaptive", 0.99):
                 breached.setdefault(event.book, now - NOW)
     assert min(breached["growth"], breached["income"]) > 25 * SECOND

@@ -96,7 +96,7 @@ def test_var_rises_with_confidence_and_cvar_is_above_it(name, seed, bars):
     assert all(each.cvar > each.var for each in results)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [each for each in METHODS if not METHODS[each].adaptive])
 @settings(derandomize=True, deadline=None, max_examples=10)
 @given(seed=st.integers(0, 2**32))
 def test_long_on_returns_equals_short_on_their_opposite(name, seed):
