@@ -61,7 +61,7 @@ def backtest(data_set, data):
 
 
 def _day_by_day(config, ticks):
-    """As a monitor that is started each evening on a newer history. The engine judges no history."""
+    """As a monitor that starts each evening on a newer history, which the engine never judges."""
     engine, books = RiskEngine(config), np.arange(len(config.books))
     weights = np.array(
         [[b.positions.get(s, 0) for s in ticks.symbols] for b in config.books.values()]

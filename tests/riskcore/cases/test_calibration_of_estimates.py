@@ -12,6 +12,7 @@ from tests.riskcore.cases.desk import history_of, table
 from tests.support.markets import figure
 
 LENGTHS = (5, 30, 120)
+METHOD = os.environ.get("HEADLINE", "evt")
 EVERY = int(os.environ.get("CUT_EVERY", "189"))  # days from one cut to the next
 
 
@@ -36,7 +37,7 @@ def breaches(closes, every):
                 "positions": positions,
                 "constant_value": True,
             }
-    chosen = {"books": books, "instruments": instruments, "methods": ["evt"], "confidence": [0.99]}
+    chosen = {"books": books, "instruments": instruments, "methods": [METHOD], "confidence": [0.99]}
     settings, returns = msgspec.convert(chosen, EngineSettings), closes.pct_change()
     known = RiskEngine(msgspec.structs.replace(settings, books={}))
     for day in range(1000, len(closes) - 1, every):
@@ -50,7 +51,7 @@ def breaches(closes, every):
             kind, bars, *_ = snapshot.book.split("/")
             held = books[snapshot.book]["positions"].items()
             loss = -sum(amount * moves[symbol.partition(":")[0]] for symbol, amount in held)
-            found.setdefault((int(bars), kind), []).append(loss > figure(snapshot).var)
+            found.setdefault((int(bars), kind), []).append(loss > figure(snapshot, METHOD).var)
     return found
 
 

@@ -1,6 +1,7 @@
 """`python -m tests.riskcore.products.calibration DATA` prints the manual's breach rates for
 options and futures. Each position is traded and judged by the engine, as it would be live."""
 
+import os
 import sys
 from itertools import pairwise
 from pathlib import Path
@@ -16,6 +17,7 @@ from riskcore.validation import kupiec
 from tests.riskcore.cases.desk import history_of, table
 from tests.support.markets import LATER, Run
 
+METHOD = os.environ.get("HEADLINE", "evt")
 LEVELS = (0.95, 0.99)
 # Each leg's right and strike over the spot; and whether its delta is hedged.
 STRATEGIES = {
@@ -46,7 +48,7 @@ def option_breaches(closes, dates, days, volatility, **underlying):
     """
     terms, legs = {"SPX": underlying}, {leg for each, _ in STRATEGIES.values() for leg in each}
     books = {f"{side} {name}": {} for name in STRATEGIES for side in ("long", "short")}
-    chosen = {"books": books, "methods": ["evt"], "confidence": LEVELS, "instruments": terms}
+    chosen = {"books": books, "methods": [METHOD], "confidence": LEVELS, "instruments": terms}
     run = Run(msgspec.convert(chosen, EngineSettings))
     run.engine.warm_up(history_of(closes[: dates[0]]), LATER)
     breached = []
@@ -115,7 +117,7 @@ def rolled(data, series):
     chosen = {
         "books": {"long": {}, "short": {}},
         "instruments": {each: {"kind": "future", "series": series} for each in rows.symbol},
-        "methods": ["evt"],
+        "methods": [METHOD],
         "confidence": [0.99],
     }
     run, held, rolls = Run(msgspec.convert(chosen, EngineSettings)), None, set()
