@@ -35,11 +35,13 @@ from riskcore.factors.ragged import Ragged, handed_over
 from riskcore.factors.refits import RefitRunner
 from riskcore.feed.frames import Frame
 from riskcore.feed.ticks import Ticks
+from riskcore.live.limit_states import carried_over
 from riskcore.records import State
 from riskcore.results import Event, Tally
 from riskcore.settings import EngineSettings
 from riskcore.times import FOREVER
 
+_SHAPING = ("model", "bars", "adaptive")  # the settings that the stored windows' form depends on
 _log = logging.getLogger(__name__)
 _KEPT_EVENTS = STREAM_LENGTH // 2
 _KEPT_FILLS = 1000
@@ -122,9 +124,11 @@ class Replica:
         before = self.engine
         with self._failing_for_good():
             self._build(settings, before.state_with(handed_over))
-        self._engine.limit_states = before.limit_states
+        self._engine.limit_states = carried_over(
+            before.limit_states, before.settings.books, settings.books
+        )
         self._note_holdings(_after(self.position))
-        if settings.model != before.settings.model or settings.bars != before.settings.bars:
+        if any(getattr(settings, each) != getattr(before.settings, each) for each in _SHAPING):
             self.bases = Bases()
 
     def widen(self, settings: EngineSettings) -> None:

@@ -6,7 +6,7 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from riskcore.arrays import Flags, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.legs import factors_of
 from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
@@ -16,11 +16,12 @@ from riskcore.engine.last_reading import LastReading
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors import history
-from riskcore.factors.closes import merge_closes, same_closes
-from riskcore.factors.finer import DayRanges
+from riskcore.factors.closes import daily_returns, merge_closes, same_closes
+from riskcore.factors.finer_history import FinerHistory
 from riskcore.factors.marks import blank_marks, update_marks
+from riskcore.factors.models import InstrumentModels
 from riskcore.factors.past_prices import PastPrices
-from riskcore.factors.rewriting import replay
+from riskcore.factors.rewriting import kept_sizes, replay
 from riskcore.factors.screening import Screening, screen_history
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
@@ -108,17 +109,13 @@ class CatchUp:
         )
         before, closed = self._parts.live_marks(), watermarks.closed
         touched = {bar: np.zeros(len(changed), np.bool_) for bar in instruments.models}
-        ranges = DayRanges(files)
-        for bar, models in instruments.models.items():
+        finer = FinerHistory(files)
+        for bar, models in sorted(instruments.models.items()):  # shorter bars tell of daily ones
             if models.daily:
-                touched[bar] |= self._mend(
-                    history.daily_closes(files, changed & ~np.isnan(models.table["close"])),
-                    reached,
-                    ranges,
-                )
-            touched[bar] |= history.warm_models(models, files, closed, changed, ranges)
-        if (daily := instruments.models.get(DAY)) and daily.adaptive:
-            daily.adaptive.day_sums.interrupt(np.flatnonzero(np.any([*touched.values()], axis=0)))
+                given = history.daily_closes(files, changed & ~np.isnan(models.table["close"]))
+                touched[bar] |= self._mend(given, reached, finer)
+            touched[bar] |= history.warm_models(models, files, closed, changed, finer)
+        self._resume_day_sums(finer, touched)
         closes = self._mark(files, changed, reached)
         if first_start:
             self._adjustments.opening_day = max(int(rows.days.max()) for rows in files)
@@ -148,13 +145,13 @@ class CatchUp:
                 watermarks.close_input(time, bool(daily[first + counted[first:].argmax()]), now)
 
     def _mend(
-        self, given: Iterable[tuple[int, Records]], reached: Ints, ranges: DayRanges
+        self, given: Iterable[tuple[int, Records]], reached: Ints, finer: FinerHistory
     ) -> Flags:
         """Build again the daily models whose closed bars the history has other closes for.
 
         `reached` is the day on which each instrument's history used to end.
         """
-        models, series = self._instruments.models[DAY], {}
+        models, series, sizes = self._instruments.models[DAY], {}, dict[int, Floats]()
         assert models.daily is not None
         for instrument, closes in given:
             row, held = models.table[instrument], models.daily.of(instrument)
@@ -166,11 +163,24 @@ class CatchUp:
                     held[~(deleted & held["filed"])], closes, bool(row["additive"])
                 )
                 merged = self._corrections.overrule(instrument, merged)
-                if not same_closes(held, merged, whole=len(held) > row["bars"]):
+                same = same_closes(held, merged, whole=len(held) > row["bars"])
+                if models.adaptive:
+                    own = _finer_sizes(models, instrument, merged, closes["day"], finer)
+                    same = same and _same_sizes(models.daily.sizes_of(instrument), own)
+                    sizes |= {} if same else {instrument: own}
+                if not same:
                     series[instrument] = merged
         if series:
-            replay(models, series, ranges)
+            replay(models, series, sizes)
         return np.isin(np.arange(len(models.table)), list(series))
+
+    def _resume_day_sums(self, finer: FinerHistory, touched: dict[int, Flags]) -> None:
+        for bar, models in self._instruments.models.items():
+            if (daily := models.feeds) and daily.adaptive:
+                sums, given = daily.adaptive.day_sums, np.flatnonzero(touched[bar])
+                sums.interrupt(np.flatnonzero(touched[DAY] | touched[bar]))
+                closed_days = np.maximum(daily.table["closed_at"][given] // DAY - 1, 0)
+                finer.hand_over(sums, given, closed_days)
 
     def _mark(
         self, files: Sequence[PastPrices], changed: Flags, reached: Ints
@@ -237,6 +247,24 @@ class CatchUp:
             suspects.add(jumps[-1:])
         self._findings = [(since, day, msgspec.to_builtins(event)) for since, day, event in found]
         return [event for *_, event in found]
+
+
+def _finer_sizes(
+    models: InstrumentModels, instrument: int, closes: Records, filed: Ints, finer: FinerHistory
+) -> Floats:
+    """The history's come first. A range that it no longer has for a `filed` day is dropped."""
+    count, additive = len(closes), bool(models.table["additive"][instrument])
+    kept, returns = kept_sizes(models, instrument, closes), daily_returns(closes, additive)
+    given = finer.sizes(
+        np.full(count, instrument), closes["day"], returns, np.full(count, additive)
+    )
+    filed_ranges = (kept < 0) & np.isin(closes["day"], filed)
+    return np.where((given != 0) | filed_ranges, given, kept)
+
+
+def _same_sizes(held: Floats, given: Floats) -> bool:
+    count = min(len(held), len(given)) - 1
+    return count < 1 or np.allclose(held[-count:], given[-count:], rtol=1e-4, atol=0)
 
 
 def _confirmed(suspect: Suspect, corrected: Iterable[tuple[str, int]]) -> bool:

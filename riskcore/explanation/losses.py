@@ -52,7 +52,7 @@ class PositionLosses:
     def _book_weights(self) -> Floats:
         losses, counts = self.filtered.sum(axis=0)[None], np.array([len(self.factors.ends)])
         running, inert = self.recency(lambda each: each.sum(axis=0, keepdims=True))
-        today = current_scales(losses, counts, running, inert, False)[1]
+        today = current_scales(losses, counts, running, inert, 1)[1]
         weights: Floats = today / past_ratios(losses, counts, inert)[0]
         return weights
 

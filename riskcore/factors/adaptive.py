@@ -84,7 +84,7 @@ class AdaptiveFilters:
         return {
             "table": store(self.table),
             "trailing": store(self.trailing),
-            "day_sums": self.day_sums.state(),
+            "day_sums": self.day_sums.sums.copy(),
             "minutes": store(self._minutes),
             "finer": self._finer,
         }
@@ -93,7 +93,7 @@ class AdaptiveFilters:
         self.table, self.trailing = (restore(state[n], FILTER) for n in ("table", "trailing"))
         self._minutes = restore(state["minutes"], MINUTE_SUMS)
         if state["finer"] == self._finer:
-            self.day_sums.restore(state["day_sums"])
+            self.day_sums.sums = state["day_sums"].copy()
         elif self._daily:  # bars of another size have another scale
             for name in ("days", "moves", "sizes"):
                 self.table[name][:, 0] = 0.0

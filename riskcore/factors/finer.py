@@ -8,20 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
-from riskcore.factors.past_prices import PastPrices
-from riskcore.records import State, blank, restore, store
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.times import DAY, MINUTE
 
-_SUMS = np.dtype(
-    [
-        ("whole", "?"),  # they have been added up since the last daily close
-        ("moves", "f8"),
-        ("scales", "f8"),
-        ("squared_scales", "f8"),
-    ]
-)
-_DAYS = 2**20  # more than lie between any two dates
 _SAME_RETURN = 0.1  # of the day's size
 
 
@@ -31,66 +20,38 @@ def finer_bar(bars: Sequence[int]) -> int | None:
     return min((bar for bar in shorter if bar >= MINUTE), default=max(shorter, default=None))
 
 
+def size_of_bars(sums: Floats) -> Floats:
+    moves, scales, squares = sums.T
+    return np.where(moves > 0, moves * np.sqrt(squares) / np.where(scales > 0, scales, 1.0), 0.0)
+
+
 class DaySums:
-    """Each instrument's shorter bars, of the day that is open."""
+    """Each instrument's shorter bars, of the day that is open.
+
+    `sums` has [instrument, 3]: those of the absolute returns, of their expected sizes, and of the
+    squares of these. The first is NaN unless all the bars since the last daily close are in it.
+    """
 
     def __init__(self) -> None:
-        self._table = blank(0, _SUMS)
+        self.sums: Floats = np.zeros((0, 3))
 
     def grow(self, count: int) -> None:
-        self._table = np.concatenate([self._table, blank(count - len(self._table), _SUMS)])
+        self.sums = np.concatenate(
+            [self.sums, np.tile([np.nan, 0, 0], (count - len(self.sums), 1))]
+        )
 
-    def add(self, instruments: Ints, returns: Floats, scales: Floats) -> None:
-        """`scales` are the bars' expected sizes, which make up for gaps and the time of day."""
-        self._table["moves"][instruments] += np.abs(returns)
-        self._table["scales"][instruments] += scales
-        self._table["squared_scales"][instruments] += scales**2
+    def start(self, instruments: Ints, sums: Floats, whole: Flags) -> None:
+        self.sums[instruments] = sums
+        self.interrupt(instruments[~whole])
 
     def interrupt(self, instruments: Ints | int) -> None:
-        self._table["whole"][instruments] = False
+        self.sums[instruments, 0] = np.nan
 
     def take(self, instruments: Ints) -> Floats:
         """Their sizes, as the day closes."""
-        sums = self._table[instruments]
-        self._table[instruments] = blank(1, _SUMS, whole=True)
-        usable = sums["whole"] & (sums["moves"] > 0)
-        sizes = (
-            sums["moves"] * np.sqrt(sums["squared_scales"]) / np.where(usable, sums["scales"], 1)
-        )
-        return np.where(usable, sizes, 0.0)
-
-    def state(self) -> State:
-        return store(self._table)
-
-    def restore(self, state: State) -> None:
-        self._table = restore(state, _SUMS)
-
-
-class DayRanges:
-    """The highs and lows in a history, by instrument and day."""
-
-    def __init__(self, parts: Sequence[PastPrices] = ()) -> None:
-        keys, extremes = [np.zeros(0, np.int64)], [np.zeros((0, 2), np.float32)]
-        for rows in parts:
-            if rows.extremes is not None:
-                known = rows.daily(slice(None)) & ~np.isnan(rows.extremes).any(axis=1)
-                keys.append(rows.instruments[known].astype(np.int64) * _DAYS + rows.days[known])
-                extremes.append(rows.extremes[known])
-        order = (joined := np.concatenate(keys)).argsort(kind="stable")
-        self._keys, self._extremes = joined[order], np.concatenate(extremes)[order]
-
-    def __len__(self) -> int:
-        return len(self._keys)
-
-    def sizes(self, instruments: Ints | int, days: Ints | int, returns: Floats) -> Floats:
-        """Half the true range, which takes the close before in."""
-        if not len(self._keys):
-            return np.zeros(len(returns))
-        keys = np.asarray(instruments, np.int64) * _DAYS + days
-        at = self._keys.searchsorted(keys, "right") - 1
-        high, low = self._extremes[at].T * (1 + returns)
-        known = (self._keys[at] == keys) & ~np.isnan(returns)
-        return np.where(known, (np.minimum(low, 1) - np.maximum(high, 1)) / 2, 0.0)
+        sizes = size_of_bars(self.sums[instruments])
+        self.sums[instruments] = 0.0
+        return sizes
 
 
 def still_true(old: tuple[Ints, Floats, Floats], days: Ints, returns: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.closes import CLOSE
-from riskcore.factors.finer import DayRanges
+from riskcore.factors.finer_history import FinerHistory
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.model_rows import bar_returns
 from riskcore.factors.models import InstrumentModels
@@ -44,6 +44,8 @@ def digests(parts: Sequence[PastPrices], count: int, now: int) -> Ints:
     for rows in parts:
         for at in rows.slices():
             mixed = (rows.times[at] ^ rows.prices[at].view(np.int64)) * 0x2545F4914F6CDD1D
+            if rows.extremes is not None:
+                mixed ^= np.ascontiguousarray(np.nan_to_num(rows.extremes[at])).view(np.int64)[:, 0]
             mixed = (mixed ^ (mixed >> 29)) * 0x632BE59BD9B4E019
             np.add.at(sums, rows.instruments[at], np.where(rows.times[at] <= now, mixed, 0))
     return sums
@@ -62,7 +64,7 @@ def warm_models(
     parts: Sequence[PastPrices],
     closed: int,
     changed: Flags,
-    ranges: DayRanges,
+    finer: FinerHistory,
 ) -> Flags:
     """Give each model the bars that it lacks. Return which took any.
 
@@ -85,6 +87,9 @@ def warm_models(
         anew |= changed & covered
     models.forget(np.flatnonzero(anew))
     wanted, taken = anew | changed, np.zeros(len(table), np.bool_)
+    if (daily := models.feeds) and daily.adaptive and daily.open_until is not None:
+        going_on = np.flatnonzero(changed & ~anew & daily.table["traded"])
+        finer.add(going_on, daily.current_bar // DAY - 1, daily.adaptive.day_sums.sums[going_on])
     with models.rewriting():
         for rows in _in_bars(parts, wanted, models.bar, models.bar):
             owners = rows["instrument"]
@@ -92,8 +97,11 @@ def warm_models(
             for end, bar in split_steps(rows if newer.all() else rows.compress(newer)):
                 if models.closing_time(end) <= closed:
                     whole_days = bool(bar["span"].max() >= DAY)
-                    finer = _range_sizes(models, bar, ranges)
-                    models.add_closes(end, bar["instrument"], bar["close"], whole_days, finer)
+                    if models.feeds:
+                        sums = models.bar_sums(end, bar["instrument"], bar["close"])
+                        finer.add(bar["instrument"], bar["day"], sums)
+                    sizes = _day_sizes(models, bar, finer)
+                    models.add_closes(end, bar["instrument"], bar["close"], whole_days, sizes)
                 else:
                     bar = bar.compress(~table["traded"][bar["instrument"]])
                     models.observe(end, bar)
@@ -101,12 +109,12 @@ def warm_models(
     return taken
 
 
-def _range_sizes(models: InstrumentModels, bar: Records, ranges: DayRanges) -> Floats | None:
-    if not (models.daily and ranges):
+def _day_sizes(models: InstrumentModels, bar: Records, finer: FinerHistory) -> Floats | None:
+    if not (models.daily and finer):
         return None
     rows = models.table.take(bar["instrument"])
     returns = bar_returns(rows["close"], bar["close"], rows["additive"])
-    return np.where(rows["additive"], 0.0, ranges.sizes(bar["instrument"], bar["day"], returns))
+    return finer.sizes(bar["instrument"], bar["day"], returns, rows["additive"])
 
 
 def daily_rows(parts: Sequence[PastPrices], wanted: Flags, schedule: Schedule) -> Iterator[Records]:

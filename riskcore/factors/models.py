@@ -164,8 +164,10 @@ class InstrumentModels:
         """Close the open bar and update the models. Return which instruments had traded in it."""
         table, traded = self.table, self.table["traded"].copy()
         instruments, closes, finer = np.flatnonzero(traded), table["latest"][traded], None
-        if self.feeds:
-            self._feed(self.feeds, instruments)
+        if self.feeds and self.feeds.adaptive:
+            today = np.isnan(self.feeds.table["upcoming"][instruments])  # and not on a later day
+            sums = self.bar_sums(self.current_bar, instruments[today], closes[today])
+            self.feeds.adaptive.day_sums.sums[instruments[today]] += sums
         if self.adaptive and self.daily:
             finer = self.adaptive.day_sums.take(instruments)
         self._give_way = give_way
@@ -425,14 +427,12 @@ class InstrumentModels:
             self._outlook = key, self._seasons.outlook(end, *past, whole_days)
         return self._outlook[1]
 
-    def _feed(self, daily: "InstrumentModels", instruments: Ints) -> None:
-        """The bar that is closing, but for those that are on a later day than the one open."""
-        assert daily.adaptive is not None
-        rows, outlook = self.table.take(instruments), self.outlook
-        returns = bar_returns(rows["close"], rows["latest"], rows["additive"])
-        kept = ~np.isnan(returns) & np.isnan(daily.table["upcoming"][instruments])
-        scales = (outlook.gaps * outlook.seasons)[instruments]
-        daily.adaptive.day_sums.add(instruments[kept], returns[kept], scales[kept])
+    def bar_sums(self, end: int, instruments: Ints, closes: Floats) -> Floats:
+        """What a bar that is about to close adds to its day's sums."""
+        table, outlook = self.table, self._outlook_for(end, True)
+        returns = bar_returns(table["close"][instruments], closes, table["additive"][instruments])
+        scales = outlook.gaps[instruments] * outlook.seasons[instruments]
+        return np.column_stack([np.abs(returns), scales, scales**2])
 
     def adapt_anew(self, instrument: int) -> None:
         """Run its adaptive filter over what is kept of its past."""

@@ -6,13 +6,11 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.factors.closes import CLOSE, daily_returns
-from riskcore.factors.finer import DayRanges, still_true
+from riskcore.factors.finer import still_true
 from riskcore.factors.models import InstrumentModels
 from riskcore.markets.actions import CorporateAction
 from riskcore.records import Records
 from riskcore.times import DAY, FOREVER
-
-_NO_RANGES = DayRanges()
 
 
 def rebase(
@@ -62,9 +60,14 @@ def erase_outliers(models: InstrumentModels, instrument: int, bars: slice) -> No
 
 
 def replay(
-    models: InstrumentModels, series: Mapping[int, Records], ranges: DayRanges = _NO_RANGES
+    models: InstrumentModels,
+    series: Mapping[int, Records],
+    given: Mapping[int, Floats] | None = None,
 ) -> None:
-    """Build daily models again from other closes, as if they had always been those."""
+    """Build daily models again from other closes, as if they had always been those.
+
+    `given` has their days' sizes by finer data, in the place of those that are kept.
+    """
     assert models.daily is not None
     numbers, skipped, parts = np.array(list(series), np.int64), [], []
     sizes, filters = [], {}
@@ -77,7 +80,8 @@ def replay(
         skipped.append(lost + more)
         parts.append(closes[more:])
         if models.adaptive:
-            sizes.append((own := _finer_sizes(models, instrument, closes, ranges))[more:])
+            own = given[instrument] if given else kept_sizes(models, instrument, closes)
+            sizes.append(own[more:])
             if lost:
                 filters[instrument] = _filter_before(models, instrument, closes[: more + 1], own)
     owners = numbers.repeat([len(each) for each in parts])
@@ -97,17 +101,12 @@ def replay(
     models.table["refit_at"][numbers] += skipped
 
 
-def _finer_sizes(
-    models: InstrumentModels, instrument: int, closes: Records, ranges: DayRanges
-) -> Floats:
-    """For each close: by the bars that the monitor saw, or else by the history's range."""
+def kept_sizes(models: InstrumentModels, instrument: int, closes: Records) -> Floats:
+    """For each of these closes, the size by finer data that it has now, if that still holds."""
     assert models.daily is not None
     held, additive = models.daily.of(instrument), bool(models.table["additive"][instrument])
     old = held["day"], daily_returns(held, additive), models.daily.sizes_of(instrument)
-    returns = daily_returns(closes, additive)
-    kept = still_true(old, closes["day"], returns)
-    given = ranges.sizes(instrument, closes["day"], returns) * (not additive)
-    return np.where((kept > 0) | (given == 0), kept, given)
+    return still_true(old, closes["day"], daily_returns(closes, additive))
 
 
 def _filter_before(

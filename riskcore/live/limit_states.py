@@ -1,13 +1,14 @@
 """Each limit's figure, and a state that does not flap."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.portfolio import Portfolio
+from riskcore.books.settings import BookSettings
 from riskcore.methods import METHODS
 from riskcore.results import BookSnapshot, LimitEvent, LimitState
 from riskcore.times import format_instant
@@ -26,6 +27,22 @@ def next_state(
         return "violated"
     alerted = previous in ("warning", "violated")
     return "warning" if used >= limit.warn_at - (band if alerted else 0) else "ok"
+
+
+def carried_over(
+    states: Mapping[tuple[str, str], LimitState],
+    before: Mapping[str, BookSettings],
+    after: Mapping[str, BookSettings],
+) -> dict[tuple[str, str], LimitState]:
+    """A limit whose maximum was raised is judged afresh, or hysteresis would hold it to the old."""
+
+    def raised(book: str, name: str) -> bool:
+        old, new = (
+            each[book].limits.get(name) if book in each else None for each in (before, after)
+        )
+        return bool(old and new and new.max > old.max)
+
+    return {key: state for key, state in states.items() if state == "ok" or not raised(*key)}
 
 
 def record_states(

@@ -40,7 +40,7 @@ def weights(scenarios: Scenarios) -> Floats:
 def _scales(scenarios: Scenarios) -> tuple[Floats, Floats]:
     counts, bars = scenarios.counts, scenarios.bars
     running, inert = scenarios.running_loss, scenarios.inert_variance
-    usual, ratios = current_scales(scenarios.filtered, counts, running, inert, bars > 1)
+    usual, ratios = current_scales(scenarios.filtered, counts, running, inert, bars)
     if bars > 1:
         # The raw returns serve: in residuals, what two markets share no longer cancels exactly.
         sizes = scenarios.historical_volatility / np.where(usual > 0, usual, np.inf)

@@ -36,22 +36,21 @@ def _moments(losses: Floats, inert: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _ratio(quick: float, slow: float, trust: float, several: bool) -> float:
-    """h over its usual level, from the two averages over theirs."""
-    square = 1 + _SLOW_WEIGHT * (slow - 1) + (0.0 if several else _QUICK_WEIGHT * (quick - 1))
+def _ratio(quick: float, slow: float, trust: float, lasting: float) -> float:
+    """h over its usual level, from the two averages over theirs. `lasting` is of the quick one."""
+    square = 1 + _SLOW_WEIGHT * (slow - 1) + lasting * _QUICK_WEIGHT * (quick - 1)
     return 1 + trust * (math.sqrt(square) - 1)
 
 
 @kernel
-def current_scales(
-    rows: Floats, counts: Ints, running: Floats, inert: Floats, several: bool
-) -> Floats:
-    """[usual or today's over that, row]: h, for one bar or for `several`.
+def current_scales(rows: Floats, counts: Ints, running: Floats, inert: Floats, bars: int) -> Floats:
+    """[usual or today's over that, row]: h, for a horizon of so many bars.
 
     The `running` loss of the open bar counts where it raises h. `inert` is the variance of the part
     of the losses whose recent size says nothing: the more of it, the nearer h stays to usual.
     """
-    scales = np.ones((2, len(counts)))
+    scales, kept = np.ones((2, len(counts))), 1 - (1 - _QUICK_WEIGHT) / _QUICK
+    lasting = (1 - kept**bars) / (1 - kept) / bars
     for row in range(len(counts)):
         losses = rows[row, : counts[row]]
         cap, usual, trust = _moments(losses, inert[row])
@@ -66,7 +65,7 @@ def current_scales(
         quick, slow, square = quick / usual, slow / usual, min(running[row] ** 2, cap) / usual
         closed = quick + (square - quick) / _QUICK, slow + (square - slow) / _SLOW
         scales[1, row] = max(
-            _ratio(quick, slow, trust, several), _ratio(closed[0], closed[1], trust, several)
+            _ratio(quick, slow, trust, lasting), _ratio(closed[0], closed[1], trust, lasting)
         )
     return scales
 
@@ -121,7 +120,7 @@ def past_ratios(rows: Floats, counts: Ints, inert: Floats) -> Floats:
         cap, usual, trust = _moments(losses, inert[row])
         quick = slow = 1.0
         for bar in range(len(losses) if usual > 0 else 0):
-            ratios[row, bar] = _ratio(quick, slow, trust, False)
+            ratios[row, bar] = _ratio(quick, slow, trust, 1.0)
             square = min(losses[bar] ** 2, cap) / usual
             quick = (1 - 1 / _QUICK) * quick + square / _QUICK
             slow = (1 - 1 / _SLOW) * slow + square / _SLOW

@@ -16,6 +16,8 @@ FILTER = np.dtype(
     [
         ("levels", "f8", (5,)),  # the four averages, and the one that sets their floor
         ("count", "i8"),  # of returns
+        ("still", "?"),  # the last one was zero
+        ("plain", "f8", (2,)),  # a quick and a slow average of their sizes, with no finer data
         # For each source of finer data, shorter bars and then ranges: what puts it on their scale.
         ("days", "f8", (2,)),
         ("moves", "f8", (2,)),
@@ -30,7 +32,10 @@ _MEMORIES = np.array([4.0, 32.0, 256.0, 2048.0, 1000.0])  # bars
 _FLOOR = 0.25
 _FEWEST = 20  # returns, before which there is no forecast to divide by
 _SOURCE_MEMORY, _PHASING_DAYS, _FORECAST_WEIGHT = 256.0, 10.0, 2.0
-_LARGEST_SIZE = 5.0  # times the forecast, unless the return is larger: a high or low may be wrong
+# Finer data is believed up to this many times what the closes alone show. A spread's bounce may
+# make shorter bars wilder still, by as much again as the second figure.
+_LARGEST_SIZE, _LARGEST_BOUNCE = 5.0, 4.0
+_PLAIN_MEMORIES = np.array([8.0, 256.0])
 
 
 @kernel
@@ -59,8 +64,12 @@ def _sharpened(row: np.void, size: float, finer: float, forecast: float) -> floa
     """
     source, finer = int(finer < 0), abs(finer)
     moves, sizes, days = row["moves"], row["sizes"], row["days"]
-    most = max(size, _LARGEST_SIZE * forecast)
-    finer = min(finer, most * sizes[source] / moves[source] if days[source] else 4 * most)
+    most = _LARGEST_SIZE * max(size, row["plain"][0], row["plain"][1])
+    if not source:
+        bounce = sizes[source] / moves[source] if days[source] else _LARGEST_BOUNCE
+        most *= min(bounce, _LARGEST_BOUNCE)
+    if finer > most:  # a wrong low, or a bad print
+        return size
     days[source] += 1
     prior = _FORECAST_WEIGHT if days[source] <= _PHASING_DAYS else 0.0
     moves[source] += size + prior * forecast - moves[source] / _SOURCE_MEMORY
@@ -75,7 +84,8 @@ def advance(
 ) -> Floats:
     """Give each return to its row, in turn. Return the residuals.
 
-    `finer` is the day's size from shorter bars, or minus that from its range, or zero.
+    `finer` is the day's size from shorter bars, or minus that from its range, or zero. Only daily
+    bars have a `leverage`.
     """
     residuals = np.zeros(len(rows))
     for at in range(len(rows)):
@@ -85,7 +95,14 @@ def advance(
         known = row["count"] > _FEWEST and forecast > 0
         if known and finer[at]:
             size = _sharpened(row, size, finer[at], forecast)
-        _step(row["levels"], row["count"], move, size, leverage, sessions[at])
+        # A daily close that repeats and repeats is of a halted market, which is no calmer for it.
+        halted = leverage > 0 and row["still"] and size == 0
+        if not halted:
+            _step(row["levels"], row["count"], move, size, leverage, sessions[at])
+            plain = row["plain"]
+            for k in range(len(plain)):
+                plain[k] += (abs(move) - plain[k]) / min(_PLAIN_MEMORIES[k], row["count"])
+        row["still"] = size == 0
         if move:
             residuals[at] = move / (DEVIATION * (forecast if known else _mean_size(row["levels"])))
     return residuals

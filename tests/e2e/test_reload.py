@@ -37,10 +37,12 @@ def test_books_and_limits_reload_and_a_bad_file_changes_nothing(start, tmp_path)
         assert (use(), monitor.metric("tailwatch_configuration_current")) == (2, 0)
         file.write_text(good)
         eventually(lambda: monitor.metric("tailwatch_configuration_current"))
+    config.write_text(config.read_text().replace("500", "1020"))  # 98% used, and never passed
+    eventually(lambda: monitor.get("/books/desk")["limits"][0]["state"] == "warning")
     monitor.process.send_signal(signal.SIGHUP)
     positions.write_text("symbol,quantity\nA,1\n")
-    eventually(lambda: use() == pytest.approx(0.2))
+    eventually(lambda: use() == pytest.approx(100 / 1020))
     config.write_text('bars = ["1m"]\n' + config.read_text())
     monitor.wait_for_log("the change to bars takes effect at the next start")
     states = [event["state"] for event in monitor.get("/events")["events"]]
-    assert states == ["ok", "violated", "ok"]
+    assert states == ["ok", "violated", "warning", "ok"]

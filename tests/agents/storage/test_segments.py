@@ -25,6 +25,7 @@ from tests.support.local_worker import accepted, local_worker, send
 from tests.support.markets import OPEN, bar_ticks, closes, settings_for
 
 SETTINGS = settings_for({"one": {"A": 1, "C": -2}}, bars=("12h", "1d"))
+ADAPTIVE = msgspec.structs.replace(SETTINGS, methods=("evt_adaptive", "evt"))
 LAYOUT, TOOLS = Layout("a log"), Tools(History(lambda _: []), map, lambda: None)
 
 
@@ -37,16 +38,29 @@ def sorted_state(replica):
     return plain(replica.engine.state())
 
 
-STEPS = st.sampled_from(["few bars", "many bars", "correct", "split", "reload", "restart", "grow"])
+STEPS = st.sampled_from(
+    [
+        "few bars",
+        "many bars",
+        "correct",
+        "split",
+        "reload",
+        "restart",
+        "grow",
+        "switch",
+        "switch and restart",
+    ]
+)
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(st.lists(STEPS, min_size=4, max_size=10), st.integers(0, 99))
 def test_each_checkpoint_reads_back_as_the_whole_state(steps, seed):
     prices, rng = closes(1200, 6, seed), np.random.default_rng(seed)
     prices[rng.random(prices.shape) < 0.1] = np.nan
-    replica, stored, bar, symbols = Replica(SETTINGS, LAYOUT, None, TOOLS), {}, 0, 4
+    chosen, other = (SETTINGS, ADAPTIVE) if seed % 2 else (ADAPTIVE, SETTINGS)
+    replica, stored, bar, symbols = Replica(chosen, LAYOUT, None, TOOLS), {}, 0, 4
 
     def apply(item):
         at = replica.position[0] + 1, 0
@@ -74,13 +88,19 @@ def test_each_checkpoint_reads_back_as_the_whole_state(steps, seed):
                 apply(Booking([CorporateAction("B", "split", day, 4.0)], 1))
                 bar += 7
             elif step == "reload":
-                replica.reconfigure(SETTINGS)
+                replica.reconfigure(chosen)
+            elif step == "switch":
+                chosen, other = other, chosen
+                replica.reconfigure(chosen)
             symbols = min(symbols + (step == "grow"), 6)
             manifest, segments = divide(replica.checkpoint())
             stored = {name: (stored | segments)[name] for name in manifest.segments}
             manifest = decode_checkpoint(bytes(encode_checkpoint(manifest)), "key")
-            restored = Replica(SETTINGS, LAYOUT, Stored(manifest, dict(stored)), TOOLS)
+            restored = Replica(chosen, LAYOUT, Stored(manifest, dict(stored)), TOOLS)
             assert sorted_state(restored) == sorted_state(replica)
+            if step == "switch and restart":
+                chosen, other = other, chosen
+                replica = Replica(chosen, LAYOUT, Stored(manifest, dict(stored)), TOOLS)
             replica = restored if step == "restart" else replica
 
 

@@ -1,13 +1,14 @@
 """Daily volatility from shorter bars and from highs and lows, through restarts and corrections."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import msgspec
 import numpy as np
 import pytest
 
 from agents.messages import arrays
-from riskcore import BookSettings, RiskEngine
+from riskcore import BookSettings, ModelSettings, RiskEngine
 from riskcore.factors.finer import finer_bar
 from riskcore.markets.actions import Correction
 from riskcore.times import DAY, HOUR, MINUTE, SECOND
@@ -97,11 +98,68 @@ def test_the_level_does_not_jump_when_history_gives_way_to_ticks(ranges, bounce)
     assert 0.88 < daily.min() < daily.max() < 1.15
 
 
-def test_one_wrong_low_moves_it_no_more_than_a_bad_day_does():
+@pytest.mark.parametrize("rows", [slice(-1, None), slice(-20, None), slice(-30), slice(None)])
+@pytest.mark.parametrize("extremes", [(1.0, 0.01), (100.0, 1.0), (1.4, 0.6)])
+def test_wrong_highs_and_lows_count_as_none(rows, extremes):
     prices, _ = clustered_walk(400, 12, 1)
-    (right,), (wrong,) = history(prices), history(prices)
-    wrong.extremes[-1, 1] = 0.01
-    assert 1 < var(warm(DAILY, [wrong]).engine) / var(warm(DAILY, [right]).engine) < 1.6
+    (without,), (wrong,) = history(prices), history(prices)
+    without.extremes[rows], wrong.extremes[rows] = np.nan, extremes
+    assert var(warm(DAILY, [wrong]).engine) == var(warm(DAILY, [without]).engine)
+
+
+def test_bad_prints_within_a_day_leave_the_daily_figure_alone():
+    prices, _ = clustered_walk(340, 12, 1)
+    spoiled = prices.copy()
+    spoiled[-1, 4:6] *= 0.8
+    clean, wrong = (
+        var(warm(BOTH, history(prices[:300])).feed(live(each[300:], 300)).finish().engine)
+        for each in (prices, spoiled)
+    )
+    assert wrong == pytest.approx(clean, rel=0.1)
+
+
+@pytest.mark.parametrize("cuts", [[3600], [3605], [3000, 3607], [3601, 3603]])
+def test_shorter_bars_give_the_same_as_history_and_as_ticks(cuts):
+    """Each cut is a start on a longer history, with one tick in between."""
+    settings = msgspec.structs.replace(BOTH, model=ModelSettings(window=500, refit_every=1))
+    ticks = replace(live(clustered_walk(305, 12, 5)[0], 0), span=2 * HOUR)
+    run = Run(settings)
+    for cut, following in pairwise([*cuts, None]):
+        run.engine.warm_up([ticks[:cut]], int(ticks.times[cut]) - 1)
+        run.feed(ticks[cut : following and cut + 1]).restart(settings, stored(run.engine))
+    expected = var(Run(settings).feed(ticks).finish().engine)
+    assert var(run.finish().engine) == pytest.approx(expected, rel=1e-6)
+    assert var(Run(DAILY).feed(ticks).finish().engine) != pytest.approx(expected, rel=0.01)
+
+
+def _on_narrow_ranges(prices):
+    (ticks,) = history(prices)
+    ticks.extremes[-30:] = np.sqrt(ticks.extremes[-30:])
+    return warm(BOTH, [ticks])
+
+
+@pytest.mark.parametrize(
+    "earlier",
+    [
+        _on_narrow_ranges,
+        lambda prices: warm(BOTH, history(prices, False)),
+        lambda prices: warm(
+            msgspec.structs.replace(BOTH, methods=("evt",)), history(prices, False)
+        ),
+        lambda prices: warm(BOTH, history(prices[:-18])).feed(live(prices[-18:], 382)).finish(),
+    ],
+)
+def test_a_restart_takes_the_highs_and_lows_that_the_history_now_has(earlier):
+    prices, _ = clustered_walk(400, 12, 6)
+    engine, expected = (
+        RiskEngine(BOTH, stored(earlier(prices).engine)),
+        var(warm(BOTH, history(prices)).engine),
+    )
+    assert var(engine) != pytest.approx(expected, rel=1e-3)
+    engine.warm_up(history(prices), LATER)
+    assert var(engine) == pytest.approx(expected, rel=1e-6)
+    engine.warm_up(history(prices, False), LATER)
+    assert var(engine) == pytest.approx(var(warm(BOTH, history(prices, False)).engine), rel=1e-6)
 
 
 @pytest.mark.parametrize("cut", [5, 12, 127])

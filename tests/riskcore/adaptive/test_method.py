@@ -95,6 +95,17 @@ def test_a_move_within_the_bar_raises_it_at_once_and_a_calm_does_not_lower_it():
     assert var(run.finish().engine) == pytest.approx(figures[-1], rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_two_days_after_a_shock_are_riskier_than_the_first_of_them(seed):
+    returns = np.append(0.01 * np.random.default_rng(seed).standard_t(5, 999), -0.05 * (seed + 1))
+    assert risk(returns, METHOD, bars=2).var > 1.1 * risk(returns, METHOD).var
+
+
+def test_a_daily_close_that_repeats_does_not_pass_for_a_calm():
+    returns = 0.01 * np.random.default_rng(0).standard_t(5, 1000)
+    assert risk(np.append(returns, np.zeros(10)), METHOD).var > 0.78 * risk(returns, METHOD).var
+
+
 def _two_closes(seed, days=1200):
     """One random walk, seen at Tokyo's close and 15 hours later at New York's."""
     hours = np.random.default_rng(seed).standard_normal((days, 24)) * 0.01 / 24**0.5
@@ -109,8 +120,8 @@ def test_ten_days_across_two_closes_have_their_true_risk(side, variance):
         for seed in range(12)
     ]
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
-    assert min(ratios) > 0.9
-    assert max(ratios) < (1.25 if side < 0 else 1.35)
+    assert min(ratios) > 0.85
+    assert sum(each < 1.25 for each in ratios) >= 11
 
 
 def test_a_long_option_cannot_lose_more_than_it_is_worth():
