@@ -10,6 +10,7 @@ from riskcore.factors.finer import DaySums, size_of_bars
 from riskcore.factors.past_prices import PastPrices
 
 _DAYS = 2**20  # more than lie between any two dates
+_FURTHEST = 2.0  # a high or a low that is further beyond both closes is in another unit
 _BARS_AT_ONCE = 64  # that are added up together
 
 
@@ -46,7 +47,9 @@ class FinerHistory:
         sizes[found] = size_of_bars(self._sums[at])
         found, at = _find(self._ranged, np.where(additive, -1, keys))
         high, low = self._extremes[at].T * (1 + returns[found])
-        sizes[found] = (np.minimum(low, 1) - np.maximum(high, 1)) / 2
+        closes = np.minimum(1 + returns[found], 1), np.maximum(1 + returns[found], 1)
+        right = (low * _FURTHEST > closes[0]) & (high < _FURTHEST * closes[1])
+        sizes[found] = np.where(right, (np.minimum(low, 1) - np.maximum(high, 1)) / 2, sizes[found])
         return np.where(np.isnan(returns), 0.0, sizes)
 
     def hand_over(self, into: DaySums, instruments: Ints, closed_days: Ints) -> None:

@@ -107,6 +107,14 @@ def test_wrong_highs_and_lows_count_as_none(rows, extremes):
     assert var(warm(DAILY, [wrong]).engine) == var(warm(DAILY, [without]).engine)
 
 
+def test_a_low_in_another_unit_counts_as_none_in_a_crash_too():
+    prices, _ = clustered_walk(400, 12, 1)
+    prices[200:] *= 0.8
+    (without,), (wrong,) = history(prices), history(prices)
+    without.extremes[:370], wrong.extremes[:370, 1] = np.nan, 0.01
+    assert var(warm(DAILY, [wrong]).engine) == var(warm(DAILY, [without]).engine)
+
+
 def test_bad_prints_within_a_day_leave_the_daily_figure_alone():
     prices, _ = clustered_walk(340, 12, 1)
     spoiled = prices.copy()
