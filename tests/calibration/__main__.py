@@ -43,6 +43,10 @@ def print_table(results):
         print(row(f"**{name}**", [record for books in chosen for record in books.values()]))
 
 
+def _backtest(data, number):
+    return measures.backtest(DATA_SETS[number], data)
+
+
 def _both(figures, spec):
     return " → ".join(format(each, spec) for each in figures)
 
@@ -53,4 +57,4 @@ def _line(*cells):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        print_table([*pool.map(partial(measures.backtest, data=Path(sys.argv[1])), DATA_SETS)])
+        print_table([*pool.map(partial(_backtest, Path(sys.argv[1])), range(len(DATA_SETS)))])
