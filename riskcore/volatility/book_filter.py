@@ -17,7 +17,7 @@ _QUICK_WEIGHT, _SLOW_WEIGHT = 0.1, 0.4
 _LARGEST = 8.0  # times the mean absolute loss
 # A serial correlation begins to count at so many standard errors, and counts in full at the second.
 _SUGGESTIVE, _CERTAIN = 2.0, 5.0
-_SAMPLED, _RECENT, _SWEEPS = 500, 128, 4
+_RECENT, _SWEEPS = 96, 4  # bars; and passes over the sides
 _FEWEST_SUMS = 25  # that do not overlap
 
 
@@ -71,15 +71,27 @@ def current_scales(rows: Floats, counts: Ints, running: Floats, inert: Floats, b
 
 
 @kernel
-def _next_square(losses: Floats) -> float:
-    """Nearly h², in a fraction of the time: old losses are thinned out."""
-    sizes = usual = quick = slow = 0.0
-    sample = losses[:: max(len(losses) // _SAMPLED, 1)]
-    for loss in sample:
-        sizes += abs(loss)
-    cap = (_LARGEST * sizes / len(sample)) ** 2
-    for loss in sample:
-        usual += min(loss * loss, cap) / len(sample)
+def _total(values: Floats) -> float:
+    """By folding them in half, which vectorizes where a running sum cannot. It spoils them."""
+    count = len(values)
+    while count > 1:
+        half = count // 2
+        first, second = values[:half], values[count - half : count]
+        for at in range(half):
+            first[at] += second[at]
+        count -= half
+    return float(values[0])
+
+
+@kernel
+def _next_square(losses: Floats, spare: Floats) -> float:
+    """Nearly h², in a fraction of the time."""
+    for bar in range(len(losses)):
+        spare[bar] = abs(losses[bar])
+    cap = (_LARGEST * _total(spare) / len(losses)) ** 2
+    for bar in range(len(losses)):
+        spare[bar] = min(losses[bar] * losses[bar], cap)
+    quick = slow = usual = _total(spare) / len(losses)
     for loss in losses[-_RECENT:]:
         square = min(loss * loss, cap)
         quick = (1 - 1 / _QUICK) * quick + square / _QUICK
@@ -93,17 +105,19 @@ def most_volatile(
 ) -> Floats:
     """How much of each of the `sides` [side, bar] to add to `base`, at its low or its high, so that
     changing any one would lower h."""
-    corner, losses, tried = start.copy(), base.copy(), np.empty(len(base))
+    corner, losses = start.copy(), base.copy()
+    tried, spare = np.empty(len(base)), np.empty(len(base))
     for side in range(len(corner)):
         for bar in range(len(losses)):
             losses[bar] += corner[side] * sides[side, bar]
-    best, unchanged = _next_square(losses), 0
+    best, unchanged = _next_square(losses, spare), 0
     for turn in range(_SWEEPS * len(corner)):
         side = turn % len(corner)
         other = lows[side] if corner[side] == highs[side] else highs[side]
+        step, row = other - corner[side], sides[side]
         for bar in range(len(losses)):
-            tried[bar] = losses[bar] + (other - corner[side]) * sides[side, bar]
-        square, unchanged = _next_square(tried), unchanged + 1
+            tried[bar] = losses[bar] + step * row[bar]
+        square, unchanged = _next_square(tried, spare), unchanged + 1
         if square > best:
             best, corner[side], unchanged, losses, tried = square, other, 0, tried, losses
         if unchanged == len(corner):
