@@ -5,6 +5,8 @@ bars. So a window is aligned once for each state of the models, and not once for
 with other bars is aligned on its own, so the choice of these changes no figure.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,20 +23,41 @@ STRAY = -2  # for a count: it has a bar that the shared ones lack
 IN_PLACE, NOT_KEPT = -2, -3  # for a place: its window needs no aligning, or needs it for each book
 
 _FEWEST, _SAMPLE = 16, 32  # instruments
-_MOST_BYTES = 128 * 2**20  # of rows. Memory is taken only as they are written.
+_MOST_BYTES = 384 * 2**20  # of rows. Memory is taken only as they are written.
 
 
-def _blank(axis: Ints, count: int) -> Alignment:
+class RowSpace:
+    """Memory for the rows, which each state of the models takes over from the one before.
+
+    New pages would cost several times as much as the aligning itself.
+    """
+
+    def __init__(self) -> None:
+        self._memory, self._version, self._user = np.empty(0), -1, NO_ALIGNMENT
+
+    def alignment(self, axis: Ints, count: int, version: int) -> Alignment:
+        """An older state, which checks still read during a close, aligns for each book."""
+        if version < self._version:
+            return _blank(axis, count, np.empty((0, 2, len(axis))))
+        _, _, _, places, rows, used = self._user
+        places[places >= 0], used[0] = NOT_KEPT, len(rows)
+        shape = min(count, _MOST_BYTES // (16 * max(len(axis), 1))), 2, len(axis)
+        if len(self._memory) < (size := math.prod(shape)):
+            self._memory = np.empty(size)
+        self._version, self._user = version, _blank(axis, count, self._memory[:size].reshape(shape))
+        return self._user
+
+
+def _blank(axis: Ints, count: int, rows: Floats) -> Alignment:
     masks = np.zeros((count, -(-len(axis) // 64)), np.uint64)
-    rows = np.empty((min(count, _MOST_BYTES // (16 * max(len(axis), 1))), 2, len(axis)))
     counts, places = np.full(count, UNKNOWN), np.full(count, UNKNOWN)
     return axis, counts, masks, places, rows, np.zeros(1, np.int64)
 
 
-NO_ALIGNMENT = _blank(np.zeros(0, np.int64), 0)
+NO_ALIGNMENT = _blank(np.zeros(0, np.int64), 0, np.empty((0, 2, 0)))
 
 
-def new_alignment(windows: Windows, ready: Flags) -> Alignment:
+def new_alignment(windows: Windows, ready: Flags, space: RowSpace, version: int) -> Alignment:
     """On the bars of the instruments that trade most often, unless all windows coincide."""
     if len(ready) < _FEWEST:
         return NO_ALIGNMENT
@@ -46,4 +69,4 @@ def new_alignment(windows: Windows, ready: Flags) -> Alignment:
     ends = np.concatenate([windows.ends[windows.of(each)] for each in held[order[-_SAMPLE:]]])
     ends.sort()
     distinct = ends[np.append(True, ends[1:] != ends[:-1])]
-    return _blank(distinct[-windows.size :].copy(), len(ready))
+    return space.alignment(distinct[-windows.size :].copy(), len(ready), version)

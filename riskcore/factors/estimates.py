@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.factors.alignment import Alignment, new_alignment
+from riskcore.factors.alignment import Alignment, RowSpace, new_alignment
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.series import relations
 from riskcore.factors.windows import Layout
@@ -130,12 +130,12 @@ class Estimates:
 
     @cached_property
     def alignment(self) -> Alignment:
-        return new_alignment(self.models.windows, self.ready)
+        return self._aligned_in(self.models.row_spaces[0])
 
     @cached_property
     def adaptive_alignment(self) -> Alignment:
         """The same for the adaptive filter's residuals."""
-        return new_alignment(self.models.windows, self.ready)
+        return self._aligned_in(self.models.row_spaces[1])
 
     @cached_property
     def unknown_volatility(self) -> float:
@@ -199,6 +199,9 @@ class Estimates:
         for name, power in _SCALING.items():
             table[name][members] = table[name][series] * scales**power
         return table
+
+    def _aligned_in(self, space: RowSpace) -> Alignment:
+        return new_alignment(self.models.windows, self.ready, space, self.models.version)
 
     def _priors(self, instruments: Ints, proxies: Ints) -> Floats:
         table = self.models.table

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.adaptive import AdaptiveFilters
+from riskcore.factors.alignment import RowSpace
 from riskcore.factors.closes import DailyCloses, closes_from_returns, daily_returns
 from riskcore.factors.model_rows import (
     MODEL,
@@ -60,6 +61,7 @@ class InstrumentModels:
         self.seeds: Ints = np.zeros(0, np.int64)  # from each one's name
         self.roles: Ints = np.zeros(0, np.int64)
         self.series = Series()
+        self.row_spaces = RowSpace(), RowSpace()  # for the GARCH's residuals, and the adaptive ones
         self.version = 0  # counts the changes to windows and models
         self.current_bar = 0  # the one that has prices in it, or else the next
         self.open_until: int | None = None  # when it closes, once it has a complete step
