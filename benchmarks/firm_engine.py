@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from agents.memory import return_large_blocks
 from benchmarks.loads.firm import FIRM, FirmLoad
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.precompile import precompile
@@ -119,6 +120,7 @@ def measure(load: FirmLoad, engine: RiskEngine, now: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--symbols", type=int, default=5000)
+    return_large_blocks()  # the allocator's settings in a worker
     load = FirmLoad(START, parser.parse_args().symbols)
     engine = RiskEngine(load.settings())
     engine.warm_up([load.history(DAY), load.history(MINUTE)], START)
