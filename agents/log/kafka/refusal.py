@@ -35,7 +35,9 @@ def is_refusal(error: Exception) -> bool:
 
 def describe(error: Exception) -> str:
     if isinstance(error, errors.BrokerResponseError):
-        return describe_code(error.errno, ", ".join(map(str, error.args)))
+        # A refused commit names its topics as a set, and a refused fetch one by one.
+        parts = (sorted(each) if isinstance(each, set) else [each] for each in error.args)
+        return describe_code(error.errno, ", ".join(str(name) for part in parts for name in part))
     return str(error) or _describe_silence()
 
 
