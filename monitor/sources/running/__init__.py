@@ -1,0 +1,1 @@
+"""The framework: all that a source need not do for itself."""
