@@ -151,16 +151,21 @@ def _fill_maker(table: dict[str, str], settings: MappedSettings) -> _Maker:
         found = {name: value for name, value in found.items() if value is not None and value != ""}
         if settings.book is not None:
             found["book"] = settings.book
+        if found.get("cancels") in (0, "0"):  # as a field that cannot be null says "none"
+            del found["cancels"]
         terms = ("symbol", "quantity", "price")
-        if busts := "cancels" in found and not (_number(found.get("quantity", 0))):
+        # A price without a quantity may be a correction, which must not undo the whole fill.
+        size = found.get("quantity", found.get("price", 0))
+        if busts := "cancels" in found and _number(size) == 0:
             found = {name: value for name, value in found.items() if name not in terms}
         for name in ("id", "book", *(() if busts else (*terms, *{"side"} & table.keys()))):
             if name not in found:
                 return Bad(f"it has no {name} at {paths[name]}")
         for name in ("id", "book", "symbol", "cancels", "reservation"):
-            if isinstance(found.get(name), dict | list | bytes):
-                return Bad(f"its {name} at {paths[name]} is neither text nor a number")
-            found |= {name: str(found[name])} if name in found else {}
+            if name in found:
+                if (text := _name(found[name])) is None:
+                    return Bad(f"its {name} at {paths[name]} is neither text nor a whole number")
+                found[name] = text
         side = found.pop("side", None)
         if not busts:
             for name in ("quantity", "price"):
@@ -173,6 +178,13 @@ def _fill_maker(table: dict[str, str], settings: MappedSettings) -> _Maker:
         return Fill(**found)
 
     return make
+
+
+def _name(value: object) -> str | None:
+    """A larger float has lost digits, so two fills could share it as their id."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    return None if isinstance(value, dict | list | bytes | bool | float) else str(value)
 
 
 def _signed(quantity: float, side: object, row: Any, settings: MappedSettings) -> float | Bad:
