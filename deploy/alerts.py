@@ -162,6 +162,20 @@ ALERTS: tuple[Alert, ...] = (
         + " is stale: too much of it has no usable price. The oldest is {value} s old",
     ),
     Alert(
+        name="SourceDown",
+        expr="max by (source) (tailwatch_source_up) == 0",
+        hold="30s",
+        severity="critical",
+        summary="The source {{ $labels.source }} is not delivering",
+    ),
+    Alert(
+        name="PositionsDiffer",
+        expr="max by (source) (tailwatch_source_position_differences) > 0",
+        hold="1m",
+        severity="warning",
+        summary="Positions that differ from those at {{ $labels.source }}: {value}",
+    ),
+    Alert(
         name="LowCoverage",
         expr=f"round(100 * ({_USUAL_COVERAGE} < 0.95), 0.1)\nand {_OK}",
         hold="5m",

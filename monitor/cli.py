@@ -12,6 +12,7 @@ from monitor.commands.demo import demo
 from monitor.commands.feed import feed
 from monitor.commands.init import init
 from monitor.commands.positions import positions
+from monitor.commands.probe import probe
 from monitor.commands.run import run
 from monitor.commands.simulate import simulate
 from monitor.commands.status import status
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, run, backtest, analyze, feed, simulate, status, positions):
+for command in (demo, init, run, probe, backtest, analyze, feed, simulate, status, positions):
     app.command()(command)
 # So that a negative quantity is not taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(check)

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
@@ -23,6 +23,7 @@ from riskcore.settings import EngineSettings
 LARGEST_CONFIG = 8 * 2**20
 
 _Keys = tuple[str, ...]
+_Table = TypeVar("_Table")
 _TOML_WORDS = {
     "array": "a list in [brackets]",
     "bool": "true or false",
@@ -45,6 +46,7 @@ class Config(EngineSettings, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """The engine's settings, and the price files that warm it up."""
 
     history: tuple[str | HistoryFile, ...] = ()
+    sources: dict[str, dict[str, Any]] = msgspec.field(default_factory=dict)  # by their kinds
     simulated: bool = False  # the desk page says so
 
     @property
@@ -76,7 +78,7 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
                 holdings = read_positions(file, entry, as_key)
                 tell(holdings.notes)
                 book["positions"] = holdings.positions
-        config = _convert(document)
+        config = convert(document, Config)
         if not config.books:
             raise SettingsError(
                 "there are no books; add one, such as [books.desk] with positions = { SPY = 100 }"
@@ -92,11 +94,12 @@ def load_config(path: Path, files_read: list[Path] | None = None) -> Config:
     return msgspec.structs.replace(config, history=history)
 
 
-def _convert(document: dict[str, Any]) -> Config:
+def convert(table: dict[str, Any], shape: type[_Table], keys: _Keys = ()) -> _Table:
+    """Raise SettingsError, with the key at fault. `keys` lead to the table."""
     try:
-        return msgspec.convert(document, Config)
+        return msgspec.convert(table, shape)
     except msgspec.ValidationError:
-        _check(document, Config, ())  # many times slower, so only to say what is wrong
+        _check(table, shape, keys)  # many times slower, so only to say what is wrong
         raise
 
 
@@ -133,7 +136,7 @@ def _check(value: object, expected: Any, keys: _Keys) -> None:
     """Convert from the leaves up, since msgspec's own error paths hide the names of books."""
     expected = _without_none(expected)
     if isinstance(value, dict) and get_origin(expected) in (Union, UnionType):
-        expected = next(filter(_is_struct, get_args(expected)), expected)
+        expected = next(filter(_is_table, get_args(expected)), expected)
     if isinstance(value, dict) and get_origin(expected) is dict:
         for name, item in value.items():
             _check_entry(item, get_args(expected)[1], (*keys, name))
@@ -188,6 +191,10 @@ def _path(keys: _Keys) -> str:
 
 def _is_struct(expected: Any) -> bool:
     return isinstance(expected, type) and issubclass(expected, msgspec.Struct)
+
+
+def _is_table(expected: Any) -> bool:
+    return _is_struct(expected) or get_origin(expected) is dict
 
 
 def _without_none(expected: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from agents.messages.rejections import Rejection
+from agents.messages.source_status import SourceStatus
 from agents.storage.charts import ChartPoint
 from riskcore.results import (
     ActionEvent,
@@ -142,6 +143,10 @@ class Probe(Struct, omit_defaults=True):
 
 class Books(Struct):
     books: list[BookSnapshot]
+
+
+class Sources(Struct):
+    sources: list[SourceStatus]
 
 
 class Declaration(Struct, forbid_unknown_fields=True):

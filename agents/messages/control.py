@@ -1,10 +1,11 @@
 """Messages that the monitor writes to its own input log, so that a recovery repeats them."""
 
 import uuid
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import msgspec
 
+from agents.messages.rejections import Reason
 from riskcore.books.changes import Positions
 from riskcore.markets.actions import CorporateAction, Correction
 
@@ -23,7 +24,15 @@ class Finish(msgspec.Struct, frozen=True, tag="finish"):
     id: str
 
 
-Control = Advance | Finish | Positions | CorporateAction | Correction
+class Refused(msgspec.Struct, frozen=True, tag="refused"):
+    """What a source could make nothing of, to be counted and sampled with all that is rejected."""
+
+    ticks: dict[Reason, Annotated[int, msgspec.Meta(ge=0, le=2**32)]]
+    fills: Annotated[int, msgspec.Meta(ge=0, le=2**32)]
+    samples: list[tuple[str, str, str]]  # a reason, the detail and the text
+
+
+Control = Advance | Finish | Refused | Positions | CorporateAction | Correction
 
 _DECODER = msgspec.msgpack.Decoder(Control)
 

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from agents.messages.batches import Batch, Booking, ReducedBatch, RejectedInput
-from agents.messages.control import Advance, Finish, decode_control
+from agents.messages.control import Advance, Finish, Refused, decode_control
 from agents.messages.fills import decode_fills, holds_fills
 from agents.messages.packed import MAGIC as PACKED
+from agents.messages.rejections import MOST_SAMPLES
 from agents.messages.ticks import decode_ticks
 from riskcore.books.changes import Positions
 from riskcore.feed.frames import Frame, reduce_ticks
@@ -39,6 +40,8 @@ class Reducer:
                 case Finish(token):
                     reduced.inputs.append(_of(batch, Frame(finished_at=arrival)))
                     reduced.finishes.append(token)
+                case Refused():
+                    _add_refused(reduced, batch, index, control)
                 case Positions() | CorporateAction() | Correction():
                     reduced.inputs.append(Booking([control], arrival))
                 case None:
@@ -82,6 +85,19 @@ def _add_fills(reduced: ReducedBatch, batch: Batch, index: int, signed: frozense
     reduced.rejected.extend(
         RejectedInput(_where(batch, index, bad.position), "bad_fill", bad.detail, bad.text)
         for bad in fills.bad
+    )
+
+
+def _add_refused(reduced: ReducedBatch, batch: Batch, index: int, refused: Refused) -> None:
+    if refused.ticks:
+        reduced.inputs.append(
+            _of(batch, Frame(rejected={str(r): n for r, n in refused.ticks.items()}))
+        )
+    if refused.fills:
+        reduced.inputs.append(Booking([], batch.arrivals[index], refused.fills))
+    reduced.rejected.extend(
+        RejectedInput(_where(batch, index, at), *sample)
+        for at, sample in enumerate(refused.samples[:MOST_SAMPLES])
     )
 
 

@@ -29,6 +29,7 @@ from agents.storage.layout import LEAD, Layout
 from agents.storage.store import ShardStore
 from agents.supervisor import Supervisor, cancel
 from riskcore.books.changes import Fill
+from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.settings import EngineSettings
 
 _log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class OwnedShards:
         self.loaded: Replica | None = None
         self.recovered_at = START  # the log's end when the replica was loaded
         self.saver: Saver | None = None
+        self.outages: Outages = NO_OUTAGES
         self.next_input = asyncio.Event()  # set, and replaced, by each input
         self.publisher = Publisher(
             self, timings.publish_latency_seconds, lambda: self.input_problem
@@ -65,7 +67,7 @@ class OwnedShards:
         self._transport = transport
         self._supervisor = supervisor
         self._refits = RefitPool(timings.refit_seconds)
-        self._tools = Tools(history, self._refits.run, self.thread.give_way)
+        self._tools = Tools(history, self._refits.run, self.thread.give_way, lambda: self.outages)
         self._saving: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()  # the replica, its settings or its shards
 
@@ -137,6 +139,19 @@ class OwnedShards:
                 await self.thread.run(self._reconfigure, settings)
                 self.publisher.changed.set()
                 await self._commit_settings()
+
+    async def take_history(self) -> None:
+        """Return once the replica has begun to read the history again, ahead of any later input."""
+        if self.loaded:
+            await self.thread.run(setattr, self.loaded, "history_unread", True)
+            self.publisher.changed.set()
+        while self.loaded and self.loaded.history_unread:  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+
+    def note_outages(self, outages: Outages) -> None:
+        if outages != self.outages:
+            self.outages = outages
+            self.publisher.changed.set()
 
     async def has_strayed(self) -> bool:
         if self._connection.health.problem:

@@ -23,6 +23,7 @@ from agents.storage.charts import ChartSampler
 from agents.storage.layout import LEAD
 from agents.storage.store import SNAPSHOT_SECONDS
 from riskcore.live.instrument_snapshots import instrument_snapshots
+from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.results import BookSnapshot, InstrumentSnapshot, Tally
 from riskcore.times import SECOND
 
@@ -38,6 +39,7 @@ class Owner(Protocol):
     thread: EngineThread
     held: dict[int, Shard]
     recovered_at: Offset
+    outages: Outages
 
     @property
     def replica(self) -> Replica: ...
@@ -60,7 +62,8 @@ class Publisher:
         self._owner, self._thread = owner, owner.thread
         self._latency = latency
         self._input_problem = input_problem
-        self._problem: str | None = None  # as of the last round
+        self._problem: str | None = None  # as of the last round, like the next
+        self._outages = NO_OUTAGES
         self.valuer = Valuer(owner.thread.give_way)
         self.changed = asyncio.Event()
         self.behind = False  # on its input
@@ -193,6 +196,9 @@ class Publisher:
         everything = bool(self._unpublished_finishes) or not all(each.shown for each in shards)
         before, self._problem = self._problem, self._input_problem()
         everything |= bool(before) != bool(self._problem)
+        missing, self._outages = self._outages, self._owner.outages
+        everything |= missing.positions.keys() != self._outages.positions.keys()
+        everything |= missing.prices.keys() != self._outages.prices.keys()
         return progress, self.valuer.due(replica.engine, self._books_of(shards), everything)
 
     def _value(self, portion: Portion) -> list[str]:

@@ -36,6 +36,7 @@ from riskcore.factors.refits import RefitRunner
 from riskcore.feed.frames import Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.live.limit_states import carried_over
+from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.records import State
 from riskcore.results import Event, Tally
 from riskcore.settings import EngineSettings
@@ -63,6 +64,7 @@ class Tools:
     history: History
     run_refits: RefitRunner
     give_way: Callable[[], None]
+    outages: Callable[[], Outages] = lambda: NO_OUTAGES
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,6 +239,7 @@ class Replica:
     def _build(self, settings: EngineSettings, state: State | None) -> None:
         engine = RiskEngine(settings, state, share=self._share, run_refits=self._tools.run_refits)
         engine.give_way = self._tools.give_way
+        engine.heed(self._tools.outages)
         if state:
             before = msgspec.convert(state["settings"], EngineSettings)
             self.outran_log |= not same_settings(before, settings)

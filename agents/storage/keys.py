@@ -49,5 +49,17 @@ def worker(identifier: str) -> str:
     return f"tailwatch:worker:{identifier}"
 
 
+def source_report(name: str) -> str:
+    return f"tailwatch:source:report:{name}"
+
+
+def source_state(name: str) -> str:
+    return f"tailwatch:source:state:{name}"
+
+
+def source_listings(name: str) -> str:
+    return f"tailwatch:source:listings:{name}"
+
+
 def chart(day: str, name: str) -> str:
     return f"tailwatch:chart:{day}:{name}"

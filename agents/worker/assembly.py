@@ -45,7 +45,7 @@ class Worker:
         return self.shards.settings
 
     async def reconfigure(self, settings: EngineSettings) -> None:
-        """Take new books, limits and instruments. Bars and the feed's settings must be the same."""
+        """Take new books, limits and instruments. Bars, models and methods must be the same."""
         self._reducer = Reducer(settings)
         await self.shards.reconfigure(settings)
 

@@ -23,6 +23,8 @@ async def keep_clock(worker: Worker) -> None:
     clock, listening_since = QuietClock(worker.settings.feed), time.time_ns()
     while True:
         await until_beat(_PAUSE_SECONDS)
+        if clock.feed != worker.settings.feed:  # a delayed source lengthens the grace
+            clock = QuietClock(worker.settings.feed)
         lead, now = worker.shards.held.get(LEAD), time.time_ns()
         if lead is None:
             own_fault().succeeded()  # the clock is another worker's now
@@ -46,6 +48,7 @@ class QuietClock:
     ticks that are already waiting there, so a source that only lags loses nothing."""
 
     def __init__(self, feed: FeedSettings) -> None:
+        self.feed = feed
         self._grace = parse_duration(feed.grace)
         self._stale_after = parse_duration(feed.stale_after)
         self._idle_after = parse_duration(feed.idle_after)

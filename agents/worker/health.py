@@ -3,6 +3,7 @@
 import time
 
 from agents.log.transport import Transport
+from agents.messages.source_status import SourceStatus
 from agents.shard.ownership import OwnedShards
 from agents.storage.connection import Connection
 from agents.storage.dependency import Dependency
@@ -22,6 +23,7 @@ class Health:
     ) -> None:
         self.started = False
         self.configuration_current = True  # the file is what is in force
+        self.sources: list[SourceStatus] = []
         self._connection = connection
         self._transport = transport
         self._shards = shards
@@ -80,4 +82,6 @@ class Health:
             ready=not self.readiness(),
             faults=self._supervisor.failing,
             redis_rollbacks=self._connection.rollbacks,
+            sources=self.sources,
+            runs_sources=LEAD in shards.held,
         )

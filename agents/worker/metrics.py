@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
 
 from agents.messages.rejections import REASONS
+from agents.messages.source_status import SourceStatus
 from agents.worker.exposition import family, labels, single
 from agents.worker.snapshot_metrics import book_metrics, instrument_metrics
 from riskcore.results import BookSnapshot, InstrumentSnapshot, Tally
@@ -45,6 +46,8 @@ class MetricsView:
     lost_messages: int = 0
     faults: dict[str, bool] = field(default_factory=dict)  # by background task
     redis_rollbacks: int = 0
+    sources: Sequence[SourceStatus] = ()
+    runs_sources: bool = False
 
 
 class Metrics:
@@ -69,6 +72,7 @@ class Metrics:
                 *instrument_metrics(view.instruments),
                 *(() if view.tally is None else _work(view.tally)),
                 *_health(view),
+                *(_sources(view) if view.sources else ()),
                 generate_latest(self._registry),
             ]
         )
@@ -137,6 +141,27 @@ def _health(view: MetricsView) -> Iterator[bytes]:
         [1] * len(view.configured),
     )
     yield from single("ready", "1 while the monitor is ready.", view.ready)
+
+
+def _sources(view: MetricsView) -> Iterator[bytes]:
+    """Every worker says which are up, so that one which nobody runs shows too."""
+    up = {each.name: each.state == "up" for each in view.sources if each.state != "ended"}
+    yield from _by("source", "source_up", "1 while the source delivers.", up)
+    own = view.sources if view.runs_sources else ()
+    for field_name, meaning in (
+        ("ticks", "Ticks that the source has logged."),
+        ("fills", "Fills that the source has logged, repeats included."),
+        ("rejected", "Records of which the source could make nothing."),
+        ("reconnections", "Times that the source has lost its connection, or failed to get one."),
+    ):
+        counts = {each.name: getattr(each, field_name) for each in own}
+        yield from _by("source", f"source_{field_name}_total", meaning, counts)
+    unknown = {each.name: len(each.unknown) for each in own}
+    yield from _by("source", "source_unknown_symbols", "Needed symbols that it lacks.", unknown)
+    differing = {each.name: len(each.differences) for each in own}
+    yield from _by(
+        "source", "source_position_differences", "Positions that are not the venue's.", differing
+    )
 
 
 def _by(label: str, name: str, meaning: str, values: Mapping[str, float]) -> Iterator[bytes]:

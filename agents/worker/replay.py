@@ -31,10 +31,16 @@ class Replay:
     ) -> None:
         """Log the ticks after the first `sent`, and return once their figures are published."""
         self._worker.replaying = True
-        async for ticks in rest:
-            sent += len(ticks)
-            await self._send_once(ticks, sent)
-            advance(len(ticks))
+        try:
+            async for ticks in rest:
+                sent += len(ticks)
+                await self._send_once(ticks, sent)
+                advance(len(ticks))
+            await self._finish()
+        finally:
+            self._worker.replaying = False
+
+    async def _finish(self) -> None:
         # A replica that is loaded anew forgets having seen the end, so that is said again.
         while True:
             token = await until_available(partial(finish_input, self._worker.transport))

@@ -14,8 +14,9 @@ from yarl import URL
 
 from agents.messages.packed import pack_ticks
 from agents.messages.requests import Order
+from agents.messages.source_status import SourceStatus
 from monitor.errors import InputError, RunError
-from monitor.schemas import Books, Failure, NewPositions, Receipt, Replacement
+from monitor.schemas import Books, Failure, NewPositions, Receipt, Replacement, Sources
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
@@ -50,6 +51,11 @@ class MonitorClient:
         answer = await self._request("GET", "books", _READ_TIMEOUT)
         self._read(answer, Books, 200)
         return answer.body.decode()
+
+    async def sources(self) -> list[SourceStatus]:
+        answer = await self._request("GET", "sources", _READ_TIMEOUT)
+        # An older monitor has no such route, and no sources.
+        return [] if answer.status == 404 else self._read(answer, Sources, 200).sources
 
     async def check(self, book: str, order: Order) -> Decision:
         path, body = _of_book(book, "check"), msgspec.json.encode(order)

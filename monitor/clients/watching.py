@@ -4,13 +4,14 @@ import asyncio
 import time
 
 import msgspec
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
 from monitor.clients.monitor_client import MonitorClient, connect
 from monitor.errors import RunError
 from monitor.schemas import Failure
+from monitor.terminal.sources import sources_table
 from monitor.terminal.table import books_table
 
 _REFRESH_SECONDS = 1.0
@@ -19,9 +20,9 @@ _REFRESH_SECONDS = 1.0
 async def show_books(url: str, as_json: bool) -> None:
     async with connect(url) as client:
         if as_json:
-            print(await client.books_json())
+            print(await _json(client))
         else:
-            Console().print(books_table(await client.books()))
+            Console().print(await _tables(client))
 
 
 async def watch_books(url: str, as_json: bool) -> None:
@@ -41,15 +42,26 @@ async def watch_books(url: str, as_json: bool) -> None:
             await asyncio.sleep(_REFRESH_SECONDS)
 
 
+async def _tables(client: MonitorClient) -> RenderableType:
+    books, sources = books_table(await client.books()), await client.sources()
+    return Group(books, "", sources_table(sources)) if sources else books
+
+
+async def _json(client: MonitorClient) -> str:
+    books, sources = await client.books_json(), await client.sources()
+    listed = f',"sources":{msgspec.json.encode(sources).decode()}}}'
+    return books.rstrip().removesuffix("}") + listed if sources else books
+
+
 async def _table_or_problem(client: MonitorClient) -> RenderableType:
     try:
-        return books_table(await client.books())
+        return await _tables(client)
     except RunError as error:
         return Text(f"No figures at {time.strftime('%H:%M:%S')}: {error}", "bold red")
 
 
 async def _json_or_problem(client: MonitorClient) -> str:
     try:
-        return await client.books_json()
+        return await _json(client)
     except RunError as error:
         return msgspec.json.encode(Failure("unavailable", str(error))).decode()

@@ -1,6 +1,7 @@
 """`tailwatch demo`."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,9 +20,9 @@ def demo(
     ] = None,
 ) -> None:
     """Run the whole monitor on a simulated market. It keeps nothing."""
-    from monitor.server.demo import Demo
+    from agents.shard.replica import History
+    from monitor.server.demo import demo_board, show_demo
     from monitor.server.lifecycle import Addresses, http_url, run_monitor
-    from monitor.sources.simulation import demo_config
     from monitor.web.access import tokens_for
     from monitor.web.server import listen
 
@@ -32,5 +33,5 @@ def demo(
         listen(host, port) as http,
         tempfile.TemporaryDirectory(prefix="tailwatch-demo-", dir=data_dir) as directory,
     ):
-        show = Demo(seed, http_url(http))
-        run_monitor(demo_config(), Addresses(http, tokens, Path(directory)), show.history, show.run)
+        addresses, no_files = Addresses(http, tokens, Path(directory)), History(lambda _: [])
+        run_monitor(demo_board(seed), addresses, no_files, partial(show_demo, http_url(http)))

@@ -37,8 +37,8 @@ def feed(
     """Send ticks to a running monitor, or to Kafka."""
     import asyncio
 
+    from monitor.sources.base.pacing import parse_speed
     from monitor.sources.feeding import Feed
-    from monitor.sources.pacing import parse_speed
 
     pace = parse_speed(speed)
     piped = Path("-") in files

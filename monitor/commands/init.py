@@ -15,27 +15,50 @@ if TYPE_CHECKING:
 @with_position_flags
 @with_file_flags
 def init(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Price files.")],
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="FILE...", help="Price files; or with --source, SYMBOL=QUANTITY."),
+    ] = None,
     positions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your holdings, such as a broker's report.")
+    ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="yahoo|ccxt:EXCHANGE", help="Take all prices from this vendor."),
     ] = None,
     *,
     options: "FileOptions",
     position_options: "PositionOptions",
 ) -> None:
-    """Print a starter configuration for price files, and for your positions."""
+    """Print a starter configuration for your positions, and for a vendor or price files."""
+    import asyncio
+
     from monitor.files.advice import as_positions_flag
-    from monitor.files.options import PositionOptions
+    from monitor.files.options import FileOptions, PositionOptions
     from monitor.files.positions.reading import read_positions
     from monitor.files.prices.reading import Symbols
     from monitor.files.source import read_ticks, tell
-    from monitor.starter import starter_config
+    from monitor.starter.files import starter_config
 
     if positions is None and position_options != PositionOptions():
         raise InputError("the flags for a file of positions need --positions FILE")
     holdings = read_positions(positions, position_options, as_positions_flag) if positions else None
     tell(holdings.notes if holdings else ())
-    source = read_ticks(files, options, Symbols(known=holdings.positions if holdings else ()))
-    starter = starter_config(files, options, source, holdings)
+    if source is None:
+        paths, known = [*map(Path, files or ())], holdings.positions if holdings else ()
+        if not paths:
+            raise InputError("give price files, or a vendor and holdings: --source yahoo AAPL=100")
+        starter = starter_config(
+            paths, options, read_ticks(paths, options, Symbols(known=known)), holdings
+        )
+    else:
+        from monitor.starter.source import given_holdings, source_starter
+
+        if options != FileOptions():
+            raise InputError("the flags for price files have no use with --source")
+        if bool(files) == bool(holdings):
+            raise InputError("--source needs holdings, such as AAPL=100, or else --positions FILE")
+        held = holdings or given_holdings(files or ())
+        starter = asyncio.run(source_starter(source, held, from_file=bool(holdings)))
     tell(starter.warnings)
     typer.echo(starter.text, nl=False)

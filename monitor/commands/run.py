@@ -49,17 +49,24 @@ def run(
     from monitor.server.jobs import configured_history, run_job
     from monitor.server.lifecycle import Addresses, run_monitor
     from monitor.server.reloading import Reloader
-    from monitor.sources.pacing import parse_speed
+    from monitor.sources.base.pacing import parse_speed
+    from monitor.sources.base.source import Surroundings
+    from monitor.sources.kinds.replay import Replay
     from monitor.web.access import tokens_for
     from monitor.web.server import listen
 
     if exit_when_done and not replay:
         raise InputError("--exit-when-done needs --replay FILE")
-    reloader, pace = Reloader(config_path), parse_speed(speed)
     kafka = broker_address(broker)
+    reloader = Reloader(config_path, kafka)
+    parse_speed(speed)
     tokens = tokens_for(host)
     with listen(host, port) as http:
-        source = read_ticks(replay, options, reloader.config.file_symbols) if replay else None
-        job = partial(run_job, reloader, source, pace, exit_when_done)
+        source = None
+        if replay:
+            settings = Replay.Settings(kind="replay", files=(), speed=speed)
+            ticks = read_ticks(replay, options, reloader.config.file_symbols)
+            source = Replay(settings, Surroundings(), ticks)
+        job = partial(run_job, reloader, source, exit_when_done)
         history = configured_history(reloader, replay or [])
-        run_monitor(reloader.config, Addresses(http, tokens, data_dir, redis, kafka), history, job)
+        run_monitor(reloader.board, Addresses(http, tokens, data_dir, redis, kafka), history, job)

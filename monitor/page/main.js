@@ -7,6 +7,7 @@ import { byId, html, show } from "desk/dom";
 import { EventLog } from "desk/events";
 import { clock } from "desk/format";
 import { Overview, alarms } from "desk/overview";
+import { sourceBadges } from "desk/sources";
 import { follow, reconnect } from "desk/stream";
 
 const events = new EventLog();
@@ -25,6 +26,7 @@ function draw() {
   document.body.classList.toggle("book-open", Boolean(view));
   show(byId("alarms"), alarms(push, loss));
   show(byId("connection"), push && !offline && [html("span", { class: "good" }, "● connected"), ` ${clock(push.now)} UTC`]);
+  show(byId("sources"), push && !offline && sourceBadges(push.sources));
   byId("desk").hidden = !push;
   if (!push) return;
   byId("simulated").hidden = !push.simulated;

@@ -74,8 +74,14 @@ export function alarms(push, loss) {
   const { rows, missing } = push.table;
   const stale = rows.filter((row) => statusOf(row) === "stale");
   const unadjusted = stale.some((row) => row.unadjusted);
-  const prices = unadjusted ? "old or unadjusted prices" : "old prices";
+  const sourced = push.sources.some(({ state, differences }) => state !== "up" || differences.length > 0);
+  const prices = sourced ? "missing prices or fills" : unadjusted ? "old or unadjusted prices" : "old prices";
+  const down = push.sources.filter(({ state }) => state === "down");
+  const differing = push.sources.filter(({ differences }) => differences.length > 0);
+  const symbols = ({ differences }) => some(differences.map(({ symbol }) => symbol), MOST_NAMED);
   return [
+    down.slice(0, MOST_NAMED).map(({ name, problem }) => alarm(`SOURCE DOWN: ${name}: ${problem}.`)),
+    differing.map((source) => alarm(`POSITIONS DIFFER from ${source.name} in ${symbols(source)}.`)),
     stale.length > 0 && alarm(`STALE FEED: ${prices} in ${some(stale.map(({ book }) => book), MOST_NAMED)}.`),
     missing.length > 0 && alarm(`NO FIGURES for ${some(missing, MOST_NAMED)}.`),
     push.problems.length > 0 && alarm(`NOT READY: ${some(push.problems, MOST_NAMED)}.`),

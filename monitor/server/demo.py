@@ -1,52 +1,30 @@
-"""The demo's job: feed the simulated market to the worker, and show the books."""
+"""The demo: the simulated market as a source, and its books in the terminal."""
 
 import asyncio
-import time
-from functools import cached_property, partial
+from pathlib import Path
 
+import msgspec
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from agents.faults import tolerated
-from agents.messages.packed import pack_ticks
-from agents.shard.replica import History
 from agents.worker.assembly import Worker
-from monitor.sources.simulation import SimulatedMarket
+from monitor.sources.running.board import SourceBoard
+from monitor.sources.running.configured import configured_sources
+from monitor.sources.simulation import demo_config
 from monitor.terminal.table import books_table
 
-_TICK_SECONDS = 0.1
 _REDRAW_SECONDS = 0.25
 _REPRINT_SECONDS = 5.0  # where the output is no terminal
 
 
-class Demo:
-    def __init__(self, seed: int, url: str) -> None:
-        self._seed = seed
-        self._url = url
-
-    @cached_property
-    def _market(self) -> SimulatedMarket:
-        """It opens when first asked for, so that a slow start does not miss the crash."""
-        return SimulatedMarket(self._seed, time.time_ns())
-
-    @property
-    def history(self) -> History:
-        return History(lambda _: self._market.history())
-
-    async def run(self, worker: Worker) -> None:
-        worker.supervisor.keep("simulation", partial(_feed, self._market, worker))
-        await _show(self._url, worker)
+def demo_board(seed: int) -> SourceBoard:
+    sources = {"market": {"kind": "simulation", "seed": seed}}
+    config = msgspec.structs.replace(demo_config(), sources=sources)
+    return SourceBoard(config, configured_sources(config, Path("demo")))
 
 
-async def _feed(market: SimulatedMarket, worker: Worker) -> None:
-    while True:
-        with tolerated():
-            await worker.transport.append(pack_ticks(market.ticks(time.time_ns())))
-        await asyncio.sleep(_TICK_SECONDS)
-
-
-async def _show(url: str, worker: Worker) -> None:
+async def show_demo(url: str, worker: Worker) -> None:
     console = Console()
     heading = Text.assemble(
         ("Tailwatch demo: SIMULATED prices. ", "bold"),
@@ -54,6 +32,8 @@ async def _show(url: str, worker: Worker) -> None:
         f"Desk page {url}/   Metrics {url}/metrics\n",
     )
     view = None
+    while any(each.state == "connecting" for each in worker.health.sources):  # noqa: ASYNC110
+        await asyncio.sleep(0.02)
     with Live(console=console, auto_refresh=False) as live:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS)

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from agents.errors import FencedError, StateError, TooLargeError, UnavailableError
-from agents.log.client_warnings import keep_client_warnings
 from agents.log.kafka.address import BrokerAddress
 from agents.log.kafka.transport import KafkaTransport
 from agents.log.stream_transport import StreamTransport
@@ -28,7 +27,9 @@ from agents.worker.life_cycle import running
 from monitor.config import Config
 from monitor.errors import CommandError, InputError, RunError
 from monitor.server.embedded import EmbeddedServer
+from monitor.server.logs import log_to_stderr
 from monitor.server.service import WorkerService
+from monitor.sources.running.board import SourceBoard
 from monitor.web.access import Tokens
 from monitor.web.server import serve
 from riskcore.engine.precompile import precompile
@@ -54,9 +55,9 @@ class Addresses:
     redis_password: str | None = field(default_factory=_redis_password, repr=False)
 
 
-def run_monitor(config: Config, addresses: Addresses, history: History, job: Job) -> None:
+def run_monitor(board: SourceBoard, addresses: Addresses, history: History, job: Job) -> None:
     """Run until the job ends, a signal arrives or something fails."""
-    _log_to_stderr()
+    log_to_stderr(board.sources)
     return_large_blocks()
     # The engine's thread must hand the interpreter back to the event loop promptly.
     sys.setswitchinterval(0.001)
@@ -73,7 +74,7 @@ def run_monitor(config: Config, addresses: Addresses, history: History, job: Job
                 )
             url, job = server.url, partial(_while_running, server, job)
         try:
-            asyncio.run(_until_signalled(_run(config, addresses, url, history, job)))
+            asyncio.run(_until_signalled(_run(board, addresses, url, history, job)))
         except (UnavailableError, StateError, FencedError, TooLargeError) as error:
             raise RunError(str(error)) from None
 
@@ -111,7 +112,9 @@ async def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
         task.result()
 
 
-async def _run(config: Config, addresses: Addresses, url: str, history: History, job: Job) -> None:
+async def _run(
+    board: SourceBoard, addresses: Addresses, url: str, history: History, job: Job
+) -> None:
     try:
         connection = Connection(url, addresses.redis_password)
     except ValueError as error:
@@ -119,17 +122,21 @@ async def _run(config: Config, addresses: Addresses, url: str, history: History,
     try:
         async with connection.guarded() as client:
             await client.ping()
+        config = await board.load(connection)
         await _load_kernels(config)
         # A full collection of all that is loaded by now would hold up checks for 100 ms.
         gc.freeze()
         http, broker = addresses.http, addresses.broker
         transport = KafkaTransport(broker, connection) if broker else StreamTransport(connection)
-        worker = Worker(config, connection, transport, history)
+        worker = Worker(config, connection, transport, board.with_own(history))
+        board.attach(worker)
         async with (
             running(worker),
             serve(WorkerService(worker, config.simulated), http, addresses.tokens),
         ):
             _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
+            if board.sources:
+                worker.supervisor.keep("sources", board.run)
             done = asyncio.Event()
             worker.supervisor.start(job(worker)).add_done_callback(lambda _: done.set())
             worker.supervisor.failure.add_done_callback(lambda _: done.set())
@@ -160,21 +167,3 @@ def http_url(http: socket.socket) -> str:
 def _without_secrets(url: str) -> str:
     scheme, _, location = url.partition("?")[0].partition("://")
     return f"{scheme}://{location.rpartition('@')[2]}"
-
-
-class _CurrentStderr(logging.Handler):
-    """Looks standard error up at each line, since a live table or a progress bar replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr)
-
-
-def _log_to_stderr() -> None:
-    logging.basicConfig(
-        level=logging.ERROR, format="%(asctime)s %(message)s", handlers=[_CurrentStderr()]
-    )
-    # Faust's apps log under the module that defines them.
-    logging.getLogger("agents.log.faust_internals").setLevel(logging.ERROR)
-    keep_client_warnings()
-    for package in ("agents", "monitor"):
-        logging.getLogger(package).setLevel(logging.INFO)

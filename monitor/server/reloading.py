@@ -8,9 +8,12 @@ from typing import Any
 import msgspec
 
 from agents.beat import until_beat
+from agents.log.kafka.address import BrokerAddress
 from agents.worker.assembly import Worker
 from monitor.config import Config, load_config
 from monitor.errors import InputError
+from monitor.sources.running.board import SourceBoard
+from monitor.sources.running.configured import check_books, configured_sources
 from riskcore.errors import SettingsError
 
 _log = logging.getLogger(__name__)
@@ -24,11 +27,12 @@ _Versions = list[tuple[int, int, int] | None]
 class Reloader:
     """Watches the file, and those of positions that it names."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, broker: BrokerAddress | None = None) -> None:
         self._path = path
         self._files: list[Path] = []
         self._loaded: _Versions = []
         self.config = self._load()
+        self.board = SourceBoard(self.config, configured_sources(self.config, path, broker))
 
     async def run(self, worker: Worker) -> None:
         previous = self._loaded
@@ -57,7 +61,7 @@ class Reloader:
             return
         if config != self.config:
             self.config = config
-            await worker.reconfigure(config)
+            await self.board.reconfigure(config)
             _log.info("reloaded %s", self._path)
         waiting = [n for n in Config.__struct_fields__ if getattr(wanted, n) != getattr(config, n)]
         worker.health.configuration_current = not waiting
@@ -67,7 +71,9 @@ class Reloader:
     def _reloadable_part(self, wanted: Config) -> Config:
         settings: dict[str, Any] = msgspec.structs.asdict(self.config)
         try:
-            return Config(**settings | {name: getattr(wanted, name) for name in _RELOADABLE})
+            config = Config(**settings | {name: getattr(wanted, name) for name in _RELOADABLE})
+            check_books(self.board.sources, config)
+            return config
         except SettingsError as error:
             raise InputError(f"{self._path}: {error}, which takes a restart") from None
 

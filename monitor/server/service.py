@@ -10,6 +10,7 @@ from agents.errors import BackloggedError, UnavailableError
 from agents.messages.control import MAGIC, finish_input
 from agents.messages.fills import holds_fills
 from agents.messages.requests import Request
+from agents.messages.source_status import SourceStatus
 from agents.storage import keys
 from agents.storage.charts import ChartPoint, charted_figure
 from agents.storage.reader import read_events, read_list, read_values
@@ -92,6 +93,9 @@ class WorkerService:
 
     async def metrics(self) -> bytes:
         return await asyncio.to_thread(self._worker.metrics.render)
+
+    def sources(self) -> list[SourceStatus]:
+        return self._worker.health.sources
 
     def health(self) -> list[str]:
         return self._worker.health.liveness()

@@ -15,8 +15,8 @@ from monitor.files.options import FileOptions
 from monitor.files.prices.reading import Symbols
 from monitor.files.source import read_ticks
 from monitor.schemas import Receipt
+from monitor.sources.base.pacing import paced
 from monitor.sources.json_lines import line_messages
-from monitor.sources.pacing import paced
 from monitor.terminal.progress import progress_bar
 
 _BATCH = 20_000  # within the largest message even if every tick has its own long symbol

@@ -11,14 +11,13 @@ import tomli_w
 from agents.log.kafka.address import BrokerAddress
 from monitor.clients.broker_client import connect_broker
 from monitor.errors import InputError
-from monitor.sources.simulation import MarketState, SimulatedMarket, demo_config
+from monitor.sources.simulation import TICK_SECONDS, MarketState, SimulatedMarket, demo_config
 from riskcore.feed.ticks import Ticks
 from riskcore.times import format_duration
 
 _CONFIG = "simulated.toml"
 _STATE = "simulated-market.json"
 _SEED = 1
-_TICK_SECONDS = 0.1
 
 
 async def feed_simulation(directory: Path, address: BrokerAddress) -> None:
@@ -28,7 +27,7 @@ async def feed_simulation(directory: Path, address: BrokerAddress) -> None:
         while True:
             await client.send_recorded(market.ticks(time.time_ns()))
             save_market(directory, market)
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(TICK_SECONDS)
 
 
 def open_market(directory: Path, now_ns: int) -> SimulatedMarket:

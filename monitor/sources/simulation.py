@@ -35,10 +35,11 @@ _STOCKS = {
     "SIM-OIL": _Stock(94.0, 0.018, 0.60),
     "SIM-SOFT": _Stock(310.0, 0.017, 0.80),
 }
-_SYMBOLS = tuple(_STOCKS)
+SYMBOLS = tuple(_STOCKS)
 _OPENING, _VOLATILITY, _CORRELATION = np.array(list(_STOCKS.values())).T
 
-_BARS = (DAY, MINUTE, SECOND)
+BARS = (DAY, MINUTE, SECOND)
+TICK_SECONDS = 0.1
 _HISTORY_BARS = 1000
 _DEGREES_OF_FREEDOM = 5
 _LOG_VOLATILITY_SPREAD = 0.3
@@ -78,7 +79,7 @@ def demo_config() -> Config:
         methods=RECOMMENDED_METHODS,
         simulated=True,
         feed=FeedSettings(grace="200ms", stale_after="5s"),
-        bars=tuple(format_duration(bar) for bar in reversed(_BARS)),
+        bars=tuple(format_duration(bar) for bar in reversed(BARS)),
     )
 
 
@@ -101,7 +102,7 @@ class SimulatedMarket:
         self._opened = self._latest = now_ns
         self._random = np.random.default_rng([seed, 0])
         self._log_volatility = 0.0
-        self._log_move = np.zeros(len(_SYMBOLS))
+        self._log_move = np.zeros(len(SYMBOLS))
 
     @classmethod
     def resume(cls, state: MarketState) -> Self:
@@ -110,11 +111,11 @@ class SimulatedMarket:
         market._latest = state.latest
         market._random = np.random.default_rng([state.seed, 2, state.latest])
         market._log_volatility = state.log_volatility
-        market._log_move = np.array([state.log_moves.get(name, 0.0) for name in _SYMBOLS])
+        market._log_move = np.array([state.log_moves.get(name, 0.0) for name in SYMBOLS])
         return market
 
     def state(self) -> MarketState:
-        moves = dict(zip(_SYMBOLS, self._log_move.tolist(), strict=True))
+        moves = dict(zip(SYMBOLS, self._log_move.tolist(), strict=True))
         return MarketState(1, self._seed, self._opened, self._latest, self._log_volatility, moves)
 
     def history(self) -> list[Ticks]:
@@ -122,7 +123,7 @@ class SimulatedMarket:
         random = np.random.default_rng([self._seed, 1])
         history = []
         closes: dict[int, Floats] = {}  # log moves from the opening, by the bar's end
-        for bar in _BARS:
+        for bar in BARS:
             ends = (self._opened // bar + np.arange(1 - _HISTORY_BARS, 1)) * bar
             path = _through(_walk_back(random, bar), ends, closes)
             closes.update(zip(ends.tolist(), path, strict=True))
@@ -155,7 +156,7 @@ def _crash_depth(since_opening: int) -> float:
 
 def _daily_returns(random: np.random.Generator, count: int) -> Floats:
     market = random.standard_normal((count, 1))
-    own = random.standard_normal((count, len(_SYMBOLS)))
+    own = random.standard_normal((count, len(SYMBOLS)))
     # One divisor for all symbols makes their extremes come together.
     divisor = np.sqrt(random.chisquare(_DEGREES_OF_FREEDOM, (count, 1)) / (_DEGREES_OF_FREEDOM - 2))
     normal = _CORRELATION * market + np.sqrt(1 - _CORRELATION**2) * own
@@ -182,13 +183,13 @@ def _through(path: Floats, ends: Ints, closes: dict[int, Floats]) -> Floats:
     misses = {
         row: closes[end] - path[row] for row, end in enumerate(ends.tolist()) if end in closes
     }
-    misses[len(path) - 1] = np.zeros(len(_SYMBOLS))
+    misses[len(path) - 1] = np.zeros(len(SYMBOLS))
     rows = np.arange(len(path))
     bends = [np.interp(rows, list(misses), miss) for miss in np.array(list(misses.values())).T]
     return path + np.column_stack(bends)
 
 
 def _as_ticks(times: Ints, log_moves: Floats, span: int) -> Ticks:
-    codes = np.tile(np.arange(len(_SYMBOLS), dtype=np.int64), len(times))
+    codes = np.tile(np.arange(len(SYMBOLS), dtype=np.int64), len(times))
     prices = (_OPENING * np.exp(log_moves)).ravel()
-    return Ticks(_SYMBOLS, codes, np.repeat(times, len(_SYMBOLS)), prices, span)
+    return Ticks(SYMBOLS, codes, np.repeat(times, len(SYMBOLS)), prices, span)

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from rich.console import Group, RenderableType
 from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from monitor.schemas import Difference
+from monitor.terminal.cells import new_table, plain_text
 from monitor.terminal.long_table import LongTable
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
@@ -44,11 +44,13 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
     if not books:
         return Text("No books.")
     currencies = {book.currency for book in books}
-    table = _table(["Book"], ["Value", "P&L today", "Horizon", "VaR", "CVaR", "Breaches"], "Status")
+    table = new_table(
+        ["Book"], ["Value", "P&L today", "Horizon", "VaR", "CVaR", "Breaches"], "Status"
+    )
     for book in books:
         lead = [
-            _text(book.book if len(currencies) == 1 else f"{book.book} ({book.currency})"),
-            _text(book.status, _STYLES[book.status]),
+            plain_text(book.book if len(currencies) == 1 else f"{book.book} ({book.currency})"),
+            plain_text(book.status, _STYLES[book.status]),
             _money(book.value),
             _money(book.pnl_today),
         ]
@@ -56,7 +58,9 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
             table.add_row(*lead, *cells)
             lead = [Text()] * len(lead)
     reasons = [
-        _text(f"{book.book}: {book.reason}", _STYLES[book.status]) for book in books if book.reason
+        plain_text(f"{book.book}: {book.reason}", _STYLES[book.status])
+        for book in books
+        if book.reason
     ]
     estimates = [
         line
@@ -66,7 +70,9 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
         )
     ]
     doubts = [
-        _text(f"{book.book}: the {each.horizon} figures of {each.method} are doubtful", "yellow")
+        plain_text(
+            f"{book.book}: the {each.horizon} figures of {each.method} are doubtful", "yellow"
+        )
         for book in books
         for each in _headline(book)
         if each.doubtful
@@ -78,65 +84,53 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
 def decision_table(decision: Decision) -> RenderableType:
     style = "green" if decision.decision == "allow" else "bold red"
     parts: list[RenderableType] = [
-        _text(f"{decision.decision} ({decision.reason}): {decision.message}", style)
+        plain_text(f"{decision.decision} ({decision.reason}): {decision.message}", style)
     ]
     if decision.limits:
-        table = _table(["Book", "Limit"], ["Before", "After", "With reserved", "Max"])
+        table = new_table(["Book", "Limit"], ["Before", "After", "With reserved", "Max"])
         for each in decision.limits:
             amounts = map(_money, (each.before, each.after, each.after_reserved, each.max))
             row_style = None if each.passes else "bold red"
-            table.add_row(_text(each.book), _text(each.name), *amounts, style=row_style)
+            table.add_row(plain_text(each.book), plain_text(each.name), *amounts, style=row_style)
         parts.append(table)
     parts += _estimates("Coverage after the trade", decision.coverage, decision.estimated, {})
     if decision.max_quantity is not None:
         parts.append(Text(f"The largest quantity that passes is {decision.max_quantity:.15g}."))
     if decision.reservation:
-        parts.append(_text(f"Reserved as {decision.reservation} until {decision.expires_at}."))
+        parts.append(plain_text(f"Reserved as {decision.reservation} until {decision.expires_at}."))
     return Group(*parts)
 
 
 def positions_table(book: BookPositions) -> RenderableType:
     if not book.positions:
-        return _text(f"{book.book} holds nothing.")
-    table = _table(["Symbol"], ["Quantity", "Value", "Exposure"])
+        return plain_text(f"{book.book} holds nothing.")
+    table = new_table(["Symbol"], ["Quantity", "Value", "Exposure"])
     for each in book.positions:
         amounts = _money(each.value), _money(each.exposure)
-        table.add_row(_text(each.symbol), f"{each.quantity:,.15g}", *amounts)
+        table.add_row(plain_text(each.symbol), f"{each.quantity:,.15g}", *amounts)
     return table
 
 
 def difference_table(difference: Difference) -> RenderableType:
-    summary = _text(
+    summary = plain_text(
         f"{difference.book}: {len(difference.changes):,} position(s) would change, and "
         f"{difference.unchanged:,} would stay. Nothing was changed."
     )
-    table = _table(["Symbol"], ["Now", "In the file", "Change"])
+    table = new_table(["Symbol"], ["Now", "In the file", "Change"])
     for each in difference.changes:
         amounts = f"{each.now:,.15g}", f"{each.then:,.15g}", f"{each.then - each.now:+,.12g}"
-        table.add_row(_text(each.symbol), *amounts)
+        table.add_row(plain_text(each.symbol), *amounts)
     return Group(table, summary) if difference.changes else summary
 
 
-def _table(names: Sequence[str], numbers: Sequence[str], state: str | None = None) -> Table:
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    # Only names give way to a narrow terminal: a number cut short is a wrong number.
-    for heading in names:
-        table.add_column(heading, overflow="fold")
-    if state:
-        table.add_column(state, no_wrap=True)
-    for heading in numbers:
-        table.add_column(heading, justify="right", no_wrap=True)
-    return table
-
-
 def _worst_limits(books: Sequence[BookSnapshot]) -> list[RenderableType]:
-    table = _table(["Book", "Worst limit"], ["Value", "Max", "Used"], "State")
+    table = new_table(["Book", "Worst limit"], ["Value", "Max", "Used"], "State")
     for book in books:
         if limit := max(book.limits, key=_severity, default=None):
             table.add_row(
-                _text(book.book),
-                _text(limit.name),
-                _text(limit.state, _LIMIT_STYLES[limit.state]),
+                plain_text(book.book),
+                plain_text(limit.name),
+                plain_text(limit.state, _LIMIT_STYLES[limit.state]),
                 _money(limit.value),
                 _money(limit.max),
                 _DASH if limit.utilization is None else f"{limit.utilization:.1%}",
@@ -155,7 +149,9 @@ def _estimates(
     groups["proxied"] += sorted(proxies.keys() - {each.symbol for each in estimated})
     lines = [
         Padding(
-            _text(f"{_ESTIMATES[reason]}: {_some(symbols, proxies)}"), (0, 0, 0, 2), expand=False
+            plain_text(f"{_ESTIMATES[reason]}: {_some(symbols, proxies)}"),
+            (0, 0, 0, 2),
+            expand=False,
         )
         for reason, symbols in groups.items()
         if symbols
@@ -163,7 +159,7 @@ def _estimates(
     if not lines and coverage in (None, 1):
         return []
     lead = f"{title} {_share(coverage)}{'; these rest on estimates:' if lines else ''}"
-    return [_text(lead, "yellow"), *lines]
+    return [plain_text(lead, "yellow"), *lines]
 
 
 def _some(symbols: Sequence[str], proxies: Mapping[str, str]) -> str:
@@ -193,10 +189,10 @@ def _headline(book: BookSnapshot) -> list[RiskFigure]:
 
 
 def _risk_cells(figure: RiskFigure) -> list[Text]:
-    record = _text(
+    record = plain_text(
         f"{figure.breaches}/{figure.observations}", _ZONE_STYLES.get(figure.zone or "", "")
     )
-    return [_text(figure.horizon), _money(figure.var), _money(figure.cvar), record]
+    return [plain_text(figure.horizon), _money(figure.var), _money(figure.cvar), record]
 
 
 def _legend(books: Sequence[BookSnapshot], currencies: set[str]) -> Text:
@@ -206,7 +202,7 @@ def _legend(books: Sequence[BookSnapshot], currencies: set[str]) -> Text:
         parts.append(f"in {books[0].currency}")
     if newest := max(book.as_of or "" for book in books):
         parts.append(f"newest price {newest}")
-    return _text(", ".join(parts), "dim")
+    return plain_text(", ".join(parts), "dim")
 
 
 def _money(amount: float | None) -> Text:
@@ -220,8 +216,3 @@ def _money(amount: float | None) -> Text:
         if size >= unit:
             return Text(f"{amount / unit:.2f}{suffix}")
     return Text(f"{amount:,.0f}" if size >= 1000 else f"{amount:z.2f}")
-
-
-def _text(text: str, style: str = "") -> Text:
-    """Neither markup nor terminal escapes are obeyed."""
-    return Text("".join(each if each.isprintable() else "?" for each in text), style)

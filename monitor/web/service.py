@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from agents.messages.requests import Request
+from agents.messages.source_status import SourceStatus
 from agents.worker.gateway import Gateway
 from monitor.schemas import Chart
 
@@ -53,6 +54,8 @@ class Service(Protocol):
         """The first `limit` events past the cursor `after`, or else the newest. Oldest first."""
 
     async def metrics(self) -> bytes: ...
+
+    def sources(self) -> list[SourceStatus]: ...
 
     def health(self) -> list[str]:
         """The problems that call for a restart, in words."""

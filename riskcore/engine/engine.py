@@ -34,6 +34,7 @@ from riskcore.limits.check import check_trades
 from riskcore.limits.decisions import Decision
 from riskcore.live.instrument_snapshots import instrument_snapshots
 from riskcore.live.limit_states import record_states
+from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.live.snapshots import book_snapshots
 from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
@@ -87,6 +88,7 @@ class RiskEngine:
             settings = msgspec.structs.replace(settings, books=books)
         self.settings = settings
         self.limit_states: dict[tuple[str, str], LimitState] = {}
+        self._outages: Callable[[], Outages] = lambda: NO_OUTAGES
         self.tally = msgspec.convert(state["tally"], Tally) if state else Tally()
         self._timing = settings.timing
         self._instruments = instruments = Instruments(settings, self.tally, run_refits)
@@ -153,6 +155,10 @@ class RiskEngine:
     @give_way.setter
     def give_way(self, give_way: GiveWay | None) -> None:
         self._pauses.give_way = give_way
+
+    def heed(self, outages: Callable[[], Outages]) -> None:
+        """Live figures and checks ask this what input is missing. It changes no state."""
+        self._outages = outages
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Give the models the history that they lack. Return how many took any.
@@ -341,6 +347,7 @@ class RiskEngine:
             {} if self._pauses.paused else self._kept_forecasts,
             self._kept_sums,
             loose,
+            self._outages(),
         )
 
     def _prints_shown(self, now: int) -> int:

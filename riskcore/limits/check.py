@@ -141,6 +141,8 @@ def _weigh(view: LiveView, proposal: Proposal) -> _Outcome:
         limits = view.holdings.books[name].limits
         if not limits and name != proposal.book:
             continue
+        if name in view.outages.positions and not outcome.unknown:
+            outcome.unknown = "catching_up", view.outages.positions[name]
         weighing = weigh(
             view, name, proposal if limits else replace(proposal, reserved={}, legs_apart=False)
         )

@@ -10,6 +10,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.factors.days import TradingDays
 from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import usual_silences
+from riskcore.live.outages import LostFeed
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records
 from riskcore.times import NEVER, SECOND
@@ -26,6 +27,7 @@ class PriceQuality:
     now: int | None  # the wall clock, without which no price is old
     stale_after: float  # the feed's, in seconds
     unadjusted: Mapping[int, str]  # those whose positions or price await the user, and why
+    lost_feeds: Mapping[str, LostFeed]
 
     @cached_property
     def ages(self) -> Floats:
@@ -46,12 +48,17 @@ class PriceQuality:
         old = self.ages > np.where(np.isnan(own), self.stale_after, own)
         if old.any():
             old &= ~np.isnan(own) | self._unfed | (self.ages > self._usual_silences)
+        old[list(self._lost)] = True
         return old
 
     @cached_property
     def cut_off(self) -> Flags:
         """Old, because their feed is dead."""
-        return self.old & self._unfed if self.old.any() else self.old
+        if not self.old.any():
+            return self.old
+        cut_off = self.old & self._unfed
+        cut_off[list(self._lost)] = True
+        return cut_off
 
     @cached_property
     def stale(self) -> Flags:
@@ -96,8 +103,22 @@ class PriceQuality:
                 return reason
         if not (old := self.old[instruments]).any():
             return None
+        for instrument in filter(self._lost.__contains__, instruments[old].tolist()):
+            return self._lost[instrument]
         oldest = instruments[np.where(old, self.ages[instruments], 0).argmax()]
         return f"the price of {self.instruments.symbols[oldest]} is {self.ages[oldest]:,.0f} s old"
+
+    @cached_property
+    def _lost(self) -> dict[int, str]:
+        """The instruments whose source is down, and that no other feed has priced since."""
+        numbers, lost = self.instruments.numbers, dict[int, str]()
+        times, fresh_at = self.marks["time"], self.marks["fresh_at"]
+        for symbol, (reason, since) in self.lost_feeds.items():
+            at = numbers.get(symbol, len(times))
+            if at < len(times) and times[at] > NEVER and fresh_at[at] <= since:
+                implied = self.instruments.catalogue.sources(symbol)
+                lost |= {numbers[each]: reason for each in (symbol, *implied) if each in numbers}
+        return {at: reason for at, reason in lost.items() if at < len(times)}
 
     @cached_property
     def _ticked(self) -> Flags:

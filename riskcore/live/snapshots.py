@@ -68,6 +68,8 @@ def book_snapshots(
                 "warming",
                 "a position that was closed today lacks its exchange rate or its terms",
             )
+        if name in view.outages.positions:
+            status, reason = "stale", view.outages.positions[name]
         # With positions of its own, a parent is more than the sum of its children.
         pooled = (below or name in known) and not holdings.ledger.accounts[name].positions
         saved = [
@@ -209,6 +211,7 @@ def _limits(
     results = []
     for name, limit in view.holdings.books[book].limits.items():
         unknown = coverage.is_stale(row) or coverage.lacks_quotes(row)
+        unknown |= book in view.outages.positions
         by = None
         if limit.measure in RISK_MEASURES:
             horizon, method, level = view.settings.cell(

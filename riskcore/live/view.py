@@ -16,6 +16,7 @@ from riskcore.factors.instruments import Instruments
 from riskcore.factors.marks import day_dividends, day_opening_prices
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.refits import GiveWay
+from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.live.price_quality import PriceQuality
 from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
@@ -51,6 +52,7 @@ class LiveView:
     kept_forecasts: KeptForecasts  # which the engine empties at each input
     kept_sums: KeptSums | None = None  # without which a check values every case whole
     loose: bool = False  # a check may take a large book's sums from a slightly older view
+    outages: Outages = NO_OUTAGES
     give_way: GiveWay | None = None  # between the parts of a long valuation
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
     _results: dict[object, object] = field(default_factory=dict, init=False)
@@ -94,8 +96,9 @@ class LiveView:
     @cached_property
     def quality(self) -> PriceQuality:
         patience = parse_duration(self.settings.feed.stale_after) / SECOND
+        doubts = self.unadjusted, self.outages.prices
         return PriceQuality(
-            self.instruments, self.marks, self.days, self.time, self.now, patience, self.unadjusted
+            self.instruments, self.marks, self.days, self.time, self.now, patience, *doubts
         )
 
     @cached_property

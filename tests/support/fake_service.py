@@ -34,6 +34,7 @@ class FakeService:
         self.submitted = []
         self.failures = []  # raised one for each call, until none is left
         self.problems = []
+        self.source_statuses = []
 
     async def submit_ticks(self, message):
         self._fail()
@@ -64,6 +65,9 @@ class FakeService:
 
     async def metrics(self):
         return b"tailwatch_ready 1\n"
+
+    def sources(self):
+        return self.source_statuses
 
     def health(self):
         return []

@@ -32,6 +32,7 @@ class Surroundings:
     directory: Path = Path()  # of the configuration
     broker: BrokerAddress | None = None  # the monitor's own
     secrets: Secrets = field(default_factory=Secrets)
+    signed: frozenset[str] = frozenset()  # the symbols whose price may be zero or less
 
 
 class Source:

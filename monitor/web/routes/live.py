@@ -95,6 +95,7 @@ def _open_object(service: Service, **fields: object) -> bytes:
         "now": format_instant(time.time_ns()),
         "problems": service.readiness(),
         "simulated": service.simulated,
+        "sources": service.sources(),
     }
     return msgspec.json.encode(state | fields)[:-1]
 

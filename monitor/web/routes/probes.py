@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from agents.worker.metrics import CONTENT_TYPE
-from monitor.schemas import Probe
+from monitor.schemas import Probe, Sources
 from monitor.web.responses import json_response
 from monitor.web.route import Route
 from monitor.web.service import Service
@@ -12,6 +12,10 @@ from monitor.web.slices import sliced_response
 
 async def _get_metrics(service: Service, _request: web.Request) -> web.Response:
     return sliced_response([await service.metrics()], {"Content-Type": CONTENT_TYPE})
+
+
+async def _get_sources(service: Service, _request: web.Request) -> web.Response:
+    return json_response(Sources(service.sources()))
 
 
 async def _get_health(service: Service, _request: web.Request) -> web.Response:
@@ -32,6 +36,7 @@ _PROBED: dict[int, object] = {200: Probe, 503: Probe}
 
 PROBE_ROUTES = (
     Route("GET", "/metrics", "Prometheus metrics", _get_metrics, {200: str}),
+    Route("GET", "/sources", "How each source is doing", _get_sources, {200: Sources}),
     Route("GET", "/healthz", "Whether it is alive", _get_health, _PROBED, needs_token=False),
     Route("GET", "/readyz", "Whether it is ready", _get_readiness, _PROBED, needs_token=False),
 )

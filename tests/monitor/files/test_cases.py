@@ -9,7 +9,7 @@ from monitor.config import Config, load_config
 from monitor.files.options import FileOptions
 from monitor.files.source import read_ticks
 from monitor.sources.history import read_history
-from monitor.starter import starter_config
+from monitor.starter.files import starter_config
 from riskcore import RiskEngine
 from riskcore.books.settings import BookSettings
 from riskcore.times import DAY

@@ -21,7 +21,7 @@ from monitor.files.positions.reading import parse_positions
 from monitor.files.source import read_ticks
 from monitor.files.tables import text
 from monitor.sources.history import read_history
-from monitor.starter import starter_config
+from monitor.starter.files import starter_config
 from riskcore.times import DAY, format_instant
 from tests.support.random_files import mangled
 

@@ -12,7 +12,7 @@ async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
     monkeypatch.setattr(demo, "_REPRINT_SECONDS", 0)
     books = [book()]
     publisher = SimpleNamespace(snapshots=books.copy)
-    worker = SimpleNamespace(shards=SimpleNamespace(publisher=publisher), supervisor=Mock())
+    worker = SimpleNamespace(shards=SimpleNamespace(publisher=publisher), health=Mock(sources=[]))
 
     async def next_output():
         async with asyncio.timeout(10):
@@ -20,7 +20,7 @@ async def test_when_the_engine_stops_answering_the_figures_give_way_to_a_notice(
                 await asyncio.sleep(0.01)
         return output
 
-    running = asyncio.create_task(demo.Demo(1, "http://127.0.0.1:8750").run(worker))
+    running = asyncio.create_task(demo.show_demo("http://127.0.0.1:8750", worker))
     try:
         assert "equities" in await next_output()
         books.clear()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.sources.pacing import paced, parse_speed
+from monitor.sources.base.pacing import paced, parse_speed
 from riskcore.feed.ticks import Ticks
 from riskcore.times import SECOND
 

@@ -1,10 +1,8 @@
 """A commented configuration that runs as it is on given price files, and on given holdings."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from monitor.files.columns.grid import some
 from monitor.files.options import FileOptions
 from monitor.files.positions.reading import Holdings
 from monitor.files.source import TickSource
+from monitor.starter.text import POSITION_VALUE, Starter, book_text, toml
 from riskcore.books.settings import BookSettings
 from riskcore.errors import SettingsError
 from riskcore.products.base.hidden import is_hidden
@@ -24,7 +23,6 @@ from riskcore.settings import RECOMMENDED_METHODS, EngineSettings
 from riskcore.times import DAY, MINUTE, format_duration
 
 _MOST_POSITIONS = 20
-_POSITION_VALUE = 10_000
 _PENCE = ("GBX", "GBp")
 
 _TEMPLATE = """\
@@ -44,24 +42,9 @@ history = [
 [feed]
 stale_after = {stale_after}  # a feed that is silent for longer is dead, and new risk is denied
 {terms}
-# {about}; a negative one is short.
-[books.desk.positions]
-{positions}
-
-[books.desk.limits.var]
-measure = "var"  # or cvar, loss, gross, net
-horizon = {horizon}
-confidence = 0.99
-max = {most}
-"""
+{book}"""
 
 _Terms = dict[str, dict[str, Any]]
-
-
-@dataclass(frozen=True, slots=True)
-class Starter:
-    text: str
-    warnings: list[str]
 
 
 def starter_config(
@@ -79,31 +62,22 @@ def starter_config(
     latest = dict(zip(source.symbols, prices.tolist(), strict=True))
     longest = (source.symbols[at] for at in np.argsort(-counts, kind="stable")[:_MOST_POSITIONS])
     held = holdings or Holdings(
-        {symbol: float(f"{_POSITION_VALUE / latest[symbol]:.2g}") for symbol in sorted(longest)}
+        {symbol: float(f"{POSITION_VALUE / latest[symbol]:.2g}") for symbol in sorted(longest)}
     )
     currency, terms = _terms(held, latest)
     unpriced = _unpriced(held, currency, terms, latest)
-    gross = _gross(held, terms, latest) if holdings else _POSITION_VALUE * len(held.positions)
+    gross = _gross(held, terms, latest) if holdings else POSITION_VALUE * len(held.positions)
     settings, names = msgspec.to_builtins(options), [format_duration(bar) for bar in bars]
     paths = [str(file.resolve()) for file in files]
+    about = "Your quantities" if holdings else "Replace these with your own quantities"
     text = _TEMPLATE.format(
-        bars=_toml(names),
-        methods=_toml(RECOMMENDED_METHODS),
-        horizons=_toml([*names, format_duration(10 * bars[-1])]),
-        history="\n".join(
-            f"    {_toml({'path': p} | settings if settings else p)}," for p in paths
-        ),
-        stale_after=_toml("60s" if bars[0] <= MINUTE else format_duration(4 * bars[0])),
+        bars=toml(names),
+        methods=toml(RECOMMENDED_METHODS),
+        horizons=toml([*names, format_duration(10 * bars[-1])]),
+        history="\n".join(f"    {toml({'path': p} | settings if settings else p)}," for p in paths),
+        stale_after=toml("60s" if bars[0] <= MINUTE else format_duration(4 * bars[0])),
         terms=_terms_text(currency, terms),
-        about="Your quantities" if holdings else "Replace these with your own quantities",
-        positions="\n".join(
-            f"{_toml(symbol)} = {size:.15g}" + "  # no prices" * (symbol in unpriced)
-            for symbol, size in held.positions.items()
-        ),
-        horizon=_toml(names[-1]),
-        most=max(
-            int(float(f"{0.1 * (gross or _POSITION_VALUE) * (bars[-1] / DAY) ** 0.5:.1g}")), 1
-        ),
+        book=book_text(about, held.positions, unpriced, bars[-1], gross),
     )
     return Starter(text, _warnings(unpriced, source.symbols))
 
@@ -183,15 +157,7 @@ def _letters(symbol: str) -> str:
 
 
 def _terms_text(currency: str | None, terms: _Terms) -> str:
-    lines = [f"{_toml(symbol)} = {_toml(each)}" for symbol, each in terms.items()]
+    lines = [f"{toml(symbol)} = {toml(each)}" for symbol, each in terms.items()]
     lines[:0] = ["", "# As the file of positions states them.", "[instruments]"] * bool(lines)
-    lines += ["", "[books.desk]", f"currency = {_toml(currency)}"] * bool(currency)
+    lines += ["", "[books.desk]", f"currency = {toml(currency)}"] * bool(currency)
     return "".join(f"{line}\n" for line in lines)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
-        cells = (f"{key} = {_toml(each)}" for key, each in zip(keys, value.values(), strict=True))
-        return f"{{ {', '.join(cells)} }}"
-    return json.dumps(value, ensure_ascii=False)

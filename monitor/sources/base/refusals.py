@@ -1,0 +1,17 @@
+"""What an HTTP status means for a source."""
+
+from collections.abc import Mapping
+
+from monitor.sources.base.source import SourceError
+
+_RATE_LIMIT_SECONDS = 30.0  # where the answer names no time
+
+
+def http_refusal(who: str, status: int, headers: Mapping[str, str]) -> SourceError:
+    if status == 429:
+        asked = headers.get("Retry-After", "")
+        seconds = float(asked) if asked.isdecimal() else _RATE_LIMIT_SECONDS
+        return SourceError(f"{who} answered 429: too many requests", max(seconds, 1.0))
+    if status in (401, 403):
+        return SourceError(f"{who} answered {status}: its key is wrong, or lacks the right")
+    return SourceError(f"{who} answered {status}; check its url")
