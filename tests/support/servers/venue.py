@@ -46,7 +46,6 @@ class Venue:
         self.listed = 0  # there are no earlier candles
         self.refusal = None  # a status and headers, for every request
         self.silent = False
-        self.accepts_sockets = True
         self._forbidden = []
         self._sockets = {}  # each one's transport and topics
         self._ids = count(1)
@@ -150,8 +149,6 @@ class Venue:
         return web.Response(status=404) if answer is None else web.json_response(answer)
 
     async def _converse(self, request):
-        if not self.accepts_sockets:
-            return web.Response(status=503)
         socket, topics = web.WebSocketResponse(compress=False), set()
         await socket.prepare(request)
         if "listenKey" in request.query:
@@ -180,7 +177,7 @@ class Venue:
 
 
 class Okx(Venue):
-    """The recording is moved to end just now, and its futures expire as long after as they did."""
+    """The recording is moved to end at the first subscription, and the expiries move with it."""
 
     id = "okx"
 
@@ -191,13 +188,11 @@ class Okx(Venue):
             for frame in self.recorded("okx_ws.jsonl")
             if "data" in frame and frame["arg"]["channel"] == "trades"
         ]
-        shift = now() - max(int(row["ts"]) for frame in frames for row in frame["data"])
-        self.last = {}  # prices
         for frame in frames:
             self.trades[frame["arg"]["instId"]].append(frame)
-            for row in frame["data"]:
-                row["ts"] = str(int(row["ts"]) + shift)
-                self.last[row["instId"]] = float(row["px"])
+        self._unmoved = [row for frame in frames for row in frame["data"]]
+        self._end = max(int(row["ts"]) for row in self._unmoved)
+        self.last = {row["instId"]: float(row["px"]) for row in self._unmoved}
         self.markets = {
             market["instId"]: market
             for answer in self.recorded("okx_rest.json").values()
@@ -205,7 +200,7 @@ class Okx(Venue):
         }
         for market in self.markets.values():
             if market["expTime"]:
-                market["expTime"] = str(int(market["expTime"]) + -(-shift // DAY) * DAY)
+                market["expTime"] = str(int(market["expTime"]) + (now() - self._end) // DAY * DAY)
 
     def execution(self, symbol, quantity, price=30_000, fee=0, **fields):
         """`fee` is in the base coin."""
@@ -243,6 +238,10 @@ class Okx(Venue):
     def reply(self, verb, said):
         if verb != "subscribe":
             return "pong" if verb == "ping" else {"event": "login", "code": "0"}, []
+        shift = now() - self._end
+        while self._unmoved:
+            row = self._unmoved.pop()
+            row["ts"] = str(int(row["ts"]) + shift)
         topics = [arg.get("instId", "account") for arg in said["args"]]
         return {"event": "subscribe", "arg": said["args"][0]}, topics
 
@@ -352,6 +351,7 @@ class Bybit(Venue):
         }
         self.markets["spot"] = list(self.markets["linear"])  # it has the same names
         self.balances = {}
+        self.secret = SECRET
 
     def execution(self, symbol, quantity, price=50_000, category="linear", **fields):
         row = self.fixtures["ws_account_execution"]["data"][0] | {
@@ -381,7 +381,8 @@ class Bybit(Venue):
     def reply(self, verb, said):
         if verb == "auth":
             key, expires, signature = said["args"]
-            return {"op": verb, "success": _signed(key, f"GET/realtime{expires}", signature)}, []
+            known = self._signed(key, f"GET/realtime{expires}", signature)
+            return {"op": verb, "success": known}, []
         topics = [t.removeprefix("publicTrade.") for t in said.get("args", ())]
         topics = ["account" if topic == "execution" else topic for topic in topics]
         return {"op": "pong" if verb == "ping" else verb, "success": True}, topics
@@ -391,7 +392,7 @@ class Bybit(Venue):
             names = "TIMESTAMP", "API-KEY", "RECV-WINDOW", "SIGN"
             when, key, window, signature = (request.headers[f"X-BAPI-{name}"] for name in names)
             text = when + key + window + request.rel_url.raw_query_string
-            if not _signed(key, text, signature):
+            if not self._signed(key, text, signature):
                 # Bybit does repeat the key.
                 return {"retCode": 10004, "retMsg": f"error sign! origin_string[{text}]"}
         category = query.get("category")
@@ -451,8 +452,6 @@ class Bybit(Venue):
         cursor = rows[size - 1][key] if len(rows) > size else ""
         return {"list": rows[:size], "nextPageCursor": cursor}
 
-
-def _signed(key, text, signature):
-    return (
-        key == KEY and signature == hmac.new(SECRET.encode(), text.encode(), "sha256").hexdigest()
-    )
+    def _signed(self, key, text, signature):
+        expected = hmac.new(self.secret.encode(), text.encode(), "sha256").hexdigest()
+        return key == KEY and signature == expected
