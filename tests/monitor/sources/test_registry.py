@@ -2,6 +2,7 @@
 
 import io
 import json
+import socket
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -256,3 +257,12 @@ async def test_an_unreachable_registry_is_an_error():
 
     with pytest.raises(SourceError, match="cannot reach the schema registry at http://127"):
         await registry.decode([framed(1, b"")])
+
+
+async def test_a_silent_registry_is_an_error(monkeypatch):
+    monkeypatch.setattr(module, "_PATIENCE_SECONDS", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        registry = Registry(f"http://127.0.0.1:{silent.getsockname()[1]}", "fills", Secrets())
+
+        with pytest.raises(SourceError, match="does not answer"):
+            await registry.decode([framed(1, b"")])

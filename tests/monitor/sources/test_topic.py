@@ -28,6 +28,8 @@ from tests.support.servers.redis_server import free_port
 from tests.support.servers.schema_registry import SchemaRegistry
 
 START = time.time_ns() // MILLISECOND - 3_600_000
+# Idempotence keeps the order too, but costs each producer half a second.
+IN_ORDER = {"enable.idempotence": False, "max.in.flight": 1}
 OWN = Surroundings(broker=parse_broker("kafka://127.0.0.1:1?prefix=risk"))
 
 
@@ -111,7 +113,7 @@ class Firm(Site):
 
     def send(self, values, partition=0, at=None, key=None, producer=None):
         """`at` has each one's milliseconds after START."""
-        producer = self.producer({"enable.idempotence": False}) if producer is None else producer
+        producer = self.producer(IN_ORDER) if producer is None else producer
         for index, value in enumerate(values):
             value = json.dumps(value) if isinstance(value, dict) else value
             stamp = 0 if at is None else START + at[index]
@@ -405,6 +407,23 @@ async def test_a_login_needs_its_password_and_only_the_right_to_read(firm):
     grant(firm, ("Read", "PREFIX.oms"))
 
     assert (await backlog(logged_in(PASSWORD))).ids == [1]
+
+
+async def test_a_broker_that_answers_but_delivers_nothing_is_an_error(firm, monkeypatch):
+    firm.create()
+    firm.send(fills(1))
+    monkeypatch.setattr(topic_consumer.TopicConsumer, "getmany", lambda *_, **__: nothing())
+    monkeypatch.setattr(topic_reader, "PATIENCE_SECONDS", 0.1)
+
+    async with reading(firm.source()) as read:
+        await read.fails(f"does not deliver offset 0 of {firm.topic} partition 0")
+
+    assert all(message.behind for message in read.messages)
+
+
+async def nothing():
+    await asyncio.sleep(0.05)
+    return {}
 
 
 async def test_a_quiet_topic_gives_signs_of_life_until_its_broker_is_silent(firm, monkeypatch):
