@@ -49,6 +49,7 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.fits --windows 60 $(CLOSES)
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.sources
 	$(BIN)/python -m benchmarks.start
 	$(BIN)/python -m benchmarks.backtest $(CLOSES)
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python -m benchmarks.kafka

@@ -1,4 +1,4 @@
-"""Every use of Faust and aiokafka beyond their public APIs.
+"""Every use of Faust and aiokafka beyond their public APIs, for the monitor's own log.
 
 On Kafka, Faust holds the group membership on its consumer thread and runs the agents on its
 topics. What it would do for each message is replaced, for it costs over 100 µs a message, commits

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
@@ -58,6 +58,7 @@ class OwnedShards:
         self.recovered_at = START  # the log's end when the replica was loaded
         self.saver: Saver | None = None
         self.outages: Outages = NO_OUTAGES
+        self.on_losing_lead: Callable[[], None] = lambda: None
         self.next_input = asyncio.Event()  # set, and replaced, by each input
         self.publisher = Publisher(
             self, timings.publish_latency_seconds, lambda: self.input_problem
@@ -220,6 +221,7 @@ class OwnedShards:
             if shard.number == LEAD:
                 self.saver = None
                 self.replica.follow()
+                self.on_losing_lead()
                 if self._saving:
                     self._saving.cancel()
 

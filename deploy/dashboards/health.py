@@ -113,6 +113,15 @@ def _pipeline() -> list[Panel]:
             },
         ),
         (
+            "Records from sources",
+            "Ticks and fills that each source logs each second, and records that it rejects.",
+            "cps",
+            {
+                f"{{{{source}}}} {kind}": f"sum by (source) ({_rate(f'source_{kind}_total')})"
+                for kind in ("ticks", "fills", "rejected")
+            },
+        ),
+        (
             "Consumer lag",
             "Messages logged but not yet processed.",
             "short",
@@ -157,7 +166,7 @@ def _pipeline() -> list[Panel]:
             {"{{instance}}": 'up{job="tailwatch"} + tailwatch_ready or up{job="tailwatch"}'},
             [(None, "red"), (1, "orange"), (2, "green")],
             ["DOWN", "Not ready", "Ready"],
-            width=8,
+            width=6,
         ),
         tiles(
             "Dependencies",
@@ -166,7 +175,16 @@ def _pipeline() -> list[Panel]:
             {"{{dependency}}": "min by (dependency) (tailwatch_dependency_up)"},
             working,
             ["DOWN", "Up"],
-            width=8,
+            width=6,
+        ),
+        tiles(
+            "Sources",
+            "Whether each source delivers.",
+            "none",
+            {"{{source}}": "max by (source) (tailwatch_source_up)"},
+            working,
+            ["DOWN", "Up"],
+            width=6,
         ),
         tiles(
             "Configuration",
@@ -175,7 +193,7 @@ def _pipeline() -> list[Panel]:
             {"{{instance}}": "tailwatch_configuration_current"},
             working,
             ["NOT APPLIED", "Current"],
-            width=8,
+            width=6,
         ),
         *(chart(*each) for each in charts),
     ]

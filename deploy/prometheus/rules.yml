@@ -106,6 +106,22 @@ groups:
     annotations:
       summary: '{{ $labels.book }} is stale: too much of it has no usable price. The oldest is {{ printf "%.12g" $value }} s old'
       runbook: docs/alerts.md#stalefeed
+  - alert: SourceDown
+    expr: max by (source) (tailwatch_source_up) == 0
+    for: 30s
+    labels:
+      severity: critical
+    annotations:
+      summary: The source {{ $labels.source }} is not delivering
+      runbook: docs/alerts.md#sourcedown
+  - alert: PositionsDiffer
+    expr: max by (source) (tailwatch_source_position_differences) > 0
+    for: 1m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Positions that differ from those at {{ $labels.source }}: {{ printf "%.12g" $value }}'
+      runbook: docs/alerts.md#positionsdiffer
   - alert: LowCoverage
     expr: |-
       round(100 * (quantile_over_time(0.5, (min by (book) (tailwatch_book_coverage_ratio)

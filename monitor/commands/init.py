@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @with_file_flags
 def init(
     files: Annotated[
-        list[str] | None,
+        list[Path] | None,
         typer.Argument(metavar="FILE...", help="Price files; or with --source, SYMBOL=QUANTITY."),
     ] = None,
     positions: Annotated[
@@ -45,7 +45,7 @@ def init(
     holdings = read_positions(positions, position_options, as_positions_flag) if positions else None
     tell(holdings.notes if holdings else ())
     if source is None:
-        paths, known = [*map(Path, files or ())], holdings.positions if holdings else ()
+        paths, known = files or [], holdings.positions if holdings else ()
         if not paths:
             raise InputError("give price files, or a vendor and holdings: --source yahoo AAPL=100")
         starter = starter_config(
@@ -58,7 +58,7 @@ def init(
             raise InputError("the flags for price files have no use with --source")
         if bool(files) == bool(holdings):
             raise InputError("--source needs holdings, such as AAPL=100, or else --positions FILE")
-        held = holdings or given_holdings(files or ())
+        held = holdings or given_holdings([*map(str, files or ())])
         starter = asyncio.run(source_starter(source, held, from_file=bool(holdings)))
     tell(starter.warnings)
     typer.echo(starter.text, nl=False)

@@ -236,6 +236,7 @@ class RiskEngine:
 
         While ticks flow, a large book's scenarios may be out by up to 1% of its deviation.
         """
+        self._recent.note_outages(self._outages())
         return self._recent.recent(now)
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
@@ -333,6 +334,7 @@ class RiskEngine:
     def _view(self, now: int | None, loose: bool) -> LiveView:
         marks, time = self._live_marks(now), self.watermarks.newest
         self._adjustments.show_dividends(marks)
+        outages = self._outages()
         return LiveView(
             self.settings,
             self._pauses.instruments,
@@ -341,13 +343,13 @@ class RiskEngine:
             self._pauses.periods,
             time,
             now,
-            self._adjustments.unadjusted(marks),
+            self._adjustments.unadjusted(marks) | outages.awaiting_terms(marks, self._instruments),
             self._marking.rejected(),
             self._suspects.flags(),
             {} if self._pauses.paused else self._kept_forecasts,
             self._kept_sums,
             loose,
-            self._outages(),
+            outages,
         )
 
     def _prints_shown(self, now: int) -> int:

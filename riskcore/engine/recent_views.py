@@ -6,6 +6,7 @@ import numpy as np
 
 from riskcore.engine.pauses import Pauses
 from riskcore.feed.frames import Frame
+from riskcore.live.outages import Outages
 from riskcore.live.view import LiveView
 from riskcore.times import FOREVER, MILLISECOND, NEVER
 
@@ -33,6 +34,10 @@ class RecentViews:
             # There is no clock, but a frame comes after its ticks arrived and after the last check.
             arrival = int(frame.rows["arrival"].max())
             self._ticked_at = max(self._asked_at, arrival if arrival < FOREVER else NEVER)
+
+    def note_outages(self, outages: Outages) -> None:
+        if self._view and self._view.outages is not outages:
+            self._view = None
 
     def recent(self, now: int) -> LiveView:
         self._asked_at, flowing = now, abs(now - self._ticked_at) <= RECENT

@@ -164,6 +164,14 @@ CASES = [
     fires("StaleFeed", "no age", on_both("book_status", "1x20", BOOK, status="stale"),
           "rates is stale: too much of it has no usable price. The oldest is NaN s old", BOOK),
     quiet("StaleFeed", "a closed market", feed(0, age=50000)),
+    fires("SourceDown", "down", on_both("source_up", "1x9 0x10", source="oms"),
+          "The source oms is not delivering", {"source": "oms"}),
+    quiet("SourceDown", "one worker is cut off from Redis",
+          series("source_up", "0x20", source="oms")
+          + series("source_up", "1x20", worker=2, source="oms")),
+    fires("PositionsDiffer", "lasting", series("source_position_differences", "2x20", source="okx"),
+          "Positions that differ from those at okx: 2", {"source": "okx"}),
+    quiet("PositionsDiffer", "none", series("source_position_differences", "0x20", source="okx")),
     low_coverage("lasting", coverage("1x2 0.92x17")),
     low_coverage("with a brief recovery", coverage("0.92x13 1 1 0.92x4")),
     low_coverage("through a move", coverage("0.92x12 stale", "1x12 stale")

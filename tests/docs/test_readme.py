@@ -10,7 +10,7 @@ from tests.support.manual import README, blocks, shell
 from tests.support.markets import closes
 from tests.support.monitor_process import Monitor, eventually
 
-FIRST, INSTALL, START = (
+FIRST, INSTALL, LIVE, START = (
     [line.partition("#")[0].strip() for line in block.splitlines()]
     for block in blocks(README, "sh")
 )
@@ -19,7 +19,9 @@ FIRST, INSTALL, START = (
 def test_first_commands_are_those_that_other_checks_run():
     """.ci/test_wheel.py installs the package and runs its demo."""
     assert FIRST == ["make demo", "make test"]
-    assert INSTALL == ["pipx install .", "tailwatch demo"]
+    assert INSTALL == ["pipx install '.[yahoo]'", "tailwatch demo"]
+    # tests/e2e/sources/test_yahoo.py runs these.
+    assert ["tailwatch init --source yahoo AAPL=100 MSFT=-50 > desk.toml", START[1]] == LIVE
 
 
 @pytest.mark.slow

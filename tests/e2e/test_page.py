@@ -18,6 +18,7 @@ from riskcore.results import Estimate, EstimateReason
 from tests.support.fake_service import book
 from tests.support.monitor_process import eventually
 from tests.support.servers.browser import watched_page
+from tests.support.servers.feed_server import FeedServer
 
 MARKUP = "<img src=x onerror=alert(1)>/&#"
 TOKEN, READ_TOKEN = "full", "sésame+1"
@@ -28,7 +29,7 @@ def patience():
     expect.set_options(timeout=20_000)
 
 
-def push_only(page, books=(), missing=()):
+def push_only(page, books=(), missing=(), sources=()):
     """The page's next stream for each open book gives one push and ends; later ones are empty."""
     named, served = {each["book"]: each for each in books}, set()
     encoded = {name: msgspec.json.encode(each) for name, each in named.items()}
@@ -36,7 +37,7 @@ def push_only(page, books=(), missing=()):
 
     def answer(route):
         (name,) = parse_qs(urlsplit(route.request.url).query).get("book", [None])
-        push = {"now": "2024-01-02T03:04:05Z", "problems": [], "table": table}
+        push = {"now": "2024-01-02T03:04:05Z", "problems": [], "sources": sources, "table": table}
         body = f"event: desk\ndata: {json.dumps(push | {'book': named.get(name)})}\n\n"
         route.fulfill(body="" if name in served else body)
         served.add(name)
@@ -83,6 +84,23 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
         monitor.process.send_signal(signal.SIGCONT)
     expect(page.locator("#alarms")).to_be_empty()
     expect(pnl).to_have_css("text-decoration-line", "none")
+
+
+def test_a_source_that_is_down_shows_with_its_cause_as_text(start, page, tmp_path):
+    feed = FeedServer()
+    feed.greeting = [{"error": MARKUP}]
+    (tmp_path / "desk.toml").write_text(
+        f'books.desk.positions.A = 1\n[sources."<b>feed"]\nkind = "websocket"\n'
+        f'url = "{feed.ws_url}"\nsilent_after = "1s"\n'
+    )
+    page.goto(start("run", "desk.toml").ready().url)
+    expect(page.locator("#alarms")).to_contain_text("SOURCE DOWN: <b>feed: it is silent")
+    expect(page.locator("#alarms")).to_contain_text(MARKUP)
+    expect(page.locator("#sources")).to_have_text("<b>feed down")
+    assert page.locator("img, b").count() == 0
+    feed.greeting = lambda _: [{"symbol": "A", "price": 1}]
+    expect(page.locator("#sources")).to_have_text("<b>feed up")
+    feed.close()
 
 
 def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp_path):

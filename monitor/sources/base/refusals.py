@@ -13,5 +13,6 @@ def http_refusal(who: str, status: int, headers: Mapping[str, str]) -> SourceErr
         seconds = float(asked) if asked.isdecimal() else _RATE_LIMIT_SECONDS
         return SourceError(f"{who} answered 429: too many requests", max(seconds, 1.0))
     if status in (401, 403):
-        return SourceError(f"{who} answered {status}: its key is wrong, or lacks the right")
-    return SourceError(f"{who} answered {status}; check its url")
+        return SourceError(f"{who} answered {status}: access is refused, as for a wrong key")
+    advice = ": it is failing" if status >= 500 else "; check its url"
+    return SourceError(f"{who} answered {status}{advice}")

@@ -20,8 +20,8 @@ from monitor.sources.base.source import (
     UnknownSymbolError,
     require_extra,
 )
-from monitor.sources.kinds.exchange_account import Account
-from monitor.sources.kinds.exchange_connection import (
+from monitor.sources.vendors.exchange.account import Account
+from monitor.sources.vendors.exchange.connection import (
     Connection,
     ExchangeSettings,
     Market,
@@ -172,13 +172,10 @@ def _terms(market: Market) -> dict[str, Any]:
         if market["linear"]:
             terms["currency"] = market["settle"]
         else:
-            terms["inverse"] = True
-            # Few exchanges have a rate for the dollar, so the book's currency is taken for it.
-            if market["quote"] != "USD":
-                terms["currency"] = market["quote"]
+            terms |= {"inverse": True, "currency": market["quote"]}
         if market["expiry"]:
             terms["expiry"] = datetime.fromtimestamp(market["expiry"] / 1000, UTC)
-    if not re.fullmatch("[A-Z0-9]{2,10}", code := terms.get("currency", "USD") or ""):
+    if not re.fullmatch("[A-Z0-9]{2,10}", code := terms["currency"] or ""):
         raise refused(f"is priced in {code!r}; a currency is 2 to 10 capitals or digits")
     return terms | {"calendar": "24/7"}
 

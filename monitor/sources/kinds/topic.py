@@ -8,8 +8,8 @@ from typing import Any, Literal
 from agents.log.kafka.address import BrokerAddress, parse_broker
 from monitor.sources.base.items import Bad, Message
 from monitor.sources.base.mapping import MappedSettings, Mapper
-from monitor.sources.base.registry import Registry, unframed
 from monitor.sources.base.source import Gives, Source, Surroundings, require_extra
+from monitor.sources.vendors.topic.registry import Registry, unframed
 from riskcore.errors import SettingsError
 from riskcore.times import MILLISECOND
 
@@ -58,8 +58,8 @@ class Topic(Source):
         return self._read()
 
     async def _read(self) -> AsyncIterator[Message]:
-        from monitor.sources.base.topic_consumer import TopicConsumer
-        from monitor.sources.base.topic_reader import TopicReader
+        from monitor.sources.vendors.topic.consumer import TopicConsumer
+        from monitor.sources.vendors.topic.reader import TopicReader
 
         consumer = TopicConsumer(self._address, self.settings.topic)
         reader = TopicReader(consumer, self.position, self.since, self.settings.gives == "fills")

@@ -19,7 +19,7 @@ from monitor.sources.base.source import (
     UnknownSymbolError,
     require_extra,
 )
-from monitor.sources.kinds.yahoo_answers import bars_of, listing_of
+from monitor.sources.vendors.yahoo import bars_of, listing_of
 from riskcore.products.base.currencies import pair_named
 from riskcore.times import DAY, MINUTE, SECOND
 
@@ -77,6 +77,7 @@ class Yahoo(Source):
         yfinance = await self._library()
 
         def fetch() -> tuple[Any, dict[str, Any]]:
+            self._session.status = 200
             ticker = yfinance.Ticker(symbol, session=self._session)
             # Closes that are adjusted for dividends would not meet the live price.
             table = ticker.history(**query, auto_adjust=False)
@@ -86,8 +87,11 @@ class Yahoo(Source):
         try:
             return await asyncio.to_thread(fetch)
         except Exception as error:
-            missing = isinstance(error, yfinance.exceptions.YFTickerMissingError)
-            if missing or _status(error) == 404:
+            yfinance.data.YfData.cache_get.cache_clear()  # it would repeat that answer for ever
+            # The library takes some refusals for a symbol that does not exist.
+            if (status := self._session.status) >= 400 and status != 404:
+                raise http_refusal("Yahoo", status, {}) from None
+            if status == 404 or isinstance(error, yfinance.exceptions.YFTickerMissingError):
                 raise UnknownSymbolError(f"Yahoo has no prices of {symbol}") from None
             raise _explained(error, "Yahoo") from None
 
@@ -102,11 +106,11 @@ def _new_session(mirror: str | None) -> Any:
     from curl_cffi.requests import Session
 
     class Mirrored(Session[Any]):
+        status = 200  # of the last chart
+
         def request(self, method: Any, url: str, *given: Any, **named: Any) -> Any:
             answer = super().request(method, mirrored(url, mirror), *given, **named)
-            # The library would take a server's failure for a symbol that does not exist.
-            if answer.status_code >= 500 and "/finance/" in url:
-                raise SourceError(f"Yahoo answered {answer.status_code}: it is failing")
+            self.status = answer.status_code if "/chart/" in url else self.status
             return answer
 
     return Mirrored(impersonate="chrome")

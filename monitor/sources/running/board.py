@@ -70,6 +70,7 @@ class SourceBoard:
     def attach(self, worker: Worker) -> None:
         """Before it starts, so that no check passes on positions that lack a source's fills."""
         self._worker = worker
+        worker.shards.on_losing_lead = self._changed.set
         self._show([self._unreported(each) for each in self.sources])
 
     async def reconfigure(self, file: Config) -> None:
@@ -84,6 +85,7 @@ class SourceBoard:
             if await self.load(self._worker.connection) != self._worker.settings:
                 await self._worker.reconfigure(self.listings.config)
             await self._worker.shards.take_history()
+        self._changed.set()
 
     def positions(self, book: str) -> dict[str, float]:
         return self._positions.get(book, {})

@@ -140,7 +140,7 @@ class Channel:
             cause = f"its last {_MOST_BAD_FILLS} fills or more were rejected"
             self._set("down", f"{cause}: {self.writer.last_rejection}")
         elif isinstance(newest, Message) and newest.behind:
-            self._set("connecting", "it is catching up")
+            self._set("connecting", "it has yet to read them all")
         else:
             self._rise(ended)
 

@@ -25,7 +25,10 @@ def outages_of(
                 positions |= dict.fromkeys(doubted, f"{name}: {report.positions_problem}")
     for symbol, why in listings.refused.items():  # whoever prices it, its terms are wrong
         prices[symbol] = LostFeed(f"{symbol} is not followed: {why}", FOREVER)
-    return Outages(prices, positions)
+    if not any(each.describes for each in listings.sources):
+        return Outages(prices, positions)
+    unknown = (symbol for report in reports for symbol in report.status.unknown)
+    return Outages(prices, positions, {*listings.config.instruments, *unknown})
 
 
 def _books_of(source: Configured, listings: Listings) -> list[str]:

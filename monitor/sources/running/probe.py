@@ -110,7 +110,8 @@ class Probe:
             if not limit.expired():
                 say(f"  failed: {cause_of(source, error)}")
                 return False
-        say(f"  {seen:,} messages gave {good:,} {gives}, and {bad:,} rejections")
+        made = f"{_count(good, gives[:-1])} and {_count(bad, 'rejection')}"
+        say(f"  {_count(seen, 'message')} gave {made}")
         if not seen:
             say(
                 f"  it {'connected, and sent nothing' if alive else 'was silent'} for {seconds:g} s"
@@ -134,6 +135,10 @@ def _lines(source: Configured, item: Item, found: Translated) -> Iterator[str]:
     if isinstance(item, Message) and item.holdings is not None:
         became.append(f"the venue's positions: {shown(item.holdings)}")
     yield from (f"    {line}" for line in became)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _ticks(ticks: Ticks) -> Iterator[str]:

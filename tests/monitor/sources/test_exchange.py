@@ -17,9 +17,11 @@ import pytest
 from agents.messages.fills import is_id
 from monitor.sources.base.items import Bad, Fill, Tick
 from monitor.sources.base.source import SourceError, Surroundings, UnknownSymbolError
-from monitor.sources.kinds import exchange, exchange_account, exchange_connection
+from monitor.sources.kinds import exchange
 from monitor.sources.kinds.exchange import Exchange
-from monitor.sources.kinds.exchange_dialects import Dialect
+from monitor.sources.vendors.exchange import account as exchange_account
+from monitor.sources.vendors.exchange import connection as exchange_connection
+from monitor.sources.vendors.exchange.dialects import Dialect
 from riskcore.errors import SettingsError
 from riskcore.products.base.terms import InstrumentSettings
 from riskcore.times import DAY, HOUR, MILLISECOND, MINUTE
@@ -217,7 +219,7 @@ async def test_the_sandbox_and_options_reach_ccxt_under_the_environments_url(
 async def test_each_kind_of_market_has_terms_that_an_instrument_takes(source_of, okx):
     source = source_of(okx)
     expiry = datetime.fromtimestamp(int(okx.markets["BTC-USD-220527"]["expTime"]) / 1000, UTC)
-    inverse = {"kind": "future", "inverse": True}
+    inverse = {"kind": "future", "inverse": True, "currency": "USD"}
     expected = {
         "ETH-BTC": ("ETH/BTC", {"kind": "share", "currency": "BTC"}),
         BTC: (BTC, {"kind": "future", "multiplier": 0.01, "currency": "USDT"}),

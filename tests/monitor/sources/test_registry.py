@@ -12,12 +12,12 @@ from confluent_kafka.schema_registry import Schema, SchemaReference
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.sources.base import registry as module
-from monitor.sources.base.avro import decoder
 from monitor.sources.base.items import Bad
-from monitor.sources.base.registry import Registry
 from monitor.sources.base.secrets import Secrets
 from monitor.sources.base.source import SourceError
+from monitor.sources.vendors.topic import registry as module
+from monitor.sources.vendors.topic.avro import decoder
+from monitor.sources.vendors.topic.registry import Registry
 from tests.support.servers.redis_server import free_port
 from tests.support.servers.schema_registry import PASSWORD, SchemaRegistry
 

@@ -14,10 +14,11 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from agents.log.kafka.address import parse_broker
-from monitor.sources.base import topic_consumer, topic_reader
 from monitor.sources.base.items import Bad, Fill, Tick
 from monitor.sources.base.source import SourceError, Surroundings
 from monitor.sources.kinds.topic import Topic, TopicSettings
+from monitor.sources.vendors.topic import consumer as topic_consumer
+from monitor.sources.vendors.topic import reader as topic_reader
 from riskcore.errors import SettingsError
 from riskcore.times import MILLISECOND
 from tests.support.monitor_process import eventually
@@ -206,9 +207,10 @@ async def test_a_backlog_comes_in_order_of_time_and_resumes_from_any_position(fi
     firm.create(3)
     # The padding makes one partition take several fetches, while the others arrive in one.
     times = {0: range(0, 6000, 2), 1: range(1, 6000, 4), 2: range(5003, 6000, 4)}
+    producer = firm.producer()  # only idempotence keeps the order if a new topic refuses a batch
     for partition, at in times.items():
         tick = {"symbol": "SPY", "price": 1, "padding": "x" * (1000 if partition == 0 else 0)}
-        firm.send([tick] * len(at), partition, at=at)
+        firm.send([tick] * len(at), partition, at=at, producer=producer)
     source = firm.source(gives="ticks")
 
     async with reading(source) as first:
@@ -274,6 +276,24 @@ async def test_aborted_fills_and_markers_are_neither_read_nor_missed(firm):
 
     assert read.ids == [1, 3]
     assert (await backlog(source)).ids == []
+
+
+async def test_a_transaction_that_stays_open_holds_later_fills_back_and_so_is_behind(
+    firm, monkeypatch
+):
+    monkeypatch.setattr(topic_reader, "_OPEN_SECONDS", 0.3)
+    firm.create()
+    producer = firm.producer({"transactional.id": firm.prefix})
+    producer.init_transactions(30)
+    async with reading(firm.source()) as read:
+        await read.caught_up()
+        producer.begin_transaction()
+        firm.send(fills(1), producer=producer)
+        firm.send(fills(2))
+        await read.until(lambda message: message.behind)
+        assert read.ids == []
+        producer.abort_transaction(30)
+        await read.until(lambda message: read.ids == [2] and not message.behind)
 
 
 async def test_a_new_partition_is_read_from_its_first_record(firm):

@@ -100,7 +100,7 @@ async def test_the_desk_view_sends_a_table_once_and_the_open_book_each_time(monk
     first, second = await pushes(service, {"view": "desk", "book": "book-0001"}, 2)
     assert (len(first["table"]["rows"]), first["table"]["missing"]) == (3, ["gone"])
     assert first["book"] == second["book"] == as_json(service.snapshots[1])
-    assert second.keys() == {"now", "problems", "simulated", "book"}
+    assert second.keys() == {"now", "problems", "simulated", "sources", "book"}
 
 
 @pytest.mark.parametrize("name", ["gone", "typo", "", "\n"])
@@ -115,7 +115,7 @@ async def test_by_default_every_whole_snapshot_is_pushed_and_other_parameters_ar
     service = Quiet()
     service.snapshots, service.missing = many_books(60), ["gone"]
     (push,) = await pushes(service, {"_": "1"})
-    assert push.keys() == {"now", "books", "missing", "problems", "simulated"}
+    assert push.keys() == {"now", "books", "missing", "problems", "simulated", "sources"}
     assert (push["books"], push["missing"]) == (as_json(service.snapshots), ["gone"])
 
 

@@ -18,7 +18,7 @@ from yfinance.pricing_pb2 import PricingData
 from riskcore.markets.sessions import load_calendar
 from riskcore.times import DAY
 
-_CALENDARS = {"NMS": "XNYS", "LSE": "XLON", "GER": "XETR", "CCY": "FX", "CMX": "XNYS"}
+_CALENDARS = {"NMS": "XNYS", "LSE": "XLON", "GER": "XETR", "CCY": "FX", "JPX": "XTKS"}
 _NOT_FOUND = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
 
 
@@ -141,7 +141,7 @@ class YahooServer(FeedServer):
     def closes(self, symbol):
         """The days' numbers and their closes."""
         meta, today = self.meta(symbol), time.time_ns() // DAY
-        days = np.arange(today - 1600, today + 1)
+        days = np.arange(today - 1600, today)
         days = days[load_calendar(_CALENDARS.get(meta["exchangeName"])).closes_of(days)[0]]
         moves = np.random.default_rng(zlib.crc32(symbol.encode())).standard_t(5, len(days)) / 100
         moves[-12:] /= 10

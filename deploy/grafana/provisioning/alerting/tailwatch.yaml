@@ -322,6 +322,63 @@ groups:
     title: StaleFeed
     uid: StaleFeed
   - annotations:
+      runbook: docs/alerts.md#sourcedown
+      summary: The source {{ $labels.source }} is not delivering
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (source) (tailwatch_source_up) == 0
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 30s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: SourceDown
+    uid: SourceDown
+  - annotations:
+      runbook: docs/alerts.md#positionsdiffer
+      summary: 'Positions that differ from those at {{ $labels.source }}: {{ printf "%.12g" $values.A.Value
+        }}'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (source) (tailwatch_source_position_differences) > 0
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 1m
+    labels:
+      severity: warning
+    noDataState: OK
+    title: PositionsDiffer
+    uid: PositionsDiffer
+  - annotations:
       runbook: docs/alerts.md#lowcoverage
       summary: '{{ $labels.book }} is ok, but only {{ printf "%.12g" $values.A.Value }}% of it has a current
         price and a model'

@@ -15,8 +15,8 @@ from functools import partial
 from agents.messages.fills import is_id
 from monitor.sources.base.items import Bad, Fill, Message
 from monitor.sources.base.source import Source, SourceError
-from monitor.sources.kinds.exchange_connection import Connection, Market, Trade, is_positive
-from monitor.sources.kinds.exchange_dialects import Category, dialect_of
+from monitor.sources.vendors.exchange.connection import Connection, Market, Trade, is_positive
+from monitor.sources.vendors.exchange.dialects import Category, dialect_of
 from riskcore.times import DAY, MILLISECOND, SECOND, parse_duration
 
 # Seconds between fetches: at the most, and at the least.

@@ -118,7 +118,7 @@ class Registry:
     async def _decoder(
         self, session: aiohttp.ClientSession, schema_id: int, schema: _Schema
     ) -> _Decoder | Bad:
-        from monitor.sources.base.avro import decoder  # needs an extra
+        from monitor.sources.vendors.topic.avro import decoder  # needs an extra
 
         if (kind := schema.schema_type or "AVRO") != "AVRO":
             advice = 'set format = "json"' if kind == "JSON" else "only Avro and JSON can be read"

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from typing import Any, NamedTuple
 
-from monitor.sources.kinds.exchange_connection import Connection, Market, Trade
+from monitor.sources.vendors.exchange.connection import Connection, Market, Trade
 
 Position = dict[str, Any]
 

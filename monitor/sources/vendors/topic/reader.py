@@ -11,13 +11,14 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from monitor.sources.base.source import SourceError
-from monitor.sources.base.topic_consumer import PATIENCE_SECONDS, TopicConsumer
+from monitor.sources.vendors.topic.consumer import PATIENCE_SECONDS, TopicConsumer
 from riskcore.times import MILLISECOND
 
 _log = logging.getLogger(__name__)
 _BATCH = 500  # records; a partition's queue holds at most twice as many
 _SURVEY_SECONDS = 1.0
 _TRAILING_SECONDS = 3.0  # counted from the survey before the one that saw a record
+_OPEN_SECONDS = 5.0
 _WAIT_MILLISECONDS = 100
 _REMEDY = "replace the books' positions, and set `since` to the time at which those were taken"
 
@@ -41,6 +42,7 @@ class TopicReader:
         # The last surveys' ends, each with the time after which its new records were written.
         self._marks: deque[tuple[float, dict[TopicPartition, int]]] = deque(maxlen=8)
         self._stalled = 0.0  # seconds
+        self._open_since: dict[tuple[TopicPartition, int], float] = {}
 
     @property
     def position(self) -> dict[str, Any]:
@@ -52,7 +54,9 @@ class TopicReader:
         marks = self._marks
         while marks and all(self._next(each) >= end for each, end in marks[0][1].items()):
             marks.popleft()
-        return bool(marks) and time.monotonic() - marks[0][0] > _TRAILING_SECONDS
+        now = time.monotonic()
+        held_up = any(now - since > _OPEN_SECONDS for since in self._open_since.values())
+        return held_up or (bool(marks) and now - marks[0][0] > _TRAILING_SECONDS)
 
     async def survey(self) -> bool:
         """If it is time, ask every partition's leader where it ends. Return whether it was."""
@@ -65,6 +69,9 @@ class TopicReader:
                 await self._assign()
         self._marks.append((self._surveyed, self._ends))
         self._surveyed = now
+        # Whatever follows a transaction that is still open cannot be read, even if it is committed.
+        blocked = (e for e in self._ends.items() if (self._consumer.highwater(e[0]) or 0) > e[1])
+        self._open_since = {each: self._open_since.get(each, now) for each in blocked}
         return True
 
     async def take(self) -> list[ConsumerRecord]:

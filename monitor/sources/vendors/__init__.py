@@ -1,0 +1,1 @@
+"""What the kinds need in order to speak to their vendors."""

@@ -1,0 +1,1 @@
+"""A topic of Kafka, and its schema registry."""
