@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 from msgspec import Struct, field
 
@@ -162,6 +163,11 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                     f"{setting} is {value}; choose from {choices}, or add it to {listing}"
                 )
         return lengths.index(length), self.methods.index(method), self.confidence.index(confidence)
+
+    @property
+    def engine_fields(self) -> dict[str, Any]:
+        """Without those that a subclass adds."""
+        return {name: getattr(self, name) for name in EngineSettings.__struct_fields__}
 
     @property
     def adaptive(self) -> bool:

@@ -324,16 +324,12 @@ class Replica:
 
 
 def _digest_of(settings: EngineSettings) -> int:
-    fields = [getattr(settings, name) for name in EngineSettings.__struct_fields__]
+    fields = list(settings.engine_fields.values())
     return zlib.crc32(msgspec.json.encode(fields, enc_hook=float, order="deterministic"))
 
 
 def same_settings(stored: EngineSettings, settings: EngineSettings) -> bool:
-    names = EngineSettings.__struct_fields__
-    plain = (
-        msgspec.to_builtins([getattr(each, n) for n in names], enc_hook=float)
-        for each in (stored, settings)
-    )
+    plain = (msgspec.to_builtins(e.engine_fields, enc_hook=float) for e in (stored, settings))
     return bool(next(plain) == next(plain))
 
 

@@ -302,10 +302,9 @@ class RiskEngine:
 
     def state_with(self, cut: Cutter) -> State:
         """The state, with its series as `cut` gives them."""
-        fields = {name: getattr(self.settings, name) for name in EngineSettings.__struct_fields__}
         return {
             "format": STATE_FORMAT,
-            "settings": msgspec.to_builtins(fields, enc_hook=float),
+            "settings": msgspec.to_builtins(self.settings.engine_fields, enc_hook=float),
             "tally": msgspec.to_builtins(self.tally),
             **self._instruments.state(cut),
             **self._intake.state(),

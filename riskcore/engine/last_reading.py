@@ -65,12 +65,11 @@ class LastReading:
 
 def _settings_digest(settings: EngineSettings) -> str:
     """Limits and stress tests are left out: they change most often, and touch no price."""
-    fields = {name: getattr(settings, name) for name in EngineSettings.__struct_fields__}
     books = {
         name: (book.positions, book.currency, book.constant_value, book.parent)
         for name, book in settings.books.items()
     }
-    return _digest(fields | {"books": books, "stress": None})
+    return _digest(settings.engine_fields | {"books": books, "stress": None})
 
 
 def _digest(value: object) -> str:
