@@ -172,7 +172,7 @@ def _risk(
         )
         rows = list(map(RiskFigure, *columns))
         for figure, doubtful in zip(rows, live["doubtful"].ravel().tolist(), strict=True):
-            figure.doubtful = doubtful == 1 or doubts[at]
+            figure.doubtful = doubtful >= 1 or doubts[at]
         for figure, amount in zip(rows, saved[at].ravel() if saved else (), strict=False):
             figure.diversification = finite(amount)
         if rows[0].var:

@@ -14,6 +14,7 @@ from riskcore.settings import EngineSettings
 from riskcore.tails.normal import normal_rows
 from riskcore.valuation.adaptive_market import by_filter, market_for
 from riskcore.valuation.scenarios import Market
+from riskcore.volatility.book_filter import serial_factors
 
 # One figure of one book, method and confidence. NaN is "not available".
 FORECAST = np.dtype(
@@ -24,7 +25,7 @@ FORECAST = np.dtype(
         ("var_ratio", "f8"),
         ("cvar_ratio", "f8"),
         ("shape", "f8"),
-        ("doubtful", "f8"),  # 1 where the method is outside its range
+        ("doubtful", "f8"),  # 1 where the method is outside its range, and 2 for its horizon
     ]
 )
 
@@ -35,6 +36,7 @@ _WORK_AT_ONCE, _WORK_OF_A_BOOK, _WORK_OF_A_REVALUED_LEG = 2000, 40, 20
 # A change to less than this share of a book leaves its tail as it was fitted. A new fit moves the
 # figures by up to a few percent, which a tiny trade must not.
 SLIGHT_CHANGE = 0.005
+_FAR_TAIL, _MOST_SERIAL = 0.995, 1.15
 
 
 def blank_forecasts(books: int, settings: EngineSettings) -> Records:
@@ -76,6 +78,8 @@ def forecast(
         for adaptive, names in by_filter(settings.methods, methods).items():
             scenarios = _scenarios(market_for(market, adaptive), some, places, give_way)
             measure(settings, scenarios, reshaped[books[rows]], found, names)
+            if scenarios.bars > 1:
+                _doubt_sums(settings, scenarios, adaptive, found, names)
         forecasts[rows] = found
     return forecasts
 
@@ -105,6 +109,26 @@ def measure(
             ("var", "cvar"), normal_multiples(settings.confidence), strict=True
         ):
             fits[name][:, columns] = widened(fits[name][:, columns], scenarios, normal)
+
+
+def _doubt_sums(
+    settings: EngineSettings,
+    scenarios: Scenarios,
+    adaptive: bool,
+    fits: Records,
+    methods: Iterable[str],
+) -> None:
+    """Over several bars every method's far tail is too thin, and only an adaptive one allows for
+    losses that follow from those of the bar before."""
+    doubted = np.tile(np.array(settings.confidence) > _FAR_TAIL, (len(fits), 1))
+    if not adaptive:
+        counts, inert = scenarios.counts, np.zeros(len(fits))
+        factors = serial_factors(scenarios.historical, counts, inert, scenarios.bars)
+        doubted |= (np.maximum(factors, 1 / factors) > _MOST_SERIAL)[:, None]
+    for name in methods:
+        marks = fits["doubtful"][:, settings.methods.index(name)]
+        own = marks == 1  # the method's, which lasts until its next fit
+        marks[~own] = np.where(doubted, 2, np.nan)[~own]
 
 
 def _parts(count: int, work: Ints | None) -> Iterator[slice]:

@@ -124,6 +124,22 @@ def test_ten_days_across_two_closes_have_their_true_risk(side, variance):
     assert sum(each < 1.25 for each in ratios) >= 11
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_ten_day_figures_that_miss_the_two_closes_or_lie_far_in_the_tail_are_doubtful(side):
+    books = {"book": BookSettings(positions={"A": 1.0, "B": side}, constant_value=True)}
+    choices = {"horizons": ("1d", "10d"), "methods": ("evt_adaptive", "evt", "historical")}
+
+    def doubted(prices):
+        risk = warm(prices, books, **choices).snapshot("book").risk
+        return {(e.horizon, e.method, e.confidence) for e in risk if e.doubtful and e.var}
+
+    far = {("10d", method, 0.999) for method in choices["methods"]}
+    one_close = doubted(closes(1200, 2))
+    assert {each for each in one_close if each[0] == "10d"} == far
+    missed = {("10d", m, level) for m in ("evt", "historical") for level in (0.95, 0.975, 0.99)}
+    assert doubted(_two_closes(0)) - one_close == missed
+
+
 def test_a_long_option_cannot_lose_more_than_it_is_worth():
     prices = closes(600, 1)
     prices[-3:, 0] *= np.cumprod([0.93, 1.07, 0.93])
