@@ -12,6 +12,10 @@ class PositionDifference(Struct, frozen=True):
     book: float
     venue: float
 
+    @property
+    def in_words(self) -> str:
+        return f"the venue has {self.venue:.10g} of {self.symbol}, and the book {self.book:.10g}"
+
 
 class SourceStatus(Struct, kw_only=True):
     """The counts are since the source last started on a worker."""

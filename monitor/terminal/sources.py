@@ -24,13 +24,9 @@ def sources_table(sources: Sequence[SourceStatus]) -> RenderableType:
 
 
 def _remarks(source: SourceStatus) -> Iterator[Text]:
-    differences = [
-        f"the venue has {each.venue:.10g} of {each.symbol}, and the book {each.book:.10g}"
-        for each in source.differences
-    ]
     for lines, style in (
         ([source.problem] if source.problem else [], _STYLES[source.state]),
-        (differences, "bold red"),
+        ([each.in_words for each in source.differences], "bold red"),
         ([f"{symbol} is not followed: {why}" for symbol, why in source.unknown.items()], "yellow"),
         ([f"last rejection: {source.last_rejection}"] if source.last_rejection else [], "yellow"),
         (source.notes, ""),

@@ -25,7 +25,6 @@ from monitor.sources.running.runner import Runner
 from monitor.sources.running.store import REPORT_SECONDS, Report, SourceStore, read_reports
 from riskcore.engine.engine import RiskEngine
 from riskcore.feed.ticks import Ticks
-from riskcore.products.base.currencies import Pair
 from riskcore.times import SECOND
 
 _ROUND_SECONDS = 0.5
@@ -37,7 +36,6 @@ class SourceBoard:
         self.sources = sources
         self.listings = Listings(config, sources, {})
         self.held: Held = configured_holdings(config)
-        self.lacking_rates: list[Pair] = []
         self._versions: dict[str, bytes | None] = {each.name: None for each in sources}
         self._runners: dict[str, Runner] = {}
         self._feeds: dict[str, set[str]] = {}
@@ -52,8 +50,9 @@ class SourceBoard:
         stored = dict(self.listings.stored)
         for each in filter(lambda each: each.describes, self.sources):
             version, listings = await SourceStore(connection, each.name).listings()
-            stored[each.name] = {s.decode(): _KNOWN.decode(data) for s, data in listings.items()}
-            self._versions[each.name] = version
+            if version:  # or else Redis has lost them, and the lead will store them again
+                stored[each.name] = {s.decode(): _KNOWN.decode(d) for s, d in listings.items()}
+                self._versions[each.name] = version
         self.listings = await asyncio.to_thread(Listings, self.listings.file, self.sources, stored)
         return self.listings.config
 
@@ -135,6 +134,12 @@ class SourceBoard:
         self._show(reports)
         for runner, report in zip(self._runners.values(), reports, strict=True):
             await runner.publish(report)
+        names = [name for name, version in self._versions.items() if version]
+        for name, (_, kept) in zip(
+            names, await read_reports(self._worker.connection, names), strict=True
+        ):
+            if not kept and (follower := self._runners[name].follower):
+                await follower.store_again()
 
     async def _listen(self) -> None:
         connection, reports = self._worker.connection, list[Report]()
@@ -149,7 +154,10 @@ class SourceBoard:
                 self._feeds[source.name] = set(feeds or ())
             reports.append(report)
         self._show(reports)
-        if [version for _, version in read] != list(self._versions.values()):
+        if any(
+            kept not in (None, own)
+            for (_, kept), own in zip(read, self._versions.values(), strict=True)
+        ):
             await self.adopt()
 
     def _unreported(self, source: Configured) -> Report:
@@ -178,7 +186,6 @@ class SourceBoard:
             self._seen = key
             held, self._positions = await shards.thread.run(partial(self._holdings, engine))
             self.held = self.held if held == self.held else held
-            self.lacking_rates = self.listings.lacking_rates(held)
 
     def _holdings(self, engine: RiskEngine) -> tuple[Held, dict[str, dict[str, float]]]:
         """On the engine's thread. A position that was closed today is still part of its P&L."""

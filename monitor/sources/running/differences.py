@@ -35,8 +35,5 @@ class Differences:
         """In words, if any is more than dust."""
         for each in self.lasting:
             if not math.isclose(each.book, each.venue, rel_tol=_DUST):
-                return (
-                    f"the venue has {each.venue:.10g} of {each.symbol}, and the book "
-                    f"{each.book:.10g}; replace the book's positions"
-                )
+                return f"{each.in_words}; replace the book's positions"
         return None

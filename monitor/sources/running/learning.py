@@ -35,6 +35,7 @@ class Learner:
         self.asked_at = time.monotonic()
         self._depth: Depth = depth
         self._done: set[str] = set()
+        self._failed: dict[str, tuple[str, Exception]] = {}  # in the round that is running
         self._in_a_row = 0
 
     def forget(self, depth: Depth) -> None:
@@ -59,13 +60,15 @@ class Learner:
 
     async def learn(self, listings: Listings, held: Held, with_rates: bool = True) -> Listings:
         """The same, with all that it could find out. A failure spoils only its own symbol."""
-        self.failures, self.error, self._in_a_row, tried = {}, None, 0, set(self._done)
+        self._failed, self._in_a_row, tried = {}, 0, set(self._done)
         while True:  # a symbol's currency may call for a rate
             own = dict(listings.stored.get(self.source.name, {}))
             symbols = [each for each in self.wanted(listings, held) if each not in tried]
             pairs = [] if symbols or not with_rates else listings.lacking_rates(held)
             pairs = [pair for pair in pairs if "/".join(pair) not in tried]
             if not (symbols or pairs):
+                self.failures = {subject: why for subject, (why, _) in self._failed.items()}
+                self.error = next((error for _, error in reversed(self._failed.values())), None)
                 return listings
             tried.update(symbols, map("/".join, pairs))
             for symbol in symbols:
@@ -78,14 +81,14 @@ class Learner:
     async def _attempt(self, subject: str, asking: Coroutine[Any, Any, None]) -> None:
         if self._in_a_row >= _FAILURES_IN_A_ROW:
             asking.close()
-            self.failures[subject] = list(self.failures.values())[-1]
+            self._failed[subject] = next(reversed(self._failed.values()))
             return
         try:
             await asking
             self._done.add(subject)
             self._in_a_row = 0
         except Exception as error:
-            self.failures[subject], self.error = self.trouble.explain(error), error
+            self._failed[subject] = self.trouble.explain(error), error
             limited = isinstance(error, SourceError) and error.retry_after
             self._in_a_row += _FAILURES_IN_A_ROW if limited else 1
 

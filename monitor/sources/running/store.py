@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Awaitable, Mapping, Sequence
+from collections.abc import Awaitable, Collection, Mapping, Sequence
 from typing import Any, cast
 
 import msgspec
@@ -40,6 +40,7 @@ class SourceStore:
     def __init__(self, connection: Connection, name: str) -> None:
         self._connection, self._name = connection, name
         self._state, self._listings = keys.source_state(name), keys.source_listings(name)
+        self._opened: dict[Any, Any] = {}  # written with all else, in case Redis has lost it
 
     async def open(self, since: int | None) -> int:
         """Return the time from which its fills count."""
@@ -48,6 +49,7 @@ class SourceStore:
             started = await client.eval(_OPEN, 1, self._state, *arguments)
         if started is None:
             raise StateError(f"{self._state} was written by a newer Tailwatch; run that one")
+        self._opened = {"format": FORMAT, "started": started}
         return int(started)
 
     async def read(self, field: str) -> Any:
@@ -58,7 +60,7 @@ class SourceStore:
 
     async def write(self, field: str, data: bytes) -> None:
         async with self._connection.guarded() as client:
-            await client.hset(self._state, field, data)
+            await client.hset(self._state, mapping={field: data, **self._opened})
 
     async def listings(self) -> tuple[bytes | None, dict[bytes, bytes]]:
         """Their version, and each one."""
@@ -68,10 +70,12 @@ class SourceStore:
             version, listings = await transaction.execute()
         return version, listings
 
-    async def store_listings(self, changed: Mapping[str, bytes]) -> None:
+    async def store_listings(self, changed: Mapping[str, bytes], gone: Collection[str]) -> None:
         async with self._connection.guarded() as client, client.pipeline() as transaction:
             for symbol, data in changed.items():
                 transaction.hset(self._listings, symbol, data)
+            for symbol in gone:
+                transaction.hdel(self._listings, symbol)
             transaction.hset(self._state, "version", uuid.uuid4().hex)
             await transaction.execute()
 

@@ -4,6 +4,7 @@ import time
 
 import pytest
 import yfinance
+from redis import Redis
 from typer.testing import CliRunner
 
 from monitor.cli import app
@@ -185,6 +186,26 @@ async def test_a_restart_fetches_only_the_new_days_and_reaches_the_figures_of_a_
     redis_server.command("FLUSHALL")
     assert caught_up == pytest.approx(await var_of_a_start(), rel=0.03)
     assert caught_up != earlier
+
+
+async def test_what_is_no_longer_held_is_forgotten_at_a_start_with_its_delay(yahoo, desk):
+    async with desk(holding('AAPL = 1, "OCDO.L" = 1, "GC=F" = 1')) as running:
+        await until(lambda: running.worker.settings.feed.grace == "1802s")
+    async with desk(holding("AAPL = 1")) as running:
+        await until(lambda: running.worker.settings.feed.grace == "2s")
+        assert (list(running.worker.settings.instruments), running.source().unknown) == (
+            ["AAPL"],
+            {},
+        )
+
+
+async def test_listings_that_redis_has_lost_are_stored_again(yahoo, desk, redis_server):
+    async with desk(holding("AAPL = 1")) as running:
+        await until(lambda: running.book()["value"])
+        client, key = Redis.from_url(redis_server.url), "tailwatch:source:listings:stocks"
+        stored = client.hgetall(key)
+        client.delete(key, "tailwatch:source:state:stocks")
+        await until(lambda: client.hgetall(key) == stored != {}, 20)
 
 
 async def test_a_split_while_the_monitor_was_stopped_multiplies_the_position(
