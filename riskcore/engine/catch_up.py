@@ -16,12 +16,11 @@ from riskcore.engine.last_reading import LastReading
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
 from riskcore.factors import history
-from riskcore.factors.closes import daily_returns, merge_closes, same_closes
+from riskcore.factors.closes import merge_closes, same_closes
 from riskcore.factors.finer_history import FinerHistory
 from riskcore.factors.marks import blank_marks, update_marks
-from riskcore.factors.models import InstrumentModels
 from riskcore.factors.past_prices import PastPrices
-from riskcore.factors.rewriting import kept_sizes, replay
+from riskcore.factors.rewriting import finer_sizes, replay
 from riskcore.factors.screening import Screening, screen_history
 from riskcore.products.base.hidden import Role
 from riskcore.records import Records, State
@@ -165,7 +164,7 @@ class CatchUp:
                 merged = self._corrections.overrule(instrument, merged)
                 same = same_closes(held, merged, whole=len(held) > row["bars"])
                 if models.adaptive:
-                    own = _finer_sizes(models, instrument, merged, closes["day"], finer)
+                    own = finer_sizes(models, instrument, merged, closes["day"], finer)
                     same = same and _same_sizes(models.daily.sizes_of(instrument), own)
                     sizes |= {} if same else {instrument: own}
                 if not same:
@@ -247,19 +246,6 @@ class CatchUp:
             suspects.add(jumps[-1:])
         self._findings = [(since, day, msgspec.to_builtins(event)) for since, day, event in found]
         return [event for *_, event in found]
-
-
-def _finer_sizes(
-    models: InstrumentModels, instrument: int, closes: Records, filed: Ints, finer: FinerHistory
-) -> Floats:
-    """The history's come first. A range that it no longer has for a `filed` day is dropped."""
-    count, additive = len(closes), bool(models.table["additive"][instrument])
-    kept, returns = kept_sizes(models, instrument, closes), daily_returns(closes, additive)
-    given = finer.sizes(
-        np.full(count, instrument), closes["day"], returns, np.full(count, additive)
-    )
-    filed_ranges = (kept < 0) & np.isin(closes["day"], filed)
-    return np.where((given != 0) | filed_ranges, given, kept)
 
 
 def _same_sizes(held: Floats, given: Floats) -> bool:

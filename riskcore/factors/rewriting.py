@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, Ints
 from riskcore.factors.closes import CLOSE, daily_returns
 from riskcore.factors.finer import still_true
+from riskcore.factors.finer_history import FinerHistory
 from riskcore.factors.models import InstrumentModels
 from riskcore.markets.actions import CorporateAction
 from riskcore.records import Records
@@ -107,6 +108,19 @@ def kept_sizes(models: InstrumentModels, instrument: int, closes: Records) -> Fl
     held, additive = models.daily.of(instrument), bool(models.table["additive"][instrument])
     old = held["day"], daily_returns(held, additive), models.daily.sizes_of(instrument)
     return still_true(old, closes["day"], daily_returns(closes, additive))
+
+
+def finer_sizes(
+    models: InstrumentModels, instrument: int, closes: Records, filed: Ints, finer: FinerHistory
+) -> Floats:
+    """The history's come first. A range that it no longer has for a `filed` day is dropped."""
+    count, additive = len(closes), bool(models.table["additive"][instrument])
+    kept, returns = kept_sizes(models, instrument, closes), daily_returns(closes, additive)
+    given = finer.sizes(
+        np.full(count, instrument), closes["day"], returns, np.full(count, additive)
+    )
+    filed_ranges = (kept < 0) & np.isin(closes["day"], filed)
+    return np.where((given != 0) | filed_ranges, given, kept)
 
 
 def _filter_before(
