@@ -210,7 +210,7 @@ def _money(amount: float | None) -> Text:
     if amount is None:
         return Text(_DASH)
     size = abs(amount)
-    if size >= 1e15 or 0 < size < 1:
+    if size >= 1e15 or 1e-9 < size < 1:  # less is what rounding leaves of zero
         return Text(f"{amount:#.3g}")
     for unit, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
         if size >= unit:

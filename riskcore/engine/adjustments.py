@@ -10,6 +10,7 @@ from riskcore.arrays import Ints
 from riskcore.engine.derived_splits import held_on, keeping_names, split_derived
 from riskcore.engine.parts import Parts
 from riskcore.engine.suspects import Suspect
+from riskcore.factors.closes import CLOSE
 from riskcore.factors.history import back_adjust
 from riskcore.factors.past_prices import PastPrices
 from riskcore.factors.rewriting import rebase
@@ -114,6 +115,11 @@ class Adjustments:
             for action in own[instrument]
             if back_adjust(rows, mine, action)
         }
+        for rows in parts:
+            for instrument, mine in rows.by_instrument(wanted):
+                for action in own[instrument]:
+                    if action.kind == "split" and rows.days[mine[-1]] < action.day:
+                        self._match_basis(rows, mine, action)
         if first_start:
             self._applied += [each for each in self._waiting if each in covered]
             self._waiting = [each for each in self._waiting if each not in covered]
@@ -189,6 +195,19 @@ class Adjustments:
                 )
             )
         return events
+
+    def _match_basis(self, rows: PastPrices, mine: Ints, split: CorporateAction) -> None:
+        """For a history that ends before a split. A vendor adjusts it on the ex-date, which may be
+        before or after the monitor does, so the monitor's own close of that time decides."""
+        instrument, daily = int(rows.instruments[mine[0]]), self._instruments.models.get(DAY)
+        own, given = float(self._instruments.marks["close"][instrument]), rows.prices[mine[-1]]
+        held = daily.daily.of(instrument) if daily and daily.daily else np.zeros(0, CLOSE)
+        _, ours, theirs = np.intersect1d(held["day"], rows.days[mine], return_indices=True)
+        if len(ours):
+            own, given = float(held["price"][ours[-1]]), rows.prices[mine[theirs[-1]]]
+        factor = 1 / split.ratio if split in self._applied else split.ratio
+        if own > 0 < given and abs(math.log(given * factor / own)) < abs(math.log(given / own)):
+            rows.scale(mine, factor)
 
     def _exceeds_price(self, action: CorporateAction) -> bool:
         price = self._instruments.marks["price"][self._instruments.numbers[action.symbol]]

@@ -106,6 +106,10 @@ class CatchUp:
         events = (
             [] if first_start else self._bars.settle() + self._adjustments.apply_through(last_days)
         )
+        # A split gives options new names, which the history does not have.
+        more = 0, len(instruments.marks) - len(changed)
+        changed, reached = np.pad(changed, more), np.pad(reached, more, constant_values=NEVER)
+        self._last_days = np.pad(self._last_days, more, constant_values=NEVER)
         before, closed = self._parts.live_marks(), watermarks.closed
         touched = {bar: np.zeros(len(changed), np.bool_) for bar in instruments.models}
         finer = FinerHistory(files)

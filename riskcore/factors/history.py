@@ -175,6 +175,8 @@ def _in_bars(
                 else:
                     merged = rows if np.diff(keys[order]).all() else merge_rows(rows)
         if len(merged):
+            if schedule:  # a day's close is no older than that day's shorter bars
+                merged["arrival"] = np.maximum(merged["arrival"], merged["final_time"])
             merged["time"] = merged["arrival"]
             yield merged
 

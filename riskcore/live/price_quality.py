@@ -112,13 +112,13 @@ class PriceQuality:
     def _lost(self) -> dict[int, str]:
         """The instruments whose source is down, and that no other feed has priced since."""
         numbers, lost = self.instruments.numbers, dict[int, str]()
-        times, fresh_at = self.marks["time"], self.marks["fresh_at"]
+        prices, fresh_at = self.marks["price"], self.marks["fresh_at"]
         for symbol, (reason, since) in self.lost_feeds.items():
-            at = numbers.get(symbol, len(times))
-            if at < len(times) and times[at] > NEVER and fresh_at[at] <= since:
+            at = numbers.get(symbol, len(prices))
+            if at < len(prices) and not np.isnan(prices[at]) and fresh_at[at] <= since:
                 implied = self.instruments.catalogue.sources(symbol)
                 lost |= {numbers[each]: reason for each in (symbol, *implied) if each in numbers}
-        return {at: reason for at, reason in lost.items() if at < len(times)}
+        return {at: reason for at, reason in lost.items() if at < len(prices)}
 
     @cached_property
     def _ticked(self) -> Flags:

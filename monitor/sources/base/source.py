@@ -44,6 +44,7 @@ class Source:
 
     Settings: ClassVar[type[SourceSettings]] = SourceSettings
     unique_ids: ClassVar[bool] = False  # no other source's fills can have the same
+    has_splits: ClassVar[bool] = False  # its daily bars tell of them
 
     def __init__(self, settings: Any, surroundings: Surroundings) -> None:
         self.settings = settings

@@ -29,6 +29,8 @@ _BARS = {MINUTE: ("1m", 7), 5 * MINUTE: ("5m", 59), 15 * MINUTE: ("15m", 59), DA
 
 
 class Yahoo(Source):
+    has_splits = True
+
     class Settings(SourceSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
         url: str | None = None
 

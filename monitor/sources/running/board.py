@@ -25,7 +25,7 @@ from monitor.sources.running.runner import Runner
 from monitor.sources.running.store import REPORT_SECONDS, Report, SourceStore, read_reports
 from riskcore.engine.engine import RiskEngine
 from riskcore.feed.ticks import Ticks
-from riskcore.times import SECOND
+from riskcore.times import NEVER, SECOND
 
 _ROUND_SECONDS = 0.5
 _KNOWN = msgspec.msgpack.Decoder(Known)
@@ -36,6 +36,7 @@ class SourceBoard:
         self.sources = sources
         self.listings = Listings(config, sources, {})
         self.held: Held = configured_holdings(config)
+        self.priced_on: dict[str, int] = {}
         self._versions: dict[str, bytes | None] = {each.name: None for each in sources}
         self._runners: dict[str, Runner] = {}
         self._feeds: dict[str, set[str]] = {}
@@ -58,7 +59,9 @@ class SourceBoard:
 
     def with_own(self, files: History) -> History:
         def read(first_start: bool) -> Sequence[Ticks]:
-            return [*files.read(first_start), *self.listings.history()]
+            return sorted(
+                [*files.read(first_start), *self.listings.history()], key=lambda t: -t.span
+            )
 
         def stamp() -> str:
             versions = b"".join(each or b"" for each in self._versions.values())
@@ -105,6 +108,7 @@ class SourceBoard:
                 if shards.publisher.is_current(LEAD):
                     await self._note_holdings()
                     if lead is None:
+                        self.priced_on = await shards.thread.run(_priced_on, shards.replica.engine)
                         lead, tasks = shards.held.get(LEAD), self._start()
                 with tolerated():
                     await (self._report() if self._runners else self._listen())
@@ -196,3 +200,9 @@ class SourceBoard:
         )
         followed = (each.settings.book or "" for each in self.sources)
         return held, {name: dict(accounts[name].positions) for name in followed if name in books}
+
+
+def _priced_on(engine: RiskEngine) -> dict[str, int]:
+    view = engine.view()
+    days = zip(view.symbols, view.marks["close_day"].tolist(), strict=True)
+    return {symbol: day for symbol, day in days if day > NEVER}

@@ -20,11 +20,12 @@ from riskcore.markets.settings import CalendarChoice
 from riskcore.products.base.terms import InstrumentSettings
 from riskcore.records import Records
 from riskcore.settings import EngineSettings
-from riskcore.times import DAY, MINUTE, format_day, format_duration, parse_duration
+from riskcore.times import DAY, FOREVER, MINUTE, format_day, format_duration, parse_duration
 
 _PATIENCE = 120  # seconds, for one answer with all its pages
 _OVERLAP = 5  # bars that are fetched again, to see whether the vendor has restated its prices
 _RESTATED = 0.005
+_LIKE_A_SPLIT = 1.15, 90  # a hundred is a change of unit
 _SPARE_BARS = 20
 _MOST_BARS = 100_000
 
@@ -36,7 +37,7 @@ async def described(source: Configured, asked: str, before: Known | None) -> Kno
     listing = await _answer(source.source.describe(asked), f"the terms of {asked}")
     listing = replace(listing, terms=msgspec.json.decode(msgspec.json.encode(listing.terms)))
     if before is None:
-        return Known(source.origin, asked, listing, _today())
+        return Known(source.origin, asked, listing)
     same = (before.origin, before.listing.name) == (source.origin, listing.name)
     bars = before.bars if same and before.listing.scale == listing.scale else {}
     return replace(before, origin=source.origin, asked=asked, listing=listing, bars=bars)
@@ -47,8 +48,10 @@ async def with_history(
     symbol: str,
     known: Known,
     settings: EngineSettings,
-    only_daily: bool = False,
+    only_daily: bool,
+    priced_on: int | None,
 ) -> Known:
+    """`priced_on` is the day of the monitor's last price of it, if it had one at its start."""
     offered = await _answer(source.source.bar_sizes(), "its bar sizes")
     counts: dict[int, int] = {}
     for bar in settings.bar_sizes:
@@ -59,20 +62,49 @@ async def with_history(
     listed: CalendarChoice = msgspec.convert(known.listing.terms.get("calendar"), CalendarChoice)
     calendar = await asyncio.to_thread(load_calendar, said.calendar or listed or settings.calendar)
     delay = parse_duration(source.settings.delay) or parse_duration(known.listing.delay)
-    bars, splits = {size: known.bars.get(size, b"") for size in counts}, dict(known.splits)
+    bars = {size: known.bars.get(size, b"") for size in counts}
+    if source.source.has_splits:  # only its daily bars tell of them
+        counts.setdefault(DAY, 2 * _SPARE_BARS)
     for bar, count in counts.items():
         if only_daily and bar < DAY:
             continue
         now = time.time_ns() - delay
         rows = await _updated(source, known, bar, _start(calendar, bar, count, now))
-        for split in rows[(rows["split"] != 1) & (rows["time"] // DAY > known.first_day)]:
-            splits |= (
-                {format_day(split["time"] // DAY): float(split["split"])} if bar == DAY else {}
-            )
+        if bar == DAY and source.source.has_splits:
+            _require_explained(known, rows, said)
+            known = _with_splits(known, rows, priced_on)
         ends = calendar.closes_of(rows["time"] // DAY)[1] if bar == DAY else rows["time"] + bar
         priced = (rows["close"] > 0) | (said.returns == "difference")
         bars[bar] = rows[(ends <= now) & priced][-count:].tobytes()
-    return replace(known, bars=bars, splits=splits)
+    return replace(known, bars=bars)
+
+
+def _require_explained(known: Known, rows: Records, said: InstrumentSettings) -> None:
+    """Closes that are adjusted for a split which is not listed would hide it for good."""
+    kept = known.rows(DAY)
+    days, old, new = np.intersect1d(kept["time"], rows["time"], return_indices=True)
+    if len(days) and (rows["close"][new] > 0).all():
+        ratio = float(np.median(kept["close"][old] / rows["close"][new]))
+        recent = days[-1] - _OVERLAP * DAY
+        listed = (rows["split"][rows["time"] > recent] != 1).any()
+        declared = max(said.splits, default="") > format_day(recent // DAY)
+        if _LIKE_A_SPLIT[0] < max(ratio, 1 / ratio) < _LIKE_A_SPLIT[1] and not (listed or declared):
+            raise SourceError(
+                f"the past closes of {known.listing.name} are now divided by {ratio:.4g}, and no "
+                "split is listed; if there was one, declare it in its `splits`"
+            )
+
+
+def _with_splits(known: Known, rows: Records, priced_on: int | None) -> Known:
+    listed = {int(row["time"] // DAY): float(row["split"]) for row in rows[rows["split"] != 1]}
+    if (first := known.first_day) is None:
+        first = _today() - 1 if priced_on is None else priced_on
+        reached = FOREVER if priced_on is None else priced_on
+        earlier = tuple(format_day(day) for day in listed if first <= day <= reached)
+        known = replace(known, first_day=first, earlier_splits=earlier)
+    dated = {format_day(day): ratio for day, ratio in listed.items() if day >= first}
+    later = {date: ratio for date, ratio in dated.items() if date not in known.earlier_splits}
+    return replace(known, splits=known.splits | later)
 
 
 async def _updated(source: Configured, known: Known, bar: int, start: int) -> Records:

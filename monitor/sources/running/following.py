@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
@@ -12,10 +14,12 @@ from monitor.sources.base.source import Gives, SourceError
 from monitor.sources.running.configured import Configured
 from monitor.sources.running.learning import Learner
 from monitor.sources.running.listings import Held, Listings
+from monitor.sources.running.refreshes import Refreshes
 from monitor.sources.running.store import SourceStore
+from riskcore.feed.ticks import Ticks
 
 _LOOKING_SECONDS = 0.1
-_REFRESH_SECONDS = 6 * 3600.0  # for the official closes, and for splits
+_JUMP_SECONDS = 5.0  # for which a tick that may follow a split waits for the vendor's word
 _LONG_OUTAGE_SECONDS = 600.0  # after which the history fills in what was missed
 _MOST_UNKNOWN = 200  # in a report
 
@@ -23,6 +27,7 @@ _MOST_UNKNOWN = 200  # in a report
 class Board(Protocol):
     listings: Listings
     held: Held
+    priced_on: dict[str, int]  # the day of each symbol's price, when the sources started
 
     def positions(self, book: str) -> dict[str, float]: ...
 
@@ -42,13 +47,14 @@ class Follower:
         self._learnt = asyncio.Event()  # a round is over, well or badly
         self._lacking: dict[str, str] = {}
         self._pruned = False
+        self._rounds, self._refreshes = Refreshes(source), 0
 
     async def run(self) -> None:
         board, learner, seen, retry_at = self._board, self._learner, None, 0.0
+        learner.priced_on = board.priced_on
         while True:
-            if time.monotonic() - learner.asked_at > _REFRESH_SECONDS:
-                learner.forget("daily")
-            inputs = board.listings, board.held, learner.asked_at
+            self._refresh(self._rounds.due(board.listings, self.followed))
+            inputs = board.listings, board.held, learner.asked_at, self._refreshes
             if (inputs != seen or learner.error) and time.monotonic() >= retry_at:
                 seen = inputs
                 if learner.error or not self._pruned or learner.has_work(*inputs[:2]):
@@ -62,7 +68,7 @@ class Follower:
     async def before_connecting(self, gives: Gives, down_seconds: float) -> None:
         source, learner = self._source.source, self._learner
         if min(down_seconds, time.monotonic() - learner.asked_at) > _LONG_OUTAGE_SECONDS:
-            learner.forget("all")
+            learner.forget()
             self._learnt.clear()
         await self._learnt.wait()
         listed = self._board.listings.listed
@@ -74,6 +80,20 @@ class Follower:
             source.symbols = sorted(set(self.followed.values()))
             for why in () if source.symbols else self.unknown.values():
                 raise SourceError(f"it has none of the symbols that are needed: {why}")
+
+    async def before_logging(self, ticks: Ticks) -> None:
+        """A split that the monitor learns of first shows as no loss, even for a moment."""
+        if self._source.source.has_splits and (
+            jumped := self._rounds.jumped(self._board.listings, ticks)
+        ):
+            self._refresh(jumped)
+            self._learnt.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_JUMP_SECONDS):
+                    while not (self._learnt.is_set() and all(map(self._learner.is_done, jumped))):
+                        self._learnt.clear()
+                        await self._learnt.wait()
+            self._learnt.set()
 
     @property
     def is_outdated(self) -> bool:
@@ -88,7 +108,9 @@ class Follower:
     @property
     def notes(self) -> list[str]:
         learner = self._learner
-        at_par = sorted(self._board.listings.at_par & learner.no_rates)
+        at_par = (
+            sorted(self._board.listings.at_par) if self._source.source.offers("rate_symbol") else []
+        )
         notes = [
             f"{one} is taken at par with {other}, as it lists no rate" for one, other in at_par
         ]
@@ -112,6 +134,11 @@ class Follower:
             {s: msgspec.msgpack.encode(k) for s, k in stored.items()}, ()
         )
         await self._board.adopt()
+
+    def _refresh(self, symbols: Collection[str]) -> None:
+        if symbols:
+            self._learner.forget(symbols)
+            self._refreshes += 1
 
     async def _learn(self) -> None:
         learner, before, held = self._learner, self._board.listings, self._board.held

@@ -17,9 +17,11 @@ class Known(msgspec.Struct, frozen=True, tag="known/1"):
     origin: str  # of the source that was asked
     asked: str  # the name that it was asked for
     listing: Listing
-    first_day: int  # on which it was listed; positions may be older than any later split
-    pair: tuple[str, str] | None = None  # if it serves as that exchange rate
-    splits: dict[str, float] = {}  # since then
+    pairs: tuple[tuple[str, str], ...] = ()  # the exchange rates that it serves as
+    # The positions are in the shares of this day, and of the splits that were known by then.
+    first_day: int | None = None
+    earlier_splits: tuple[str, ...] = ()
+    splits: dict[str, float] = {}  # the others
     bars: dict[int, bytes] = {}  # finished ones, by their size
 
     def rows(self, bar: int) -> Records:

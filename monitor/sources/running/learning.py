@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -13,13 +13,13 @@ from monitor.sources.base.source import SourceError, UnknownSymbolError
 from monitor.sources.running.configured import Configured
 from monitor.sources.running.fetching import described, with_history
 from monitor.sources.running.known import Known
-from monitor.sources.running.listings import Held, Listings
+from monitor.sources.running.listings import DOLLARS, Held, Listings
 from monitor.sources.running.trouble import Trouble
 from riskcore.products.base.currencies import Pair
 
 _FAILURES_IN_A_ROW = 3  # after which the vendor is taken to be away, and not one symbol at fault
 
-Depth = Literal["terms", "daily", "all"]
+Depth = Literal["terms", "all"]
 
 
 class Learner:
@@ -33,13 +33,23 @@ class Learner:
         self.failures: dict[str, str] = {}  # of the last round, by symbol
         self.error: Exception | None = None  # the last of them
         self.asked_at = time.monotonic()
+        self.priced_on: Mapping[str, int] = {}  # the day of each price that the monitor had
         self._depth: Depth = depth
+        self._only_daily: set[str] = set()
         self._done: set[str] = set()
         self._failed: dict[str, tuple[str, Exception]] = {}  # in the round that is running
         self._in_a_row = 0
 
-    def forget(self, depth: Depth) -> None:
-        self._done, self._depth, self.asked_at = set(), depth, time.monotonic()
+    def forget(self, symbols: Collection[str] | None = None) -> None:
+        """All, or just enough to fetch the daily bars of these again."""
+        if symbols is None:
+            self._done, self._only_daily, self.asked_at = set(), set(), time.monotonic()
+        else:
+            self._only_daily |= self._done.intersection(symbols)
+            self._done.difference_update(symbols)
+
+    def is_done(self, symbol: str) -> bool:
+        return symbol in self._done
 
     def wanted(self, listings: Listings, held: Held) -> list[str]:
         """Those that no earlier source gives."""
@@ -55,7 +65,7 @@ class Learner:
         ]
 
     def has_work(self, listings: Listings, held: Held) -> bool:
-        rates = {"/".join(pair) for pair in listings.lacking_rates(held)}
+        rates = {_subject(pair) for pair in listings.lacking_rates(held)}
         return not self._done.issuperset([*self.wanted(listings, held), *rates])
 
     async def learn(self, listings: Listings, held: Held, with_rates: bool = True) -> Listings:
@@ -65,16 +75,16 @@ class Learner:
             own = dict(listings.stored.get(self.source.name, {}))
             symbols = [each for each in self.wanted(listings, held) if each not in tried]
             pairs = [] if symbols or not with_rates else listings.lacking_rates(held)
-            pairs = [pair for pair in pairs if "/".join(pair) not in tried]
+            pairs = [pair for pair in pairs if _subject(pair) not in tried]
             if not (symbols or pairs):
                 self.failures = {subject: why for subject, (why, _) in self._failed.items()}
                 self.error = next((error for _, error in reversed(self._failed.values())), None)
                 return listings
-            tried.update(symbols, map("/".join, pairs))
+            tried.update(symbols, map(_subject, pairs))
             for symbol in symbols:
                 await self._attempt(symbol, self._learn_symbol(own, symbol, listings))
             for pair in pairs:
-                await self._attempt("/".join(pair), self._learn_rate(own, pair, listings))
+                await self._attempt(_subject(pair), self._learn_rate(own, pair, listings))
             stored = {**listings.stored, self.source.name: own}
             listings = await asyncio.to_thread(Listings, listings.file, listings.sources, stored)
 
@@ -101,22 +111,40 @@ class Learner:
             return
         self.unknown.pop(symbol, None)
         if self._depth != "terms":
-            only_daily = self._depth == "daily" and before is not None
+            only_daily = symbol in self._only_daily
             own[symbol] = await with_history(
-                self.source, symbol, own[symbol], listings.file, only_daily
+                self.source,
+                symbol,
+                own[symbol],
+                listings.file,
+                only_daily,
+                self.priced_on.get(symbol),
             )
 
     async def _learn_rate(self, own: dict[str, Known], pair: Pair, listings: Listings) -> None:
-        for base, quote in (pair, pair[::-1]):
-            if (asked := self.source.source.rate_symbol(base, quote)) is None:
+        base, quote = pair
+        # A coin's price in one dollar serves for another, though not for those dollars themselves.
+        at_par = [each for each in DOLLARS if each != quote] * (
+            quote in DOLLARS and base not in DOLLARS
+        )
+        for serves, named in [
+            (pair, pair),
+            (pair[::-1],) * 2,
+            *((pair, (base, d)) for d in at_par),
+        ]:
+            if (asked := self.source.source.rate_symbol(*named)) is None:
                 continue
             symbol = self.source.settings.symbols.get(asked, asked)
             with suppress(UnknownSymbolError):
                 known = await described(self.source, asked, own.get(symbol))
                 # A book may hold that market under another spelling.
                 same = (s for s, each in own.items() if each.listing.name == known.listing.name)
-                symbol = next(same, symbol)
-                own[symbol] = replace(own.get(symbol, known), pair=(base, quote))
+                known = own.get(symbol := next(same, symbol), known)
+                own[symbol] = replace(known, pairs=(*known.pairs, serves))
                 self.no_rates.discard(pair)
                 return
         self.no_rates.add(pair)
+
+
+def _subject(pair: Pair) -> str:
+    return f"the rate from {pair[0]} to {pair[1]}"

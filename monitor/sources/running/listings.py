@@ -3,7 +3,7 @@
 It follows from the file and from what is stored, so every worker arrives at the same.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from riskcore.products.base.hidden import is_hidden
 from riskcore.products.base.terms import InstrumentSettings
 from riskcore.times import MINUTE, format_duration, parse_duration
 
+DOLLARS = ("USD", "USDT", "USDC")
 _PLAIN = InstrumentSettings()
 _LEEWAY = 5 * MINUTE  # a delayed price has an age limit of its own, which no usual silence extends
 
@@ -62,11 +63,11 @@ class Listings:
     def translator(self, source: Configured) -> Translator:
         names = {known.listing.name: symbol for symbol, known in self.of(source).items()}
         names = {k: ours for k, ours in (names | source.settings.symbols).items() if k != ours}
-        return Translator(source.settings, self.config, names, lambda s: self._scale(source, s))
+        return Translator(source.settings, self.config, names, lambda s: self.scale(source, s))
 
     def history(self) -> list[Ticks]:
         usable = ((s, by, known) for s, (by, known) in self.listed.items() if s in self._terms)
-        return history_ticks([(s, known, self._scale(by, s)) for s, by, known in usable])
+        return history_ticks([(s, known, self.scale(by, s)) for s, by, known in usable])
 
     def delay(self, source: Configured, symbol: str | None = None) -> int:
         known = self.listed[symbol][1] if symbol in self.listed else None
@@ -74,21 +75,16 @@ class Listings:
             known.listing.delay if known else "0s"
         )
 
-    def markets(self, source: Configured, symbols: Collection[str]) -> list[tuple[Calendar, int]]:
-        """The calendars of a source's symbols, each with the delay of its ticks."""
-        config, catalogue = self.config, self._catalogue
-        if not symbols:
-            return (
-                [] if source.describes else [(load_calendar(config.calendar), self.delay(source))]
-            )
-        choices = {
-            (
-                catalogue.terms(s).calendar or catalogue.terms(catalogue.factors(s)[0]).calendar,
-                self.delay(source, s),
-            )
-            for s in symbols
-        }
-        return [(load_calendar(choice or config.calendar), delay) for choice, delay in choices]
+    def markets(
+        self, source: Configured, symbols: Iterable[str]
+    ) -> dict[tuple[Calendar, int], list[str]]:
+        """A source's symbols, by their calendar and the delay of their ticks."""
+        known, markets = self._catalogue, dict[tuple[Calendar, int], list[str]]()
+        for symbol in symbols:
+            choice = known.terms(symbol).calendar or known.terms(known.factors(symbol)[0]).calendar
+            market = load_calendar(choice or self.config.calendar), self.delay(source, symbol)
+            markets.setdefault(market, []).append(symbol)
+        return markets
 
     def needed(self, held: Held) -> list[str]:
         """The symbols that must tick, for these holdings and for what the file mentions."""
@@ -134,7 +130,7 @@ class Listings:
         fallback = catalogue.rates(*pair) == ((joined, 1),) and pair not in catalogue.pairs
         return fallback and joined not in self.claims and joined not in self.file.instruments
 
-    def _scale(self, source: Configured, symbol: str) -> float:
+    def scale(self, source: Configured, symbol: str) -> float:
         if (own := source.settings.scale_of(symbol)) != 1 or symbol not in self.listed:
             return own
         by, known = self.listed[symbol]
@@ -185,11 +181,14 @@ class Listings:
             limit = self._age_limit(self.delay(each))
             for symbol in each.settings.symbols.values() if limit else ():
                 instruments[symbol] = _overruled(limit, instruments.get(symbol, _PLAIN))
-        for symbol in terms:
-            pair = self.listed[symbol][1].pair
-            if pair and not {"/".join(pair), "/".join(pair[::-1])} & fx.keys():
-                fx["/".join(pair)] = symbol
         self.at_par = set()
+        for symbol in terms:
+            known = self.listed[symbol][1]
+            for pair in known.pairs:
+                if not {"/".join(pair), "/".join(pair[::-1])} & fx.keys():
+                    fx["/".join(pair)] = symbol
+                    if (priced_in := known.listing.terms.get("currency")) not in (*pair, None):
+                        self.at_par.add((priced_in, pair[1]))
         instruments |= self._with_dollars_at_par(terms, Catalogue(instruments, fx))
         # All sources share one watermark, which would leave a delayed one's ticks late.
         delays = [self.delay(self.listed[s][0], s) for s in terms] + [
@@ -210,10 +209,10 @@ class Listings:
         self, terms: dict[str, InstrumentSettings], catalogue: Catalogue
     ) -> dict[str, InstrumentSettings]:
         """Few venues list a rate between the dollar and a coin that stands for it."""
-        dollars = sorted({b.currency for b in self.file.books.values() if _is_dollar(b.currency)})
+        dollars = sorted({b.currency for b in self.file.books.values() if b.currency in DOLLARS})
         changed = {}
         for symbol, each in terms.items():
-            if self.file.instruments.get(symbol, _PLAIN).currency or not _is_dollar(each.currency):
+            if self.file.instruments.get(symbol, _PLAIN).currency or each.currency not in DOLLARS:
                 continue
             others = [(each.currency or "", code) for code in dollars if code != each.currency]
             if lacking := [pair for pair in others if self._lacks(pair, catalogue)]:
@@ -230,10 +229,6 @@ def configured_holdings(config: Config) -> Held:
 
 def holdings_of(books: Iterable[tuple[Iterable[str], str]]) -> Held:
     return frozenset((symbol, currency) for symbols, currency in books for symbol in symbols)
-
-
-def _is_dollar(code: str | None) -> bool:
-    return code in ("USD", "USDT", "USDC")
 
 
 def _overruled(vendors: dict[str, Any], said: InstrumentSettings) -> InstrumentSettings:

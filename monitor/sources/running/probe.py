@@ -64,6 +64,7 @@ class Probe:
                 terms.currency or "",
                 f"prices times {scale:g}" * (scale != 1),
                 f"multiplier {terms.multiplier:g}" * (terms.multiplier != 1),
+                "inverse" * terms.inverse,
                 f"calendar {terms.calendar}" * isinstance(terms.calendar, str),
                 bars or "no history",
             ]

@@ -23,6 +23,7 @@ from monitor.sources.running.store import Report, SourceStore
 from monitor.sources.running.translation import Translator
 from monitor.sources.running.writing import Writer
 from riskcore.markets.calendar import Calendar
+from riskcore.markets.sessions import load_calendar
 from riskcore.times import SECOND, parse_duration
 
 _log = logging.getLogger(__name__)
@@ -128,12 +129,19 @@ class Runner:
         known = follower.followed if follower else self._stored_feeds
         if self._markets[0] != (key := (listings, len(known))):
             symbols = {*known, *(() if follower else self.source.settings.symbols.values())}
-            self._markets = key, listings.markets(self.source, symbols)
+            # Until a mapped source has priced anything, it keeps the monitor's hours.
+            unknown = (
+                []
+                if follower
+                else [(load_calendar(listings.config.calendar), listings.delay(self.source))]
+            )
+            self._markets = key, list(listings.markets(self.source, symbols)) or unknown
         return self._markets[1]
 
     def _channel(self, gives: Gives) -> Channel:
         writer = Writer(self.source, gives, self._worker, self._store, self._current)
         writer.on_holdings = self._compare
+        writer.before_logging = self.follower.before_logging if self.follower else None
         return Channel(self.source, gives, writer, self, self._changed)
 
     def _current(self) -> Translator:

@@ -6,7 +6,7 @@ After a crash in between they are read again, and a fill's id keeps it from appl
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,11 +24,12 @@ from monitor.sources.base.source import Gives
 from monitor.sources.running.configured import Configured
 from monitor.sources.running.store import SourceStore
 from monitor.sources.running.translation import Translated, Translator, shown
+from riskcore.feed.ticks import Ticks
 
 _log = logging.getLogger(__name__)
 _TICKS_AT_ONCE, _FILLS_AT_ONCE = 20_000, 500
 _SAMPLES_AT_ONCE = 10
-_QUIET_SECONDS = 60.0  # between lines in the log about rejections
+_QUIET_SECONDS, _WARNINGS = 60.0, {"ticks": 1, "fills": 100}  # lines in the log, in that time
 _POSITION_SECONDS = 1.0  # between positions of ticks, whose repeats do no harm
 
 
@@ -46,11 +47,12 @@ class Writer:
         self.last_was_rejected = False
         self.symbols: set[str] = set()  # that it has priced
         self.on_holdings: Callable[[dict[str, float]], None] = lambda holdings: None
+        self.before_logging: Callable[[Ticks], Awaitable[None]] | None = None
         self._source, self._gives, self._worker = source, gives, worker
         self._store, self._translator = store, translator
         self._position: Any = None
         self._stored, self._stored_at = b"null", 0.0
-        self._warned_at = -_QUIET_SECONDS
+        self._warned_at, self._warnings = -_QUIET_SECONDS, 0
 
     async def resume(self) -> None:
         """Tell the source where to go on. A source with both kinds has its fills' position."""
@@ -63,6 +65,8 @@ class Writer:
         """Return whether any tick or fill was among them."""
         translated, before = self._translator().translate(items, self._gives), self.written
         for ticks in translated.ticks:
+            if self.before_logging:
+                await self.before_logging(ticks)
             if len(self.symbols) < 2 * self._worker.settings.feed.max_symbols:
                 self.symbols.update(ticks.symbols)
             for start in range(0, len(ticks), _TICKS_AT_ONCE):
@@ -102,8 +106,10 @@ class Writer:
         self.rejected += total
         self.last_rejection = samples[-1][1].removeprefix(f"source {name}: ")
         if time.monotonic() - self._warned_at >= _QUIET_SECONDS:
-            self._warned_at = time.monotonic()
-            _log.warning("%s; rejected %s", samples[-1][1], printable(samples[-1][2][:200]))
+            self._warned_at, self._warnings = time.monotonic(), 0
+        for _, detail, text in samples[: _WARNINGS[self._gives] - self._warnings]:
+            self._warnings += 1
+            _log.warning("%s; rejected %s", detail, printable(text[:200]))
 
     async def _note(self, messages: list[Message]) -> None:
         if self._gives == "fills":

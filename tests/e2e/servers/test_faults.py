@@ -80,7 +80,7 @@ def test_each_task_that_a_broker_adds_or_changes(desk, saboteur, tmp_path):
     assert_each_shows(monitor, tasks, tmp_path, stirring(monitor))
 
 
-@pytest.mark.parametrize("task", ["replay", "simulation"])
+@pytest.mark.parametrize("task", ["replay", "source"])
 def test_each_task_that_feeds(start, saboteur, tmp_path, task):
     rows = (("A", time.time_ns() + second * 10**8, 100.0) for second in range(-3000, 0))
     recording = write_prices(tmp_path / "ticks.csv", ticks_of(*rows))

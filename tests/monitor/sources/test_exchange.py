@@ -673,12 +673,15 @@ async def test_a_contract_listed_after_connecting_is_not_taken_for_its_spot_mark
     assert [(fill.symbol, fill.quantity) for fill in reader.records(Fill)] == [(ETH, 3)]
 
 
-async def test_holdings_net_hedged_legs_and_count_only_the_coins_that_are_held(follow, bybit):
-    bybit.page, bybit.balances = 1, {"BTC": 1.5, "ETH": 7, "USDT": 1000}
+@pytest.mark.parametrize(("ether", "counted"), [(7, {"ETH/USDT": 7}), (0.01, {})])
+async def test_holdings_net_hedged_legs_and_count_every_coin_but_money_and_dust(
+    follow, bybit, ether, counted
+):
+    bybit.page, bybit.balances = 1, {"BTC": 1.5, "ETH": ether, "USDT": 1000}
     legs = {("BTCUSDT", 1): "0.3", ("BTCUSDT", 2): "-0.1", ("ETHUSDT", 0): -5, ("BTCUSD", 0): 40}
     bybit.positions |= {leg: Decimal(size) for leg, size in legs.items()}
     report = await follow(bybit, held={"BTC/USDT": 1.0}).reconciled()
-    assert report.holdings == {BTC: 0.2, ETH: -5, "BTC/USD:BTC": 40, "BTC/USDT": 1.5}
+    assert report.holdings == {BTC: 0.2, ETH: -5, "BTC/USD:BTC": 40, "BTC/USDT": 1.5} | counted
 
 
 async def test_two_symbols_of_one_coin_share_its_balance(follow, bybit):

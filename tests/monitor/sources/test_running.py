@@ -14,6 +14,7 @@ from tests.support.local_worker import until
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import write_prices
 from tests.support.servers.feed_server import FeedServer
+from tests.support.servers.venue import Okx
 
 KEY = "s3cr3t/key+value"
 
@@ -263,3 +264,26 @@ async def test_the_deribit_recording_gives_each_option_the_venues_own_volatility
             assert book["greeks"]["vega"] == pytest.approx(quote["greeks"]["vega"], rel=0.01), name
             delta = book["greeks"]["delta"] / quote["underlying_price"]
             assert delta == pytest.approx(quote["greeks"]["delta"], abs=0.001), name
+
+
+@pytest.mark.parametrize("currency", ["USDT", "USD"])
+async def test_a_market_that_is_quoted_in_a_coin_is_converted_by_that_coins_price(
+    desk, market_data, currency
+):
+    with Okx(market_data) as okx:
+        text = f"""
+            [sources.okx]
+            kind = "ccxt"
+            exchange = "okx"
+            url = "{okx.url}"
+            [books.desk]
+            currency = "{currency}"
+            positions = {{ "BTC/USDT" = 0.5, "ETH/BTC" = 3 }}
+        """
+        async with desk(text) as running:
+            value = await until(lambda: running.book()["value"], 20)
+            engine = running.worker.shards.replica.engine
+            coin, ether = (engine.instrument(each).price for each in ("BTC/USDT", "ETH/BTC"))
+            assert value == pytest.approx((0.5 + 3 * ether) * coin)
+            await until(lambda: bool(running.source().notes) == (currency == "USD"))
+            assert running.source().unknown == {}

@@ -208,8 +208,39 @@ async def test_listings_that_redis_has_lost_are_stored_again(yahoo, desk, redis_
         await until(lambda: client.hgetall(key) == stored != {}, 20)
 
 
+async def test_a_split_that_a_price_leaps_for_is_applied_before_that_price(yahoo, desk):
+    yahoo.add("OPEN", "BTC-USD", regularMarketPrice=200.0)
+    async with desk(holding("OPEN = 100")) as running:
+        await until(lambda: yahoo.listeners and running.book()["value"])
+        yahoo.splits["OPEN"], seen = (time.time_ns() // DAY, 1.25), set()
+        yahoo.send(*(yahoo.frame("OPEN", 160.0, age) for age in (0.002, 0.001, 0)))
+        await until(lambda: seen.add(round(running.book()["value"])) or running.tally.ticks == 3)
+        await until(lambda: running.positions() == {"OPEN": 125}, 20)
+        assert seen | {round((await running.book_is("ok"))["value"])} == {20_000}
+        assert running.book()["pnl_today"] == pytest.approx(0, abs=0.01)
+
+
+async def test_closes_that_are_adjusted_for_no_listed_split_are_not_taken(yahoo, desk):
+    async with desk(holding("AAPL = 100")) as running:
+        value = await until(lambda: running.book()["value"])
+    yahoo.meta("AAPL")["regularMarketPrice"] /= 2
+    async with desk(holding("AAPL = 100")) as running:
+        [note] = await until(lambda: running.source().notes)
+        assert "now divided by 2, and no split is listed" in note
+        assert running.book()["value"] == value
+
+
+async def test_a_future_of_unknown_size_that_a_fill_opens_makes_its_book_stale(yahoo, desk):
+    async with desk(holding("AAPL = 1000")) as running:
+        fill = b'{"id": 1, "book": "desk", "symbol": "GC=F", "quantity": 3, "price": 3000}'
+        await running.worker.transport.append(fill)
+        await until(lambda: "GC=F is not followed: Yahoo gives no" in str(running.book()["reason"]))
+        assert running.book()["status"] == "stale"
+
+
+@pytest.mark.parametrize("name", ["stocks", "renamed"])
 async def test_a_split_while_the_monitor_was_stopped_multiplies_the_position(
-    yahoo, desk, monkeypatch
+    name, yahoo, desk, monkeypatch
 ):
     ex_date = int(yahoo.closes("AAPL")[0][-2])
     yahoo.last_day, value = ex_date - 1, 100 * yahoo.closes("AAPL")[1][-1]
@@ -219,7 +250,7 @@ async def test_a_split_while_the_monitor_was_stopped_multiplies_the_position(
             await until(lambda: running.book()["value"])
             before = running.book()["risk"][2]["var"]
     yahoo.last_day, yahoo.splits["AAPL"] = time.time_ns() // DAY - 1, (ex_date, 4)
-    async with desk(holding("AAPL = 100")) as running:
+    async with desk(holding("AAPL = 100").replace("stocks", name)) as running:
         await until(lambda: running.positions() == {"AAPL": 400}, 20)
         await until(lambda: running.book()["value"] == pytest.approx(value), 20)
         assert not running.book()["risk"][2].get("doubtful")

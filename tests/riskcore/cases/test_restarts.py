@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from riskcore import make_ticks
 from riskcore.markets.actions import Correction
 from riskcore.times import DAY, SECOND
-from tests.riskcore.cases.desk import FIVE, Desk, at, invented, worth
+from tests.riskcore.cases.desk import FIVE, Desk, at, history_of, invented, worth
 from tests.support.markets import figure
 
 BACK = at("2020-03-16 09:30:05")
@@ -132,3 +133,39 @@ def test_only_filling_all_of_a_gap_ends_the_doubt_early(stocks, means):
     else:
         correct(slice("2020-03-09", "2020-03-12"))
     assert (doubtful(desk), desk.estimated()) == ({False}, {})
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("known", ["before the open", "late", "after the first price"])
+def test_a_history_that_ends_before_a_split_gives_no_profit_on_either_basis(known, adjusted):
+    closes, put = invented("2024-03-14", A=200.0, B=50.0), "A240621P00200000"
+    terms = {put: {"implied_volatility": 0.3}}
+    declared = terms | {"A": {"splits": {"2024-03-15": 2}}}
+    evening, morning = at("2024-03-14 18:00"), at("2024-03-15 09:31")
+
+    def desk_with(instruments):
+        return Desk(closes, evening, {"A": 100, put: -10}, instruments=instruments)
+
+    expected = desk_with(declared).trade_at(morning, A=100.0).tick(morning + 3600 * 10**9, A=100.0)
+    desk = desk_with(declared if known == "after the first price" else terms)
+    if known != "before the open":
+        desk.trade_at(morning, A=100.0)
+    vendors = closes / [2 if adjusted else 1, 1.0001]
+    desk.restart(instruments=declared).warm_up(vendors, morning + 60 * 10**9)
+    desk.trade_at(A=100.0).tick(morning + 3600 * 10**9, A=100.0)
+
+    held = desk.engine.holdings.ledger.accounts["desk"].positions
+    assert held == {"A": 200, "A240621P00100000": -20}
+    assert desk.snapshot().pnl_today == pytest.approx(expected.snapshot().pnl_today, abs=1)
+    assert desk.var() == pytest.approx(expected.var(), rel=0.02)
+
+
+def test_a_close_beside_that_days_shorter_bars_is_not_old_while_the_market_is_shut():
+    closes, evening = invented("2024-03-14", A=200.0), at("2024-03-14 20:00")
+    minutes = (at("2024-03-14 09:30") + np.arange(390) * 60 * 10**9).astype("datetime64[ns]")
+    prices = 200 + np.random.default_rng(0).normal(0, 0.1, 390)
+    desk = Desk(None, evening, {"A": 100}, bars=["1m", "1d"])
+    bars = make_ticks(["A"] * 390, minutes, prices, spacing="1m")
+    desk.engine.warm_up([*history_of(closes), bars], evening)
+    snapshot = desk.snapshot()
+    assert (snapshot.status, snapshot.value, snapshot.price_age_seconds) == ("ok", 20_000, 60)

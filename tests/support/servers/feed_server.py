@@ -169,9 +169,12 @@ class YahooServer(FeedServer):
 
         def stamp(day):
             date = np.datetime64(int(day), "D").item()
-            return int(datetime(date.year, date.month, date.day, 9, 30, tzinfo=zone).timestamp())
+            opens = datetime(date.year, date.month, date.day, 9, 30, tzinfo=zone)
+            return int(min(opens.timestamp(), time.time() - 2))
 
         days, closes = self.closes(symbol)
+        if (ex_date := self.splits.get(symbol, (0, 1))[0]) > self.last_day:  # an unfinished bar
+            days, closes = np.append(days, ex_date), np.append(closes, closes[-1])
         opens = np.append(closes[0], closes[:-1])
         kept = (days + 1) * 86400 > since
         high, low = np.maximum(opens, closes) * 1.003, np.minimum(opens, closes) / 1.003

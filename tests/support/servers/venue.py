@@ -150,7 +150,10 @@ class Venue:
 
     async def _converse(self, request):
         socket, topics = web.WebSocketResponse(compress=False), set()
-        await socket.prepare(request)
+        try:
+            await socket.prepare(request)
+        except ConnectionError:  # the client has left already
+            return web.Response()
         if "listenKey" in request.query:
             topics.add("account")
         self._sockets[socket] = request.transport, topics
@@ -263,6 +266,8 @@ class Okx(Venue):
                     and int(query["begin"]) <= int(row["ts"]) <= int(query.get("end", 2**62))
                     and int(row["billId"]) < int(query.get("after", 2**62))
                 ][: self.page]
+            case "account/balance":
+                rows = [{"details": []}]
             case "account/positions":
                 rows = [
                     {"instId": symbol, "posSide": leg, "mgnMode": "cross", "notionalUsd": "1"}
@@ -320,6 +325,8 @@ class Binance(Venue):
                 return {"listenKey": "listening"}
             case "leverageBracket":
                 return []
+            case "account":
+                return {"assets": []}
             case "positionRisk":
                 return [
                     {"symbol": symbol, "positionSide": leg, "positionAmt": str(size)}
@@ -399,6 +406,8 @@ class Bybit(Venue):
         match request.path.removeprefix("/v5/"):
             case "market/instruments-info":
                 result = {"list": [] if "status" in query else self.markets.get(category, [])}
+            case "market/tickers":
+                result = {"list": [{"symbol": query["symbol"], "lastPrice": "3000"}]}
             case "market/kline":
                 step = DAY if query["interval"] == "D" else int(query["interval"]) * 60_000
                 start, limit = int(query["start"]), min(int(query["limit"]), self.page)

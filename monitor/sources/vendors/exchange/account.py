@@ -5,6 +5,7 @@ A stream is quick and may miss fills. So they are also fetched, and only that mo
 
 import asyncio
 import hashlib
+import math
 import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
@@ -17,6 +18,7 @@ from monitor.sources.base.items import Bad, Fill, Message
 from monitor.sources.base.source import Source, SourceError
 from monitor.sources.vendors.exchange.connection import Connection, Market, Trade, is_positive
 from monitor.sources.vendors.exchange.dialects import Category, dialect_of
+from riskcore.products.base.currencies import is_money
 from riskcore.times import DAY, MILLISECOND, SECOND, parse_duration
 
 # Seconds between fetches: at the most, and at the least.
@@ -24,6 +26,7 @@ EVERY, SOON = 10.0, 1.0
 RELIST_AFTER = 30.0  # seconds; well within the overlap, so a new market's fills are read again
 # A fill can reach the exchange's history late, and its clock is not ours.
 _OVERLAP, _FIRST_OVERLAP = 60_000, 600_000
+_DUST, _PRICE_SECONDS = 50.0, 3600.0  # dollars, and how long the price that tells it serves
 _DAY = DAY // MILLISECOND
 
 
@@ -38,6 +41,7 @@ class Account:
         self._by_symbol: set[Category] = set()
         self._woken = asyncio.Event()
         self._listed = 0.0
+        self._prices: dict[str, tuple[float, float]] = {}  # and when each was fetched
         connection.behind = True
 
     async def follow(self) -> None:
@@ -200,6 +204,19 @@ class Account:
         book = self._source.settings.book
         return Fill(name, book, market["symbol"], float(quantity), trade["price"])
 
+    async def _worth_holding(self, coin: str, balance: float) -> str | None:
+        """The market of a coin that the book lacks, unless it is money or dust."""
+        names = (f"{coin}/{dollar}" for dollar in ("USDT", "USD", "USDC"))
+        symbol = next(filter(self._client.markets.__contains__, names), None)
+        if symbol is None or not balance or is_money(coin):
+            return None
+        if self._prices.get(symbol, (0.0, -math.inf))[1] < time.monotonic() - _PRICE_SECONDS:
+            price = math.inf  # without one, it may be worth anything
+            with suppress(self._connection.ccxt.ExchangeError):
+                price = (await self._client.fetch_ticker(symbol))["last"] or price
+            self._prices[symbol] = price, time.monotonic()
+        return symbol if abs(balance) * self._prices[symbol][0] >= _DUST else None
+
     async def _holdings(self) -> dict[str, float] | None:
         """None if the exchange cannot say all that the book holds."""
         client, held = self._client, dict(self._source.held)
@@ -217,9 +234,17 @@ class Account:
         self._traded |= holdings.keys()
         if (spot and not can_count) or (len(spot) < len(markets) and not can_list):
             return None
-        if spot:
+        balances: dict[str, float | None] = {}
+        if can_count and (
+            spot or any(each["spot"] for each in self._dialect.categories().values())
+        ):
             self._dialect.select("fetchBalance", Category("spot"))
-            balances = (await client.fetch_balance())["total"]
+            with self._if_permitted(Category("spot")):
+                balances = (await client.fetch_balance())["total"]
+        for coin in balances.keys() - {market["base"] for market in spot}:
+            if symbol := await self._worth_holding(coin, balances[coin] or 0):
+                holdings[symbol] = Decimal(str(balances[coin]))
+        if spot:
             # Symbols with one base share its balance, and the last takes any difference.
             last = {market["base"]: market["symbol"] for market in spot}
             for base, symbol in last.items():
