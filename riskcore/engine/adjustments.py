@@ -133,6 +133,17 @@ class Adjustments:
             )
         )
 
+    def apply_ahead(self, steps: Sequence[Records], closed: int) -> list[Event]:
+        """A long grace keeps the new day's steps pending, while orders are in new shares."""
+
+        def has_begun(action: CorporateAction, instrument: int) -> bool:
+            days = [rows["day"][rows["instrument"] == instrument] for rows in steps]
+            own = np.concatenate([np.zeros(0, np.int64), *days])
+            over = self._instruments.schedule.day_end(action.day - 1) <= closed
+            return bool(over and len(own) and own.min() >= action.day)
+
+        return self._apply_if(has_begun)
+
     def apply_through(self, days: Ints) -> list[Event]:
         """A fill on the ex-date is in new shares, even before the first new price."""
         return self._apply_if(lambda action, instrument: bool(action.day <= days[instrument]))

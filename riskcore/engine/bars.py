@@ -78,6 +78,7 @@ class Bars:
         steps = self._intake.believed_steps()
         is_next = bool(steps) and pending.ends[0] - self._timing.step <= closed
         events += self._adjustments.apply_before(steps[0] if is_next else _NO_ROWS)
+        events += self._adjustments.apply_ahead(steps, closed)
         steps = [self._adjustments.on_old_basis(rows) for rows in steps]
         if (arrived["day"] > instruments.marks["day"][arrived["instrument"]]).any():
             marks, watch = instruments.marks.copy(), instruments.watch.copy()

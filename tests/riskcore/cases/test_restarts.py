@@ -169,3 +169,13 @@ def test_a_close_beside_that_days_shorter_bars_is_not_old_while_the_market_is_sh
     desk.engine.warm_up([*history_of(closes), bars], evening)
     snapshot = desk.snapshot()
     assert (snapshot.status, snapshot.value, snapshot.price_age_seconds) == ("ok", 20_000, 60)
+
+
+def test_a_split_is_applied_at_its_first_price_however_long_the_grace():
+    terms, closes = {"A": {"splits": {"2024-03-15": 2}}}, invented("2024-03-14", A=200.0, B=50.0)
+    desk = Desk(
+        closes, at("2024-03-14 18:00"), {"A": 100}, instruments=terms, feed={"grace": "30m"}
+    )
+    desk.trade_at(at("2024-03-15 09:15"), B=50.0).trade_at(at("2024-03-15 09:31"), A=100.0)
+    assert desk.engine.holdings.ledger.accounts["desk"].positions == {"A": 200}
+    assert (desk.snapshot().value, desk.snapshot().pnl_today) == (20_000, 0)
