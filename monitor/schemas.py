@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from agents.messages.rejections import Rejection
 from agents.messages.source_status import SourceStatus
 from agents.storage.charts import ChartPoint
+from riskcore.record.results import DayRecord
 from riskcore.results import (
     ActionEvent,
     BookSnapshot,
@@ -19,6 +20,7 @@ from riskcore.results import (
     LimitEvent,
     PriceJumpEvent,
     RejectedFillEvent,
+    TradingEvent,
     WaitingCancellationEvent,
 )
 
@@ -33,6 +35,7 @@ EVENT_TYPES = (
     CorrectionEvent,
     WaitingCancellationEvent,
     ExpiryAheadEvent,
+    TradingEvent,
 )
 SCHEMA_REFERENCE = "#/components/schemas/{name}"
 _ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
@@ -147,6 +150,18 @@ class Books(Struct):
 
 class Sources(Struct):
     sources: list[SourceStatus]
+
+
+class BookHistory(Struct):
+    book: str
+    records: list[DayRecord]
+
+
+class RecordsOfDay(Struct):
+    """`day` is None while there is neither an open day nor a recorded one."""
+
+    day: str | None
+    records: list[DayRecord]
 
 
 class Declaration(Struct, forbid_unknown_fields=True):

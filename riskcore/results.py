@@ -7,6 +7,7 @@ from typing import Literal
 from msgspec import Struct
 
 from riskcore.arrays import Floats, Ints
+from riskcore.books.trading import TradingState
 from riskcore.times import NEVER, format_instant
 from riskcore.validation import Zone
 
@@ -95,6 +96,19 @@ class Expiring(Struct, gc=False):
     expiry: str
 
 
+class HistoryBacktest(Struct, gc=False):
+    """Today's positions, backtested on the history. It is no part of the live counts."""
+
+    horizon: str
+    method: str
+    confidence: float
+    observations: int
+    breaches: int
+    zone: Zone
+    first_day: str
+    last_day: str
+
+
 class BookSnapshot(Struct, kw_only=True):
     book: str
     parent: str | None = None
@@ -102,6 +116,8 @@ class BookSnapshot(Struct, kw_only=True):
     risk_as_of: str | None = None  # and of the newest in its risk, limits, coverage and status
     status: Status
     reason: str | None  # why the status is not ok, in words
+    trading: TradingState = "active"  # the strictest of its own and its parents'
+    trading_reason: str | None = None
     currency: str
     value: float | None
     gross: float | None = None
@@ -117,6 +133,7 @@ class BookSnapshot(Struct, kw_only=True):
     risk: list[RiskFigure]
     tails: list[TailShape]
     limits: list[LimitFigure]
+    backtest: HistoryBacktest | None = None  # until the live count has as many days
 
 
 class GarchParameters(Struct, gc=False):
@@ -172,6 +189,15 @@ class LimitEvent(Event, kw_only=True):
     previous: LimitState
     value: float | None
     max: float
+
+
+class TradingEvent(Event, kw_only=True):
+    """A book's own `trading` state was set, by a caller or by a limit."""
+
+    state: TradingState
+    previous: TradingState
+    by: str
+    reason: str
 
 
 class ExpiryEvent(Event, kw_only=True):

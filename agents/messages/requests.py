@@ -1,6 +1,7 @@
 """What can be asked of the worker that owns a book."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -8,6 +9,7 @@ from agents.messages.fills import LONGEST_ID, is_id, require_side
 from riskcore.books.changes import Fill, Positions
 from riskcore.books.ledger import net
 from riskcore.books.settings import LARGEST_QUANTITY
+from riskcore.limits.proposal import Ticket
 
 MOST_TRADES = 1000  # in a basket
 
@@ -18,6 +20,7 @@ class Trade(Struct, frozen=True, omit_defaults=True):
     symbol: Annotated[str, Meta(max_length=256)]
     quantity: Annotated[float, Meta(ge=-LARGEST_QUANTITY, le=LARGEST_QUANTITY)]
     side: str | None = None
+    price: Any = None  # only a price band reads it, and other orders may put anything here
 
     def __post_init__(self) -> None:
         require_side(self.side, self.quantity)
@@ -43,11 +46,25 @@ class Order(Struct, frozen=True, forbid_unknown_fields=True):
         return sorted({each.symbol for each in self.trades if each.quantity < 0} & bought)
 
     @property
+    def tickets(self) -> list[Ticket]:
+        return [Ticket(each.symbol, each.quantity, _as_price(each.price)) for each in self.trades]
+
+    @property
     def netted(self) -> dict[str, float]:
         quantities: dict[str, list[float]] = {}
         for trade in self.trades:
             quantities.setdefault(trade.symbol, []).append(trade.quantity)
         return {symbol: net(each) for symbol, each in quantities.items()}
+
+
+def _as_price(sent: object) -> float | None:
+    """NaN for one that is no number."""
+    if sent is None:
+        return None
+    try:
+        return float(sent) if isinstance(sent, int | float | str) and sent is not True else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
 
 
 class Check(Struct, frozen=True, tag=True):

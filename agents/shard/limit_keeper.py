@@ -73,7 +73,9 @@ class LimitKeeper:
         reach = self._reservations.reach(engine.holdings.lineages, except_for=(book, order.id))
         legs_apart, state = order.reserve and not order.all_or_none, None
         view = engine.recent_view(now)
-        decision = check_trades(view, book, order.netted, reach, legs_apart, impediment)
+        decision = check_trades(
+            view, book, order.netted, reach, legs_apart, impediment, order.tickets
+        )
         if legs_apart and (both := order.two_sided):  # a reservation holds one side of a symbol
             advice = "reserve each side on its own, or send all_or_none"
             decision = denial("bad_request", f"it both buys and sells {both[0][:80]}; {advice}")

@@ -29,6 +29,7 @@ from agents.storage.layout import LEAD, Layout
 from agents.storage.store import ShardStore
 from agents.supervisor import Supervisor, cancel
 from riskcore.books.changes import Fill
+from riskcore.books.trading import UNRESTRICTED, Restrictions
 from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.settings import EngineSettings
 
@@ -58,6 +59,7 @@ class OwnedShards:
         self.recovered_at = START  # the log's end when the replica was loaded
         self.saver: Saver | None = None
         self.outages: Outages = NO_OUTAGES
+        self.restrictions: Restrictions = UNRESTRICTED  # replaced whole, and never changed
         self.on_losing_lead: Callable[[], None] = lambda: None
         self.next_input = asyncio.Event()  # set, and replaced, by each input
         self.publisher = Publisher(
@@ -68,7 +70,13 @@ class OwnedShards:
         self._transport = transport
         self._supervisor = supervisor
         self._refits = RefitPool(timings.refit_seconds)
-        self._tools = Tools(history, self._refits.run, self.thread.give_way, lambda: self.outages)
+        self._tools = Tools(
+            history,
+            self._refits.run,
+            self.thread.give_way,
+            lambda: self.outages,
+            lambda: self.restrictions,
+        )
         self._saving: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()  # the replica, its settings or its shards
 

@@ -28,6 +28,7 @@ from agents.storage.checkpoints.saving import joined
 from agents.storage.layout import Layout
 from agents.storage.store import STREAM_LENGTH, OutboxEntry
 from riskcore.books.changes import Fill, Positions
+from riskcore.books.trading import UNRESTRICTED, Restrictions
 from riskcore.engine.engine import RiskEngine
 from riskcore.engine.history_events import warning_of
 from riskcore.engine.settings_changes import describe_changes, position_warnings
@@ -65,6 +66,7 @@ class Tools:
     run_refits: RefitRunner
     give_way: Callable[[], None]
     outages: Callable[[], Outages] = lambda: NO_OUTAGES
+    restrictions: Callable[[], Restrictions] = lambda: UNRESTRICTED
 
 
 @dataclass(frozen=True, slots=True)
@@ -239,7 +241,7 @@ class Replica:
     def _build(self, settings: EngineSettings, state: State | None) -> None:
         engine = RiskEngine(settings, state, share=self._share, run_refits=self._tools.run_refits)
         engine.give_way = self._tools.give_way
-        engine.heed(self._tools.outages)
+        engine.heed(self._tools.outages, self._tools.restrictions)
         if state:
             before = msgspec.convert(state["settings"], EngineSettings)
             self.outran_log |= not same_settings(before, settings)

@@ -61,5 +61,9 @@ def source_listings(name: str) -> str:
     return f"tailwatch:source:listings:{name}"
 
 
+def record(name: str) -> str:
+    return f"tailwatch:record:{name}"
+
+
 def chart(day: str, name: str) -> str:
     return f"tailwatch:chart:{day}:{name}"

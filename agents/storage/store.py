@@ -18,6 +18,7 @@ _log = logging.getLogger(__name__)
 # A snapshot that nobody renews expires, so that a dead monitor's figures cannot pass as current.
 SNAPSHOT_SECONDS = 15
 STREAM_LENGTH = 100_000
+KEPT_DAYS = 1100  # of records: three years, even for a market that never closes
 
 _CHUNK = 2**20  # of a checkpoint, so that Redis serves others between the pieces
 _DRAFT_SECONDS = 300
@@ -42,8 +43,11 @@ if tonumber(redis.call('GET', KEYS[2]) or 0) < tonumber(ARGV[3]) then return {_B
 _ANNOUNCE = f"""{_FENCE}
 local order = tonumber(redis.call('ZRANGE', KEYS[3], -1, -1, 'WITHSCORES')[2] or 0)
 for i = 5, #KEYS do
-  local id, data, name, value = unpack(ARGV, 4 * i - 15, 4 * i - 12)
-  if data ~= '' and (id == '' or not redis.call('ZSCORE', KEYS[3], id)) then
+  local id, data, place, name, value = unpack(ARGV, 5 * i - 20, 5 * i - 16)
+  if place ~= '' then
+    local last = redis.call('XREVRANGE', KEYS[i], '+', place, 'COUNT', 1)
+    if not last[1] then redis.call('XADD', KEYS[i], 'MAXLEN', {KEPT_DAYS}, place, 'data', data) end
+  elseif data ~= '' and (id == '' or not redis.call('ZSCORE', KEYS[3], id)) then
     redis.call('XADD', KEYS[i], 'MAXLEN', '~', {STREAM_LENGTH}, '*', 'data', data)
     if id ~= '' then redis.call('ZADD', KEYS[3], order + i, id) end
   end
@@ -123,6 +127,7 @@ class OutboxEntry(NamedTuple):
     id: str
     data: bytes
     state: StateEntry | None = None
+    place: str = ""  # its id in a stream of days, which takes each once and in order
 
 
 class ShardStore:
@@ -216,7 +221,7 @@ class ShardStore:
     async def _announce(self, entries: Sequence[OutboxEntry], before: int, after: int) -> bool:
         state_entries = keys.state_entries(self._shard)
         streams = (entry.stream or state_entries for entry in entries)
-        parts = (part for e in entries for part in (e.id, e.data, *(e.state or ("", b""))))
+        parts = (part for e in entries for part in (e.id, e.data, e.place, *(e.state or ("", b""))))
         names = [keys.announced(self._shard), state_entries, *streams]
         return await self._try(_ANNOUNCE, names, [after, *parts], before)
 

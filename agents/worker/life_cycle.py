@@ -8,6 +8,7 @@ from agents.storage.eviction import warn_of_eviction
 from agents.storage.failover import keep_asking_sentinels, keep_following_primary
 from agents.worker.assembly import Worker
 from agents.worker.clock import keep_clock
+from agents.worker.peaks import keep_logging_peaks
 from agents.worker.stalls import keep_watching_input
 
 
@@ -22,6 +23,7 @@ async def running(worker: Worker) -> AsyncIterator[None]:
             supervisor.keep("sentinel", partial(keep_asking_sentinels, connection))
         await worker.transport.start(shards, supervisor)
         supervisor.keep("clock", partial(keep_clock, worker))
+        supervisor.keep("peaks", partial(keep_logging_peaks, worker))
         supervisor.keep("input", partial(keep_watching_input, worker), stops_input=True)
         if worker.transport.shared:
             supervisor.keep("requests", worker.router.rpc.run)

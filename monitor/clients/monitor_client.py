@@ -16,16 +16,26 @@ from agents.messages.packed import pack_ticks
 from agents.messages.requests import Order
 from agents.messages.source_status import SourceStatus
 from monitor.errors import InputError, RunError
-from monitor.schemas import Books, Failure, NewPositions, Receipt, Replacement, Sources
+from monitor.schemas import (
+    BookHistory,
+    Books,
+    Failure,
+    NewPositions,
+    Receipt,
+    RecordsOfDay,
+    Replacement,
+    Sources,
+)
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
+from riskcore.record.results import DayRecord
 from riskcore.results import BookSnapshot
 
 _Body = TypeVar("_Body")
 
 _READ_TIMEOUT = 5.0  # seconds, like the rest
-_SEND_TIMEOUT = 60.0
+_SEND_TIMEOUT, _REPORT_TIMEOUT = 60.0, 600.0
 _FIRST_WAIT = 0.05
 _LONGEST_WAIT = 1.0
 _LONGEST_OUTAGE = 60.0
@@ -56,6 +66,15 @@ class MonitorClient:
         answer = await self._request("GET", "sources", _READ_TIMEOUT)
         # An older monitor has no such route, and no sources.
         return [] if answer.status == 404 else self._read(answer, Sources, 200).sources
+
+    async def records(self, date: str | None) -> RecordsOfDay:
+        answer = await self._request("GET", "records", _REPORT_TIMEOUT, query={"date": date or ""})
+        return self._read(answer, RecordsOfDay, 200)
+
+    async def history(self, book: str, first: str = "", last: str = "") -> list[DayRecord]:
+        path, query = _of_book(book, "history"), {"from": first, "to": last}
+        answer = await self._request("GET", path, _SEND_TIMEOUT, query=query)
+        return self._read(answer, BookHistory, 200).records
 
     async def check(self, book: str, order: Order) -> Decision:
         path, body = _of_book(book, "check"), msgspec.json.encode(order)
@@ -91,12 +110,18 @@ class MonitorClient:
         self._read(await self._request("POST", "ticks/end", _SEND_TIMEOUT), dict, 202)
 
     async def _request(
-        self, method: str, path: str, seconds: float, body: bytes | None = None
+        self,
+        method: str,
+        path: str,
+        seconds: float,
+        body: bytes | None = None,
+        query: dict[str, str] | None = None,
     ) -> _Answer:
         try:
             async with self._session.request(
                 method,
                 self._url.joinpath(path, encoded=True),
+                params=query,
                 data=None if body is None else aiohttp.BytesPayload(memoryview(body)),
                 timeout=aiohttp.ClientTimeout(total=seconds),
                 allow_redirects=False,
@@ -121,7 +146,7 @@ class MonitorClient:
             raise RunError(
                 f"{self._url} answered {answer.status}, but not as a Tailwatch monitor does"
             ) from None
-        if failure.error in ("unknown_book", "bad_positions", "expired"):
+        if failure.error in ("unknown_book", "bad_positions", "expired", "bad_query"):
             raise InputError(failure.message)
         raise RunError(f"the monitor at {self._url} answered {answer.status}: {failure.message}")
 

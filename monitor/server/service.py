@@ -16,6 +16,7 @@ from agents.storage.charts import ChartPoint, charted_figure
 from agents.storage.reader import read_events, read_list, read_values
 from agents.worker.assembly import Worker
 from agents.worker.gateway import Gateway
+from agents.worker.records import Records
 from monitor.schemas import Chart
 from riskcore.errors import UnanswerableError
 from riskcore.results import BookSnapshot, BreachEvent, RiskFigure
@@ -29,6 +30,7 @@ class WorkerService:
         self.simulated = simulated
         self._worker = worker
         self.gateway = Gateway(worker)
+        self.records = Records(worker)
         self.max_clock_skew = parse_duration(worker.settings.feed.max_clock_skew)
 
     @property

@@ -6,6 +6,7 @@ from typing import Protocol
 from agents.messages.requests import Request
 from agents.messages.source_status import SourceStatus
 from agents.worker.gateway import Gateway
+from agents.worker.records import Records
 from monitor.schemas import Chart
 
 
@@ -23,6 +24,9 @@ class Service(Protocol):
     @property
     def gateway(self) -> Gateway:
         """Takes checks, fills and replacements of positions."""
+
+    @property
+    def records(self) -> Records: ...
 
     async def submit_ticks(self, message: bytes) -> None:
         """Append a message to the input log, whether or not it is valid."""

@@ -1,6 +1,7 @@
 """A limit, as configured."""
 
 import math
+from typing import Literal
 
 from msgspec import Struct
 
@@ -20,6 +21,7 @@ class LimitSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     method: str | None = None  # default: the headline
     warn_at: float = 0.8
     hysteresis: float = 0.05
+    on_violation: Literal["reduce_only", "halted"] | None = None  # latches its book so
 
     def __post_init__(self) -> None:
         if self.measure not in MEASURES:

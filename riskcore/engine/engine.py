@@ -11,6 +11,7 @@ from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
 from riskcore.books.stored_legs import renumbered
+from riskcore.books.trading import UNRESTRICTED, Restrictions
 from riskcore.engine.adjustments import Adjustments
 from riskcore.engine.bars import Bars
 from riskcore.engine.bookkeeper import Bookkeeper
@@ -40,6 +41,7 @@ from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.quotes.marking import Marking
 from riskcore.quotes.store import QuoteStore
+from riskcore.record.results import DayRecord
 from riskcore.records import Records, State, copied
 from riskcore.results import (
     BookSnapshot,
@@ -89,6 +91,7 @@ class RiskEngine:
         self.settings = settings
         self.limit_states: dict[tuple[str, str], LimitState] = {}
         self._outages: Callable[[], Outages] = lambda: NO_OUTAGES
+        self._restrictions: Callable[[], Restrictions] = lambda: UNRESTRICTED
         self.tally = msgspec.convert(state["tally"], Tally) if state else Tally()
         self._timing = settings.timing
         self._instruments = instruments = Instruments(settings, self.tally, run_refits)
@@ -156,9 +159,23 @@ class RiskEngine:
     def give_way(self, give_way: GiveWay | None) -> None:
         self._pauses.give_way = give_way
 
-    def heed(self, outages: Callable[[], Outages]) -> None:
-        """Live figures and checks ask this what input is missing. It changes no state."""
-        self._outages = outages
+    def heed(
+        self, outages: Callable[[], Outages], restrictions: Callable[[], Restrictions]
+    ) -> None:
+        """Live figures and checks ask these what input is missing, and which books may trade.
+
+        Each gives the same object until it changes. Neither changes any state.
+        """
+        self._outages, self._restrictions = outages, restrictions
+
+    @property
+    def open_day(self) -> int | None:
+        """The earliest trading day that has had a price, and has no record yet."""
+        return None
+
+    def day_so_far(self, books: Sequence[str]) -> list[DayRecord]:
+        """The records of the open day, as they would be if it closed now."""
+        return []
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Give the models the history that they lack. Return how many took any.
@@ -236,7 +253,7 @@ class RiskEngine:
 
         While ticks flow, a large book's scenarios may be out by up to 1% of its deviation.
         """
-        self._recent.note_outages(self._outages())
+        self._recent.note_conditions(self._outages(), self._restrictions())
         return self._recent.recent(now)
 
     def snapshot(self, book: str, now: int | None = None) -> BookSnapshot:
@@ -349,6 +366,7 @@ class RiskEngine:
             self._kept_sums,
             loose,
             outages,
+            self._restrictions(),
         )
 
     def _prints_shown(self, now: int) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from riskcore.books.trading import Restrictions
 from riskcore.engine.pauses import Pauses
 from riskcore.feed.frames import Frame
 from riskcore.live.outages import Outages
@@ -35,8 +36,9 @@ class RecentViews:
             arrival = int(frame.rows["arrival"].max())
             self._ticked_at = max(self._asked_at, arrival if arrival < FOREVER else NEVER)
 
-    def note_outages(self, outages: Outages) -> None:
-        if self._view and self._view.outages is not outages:
+    def note_conditions(self, outages: Outages, restrictions: Restrictions) -> None:
+        view = self._view
+        if view and (view.outages is not outages or view.restrictions is not restrictions):
             self._view = None
 
     def recent(self, now: int) -> LiveView:

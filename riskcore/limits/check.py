@@ -5,16 +5,17 @@ limit that it is known to break.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.books.limit_settings import LimitSettings
+from riskcore.books.trading import binding
 from riskcore.limits.cases import Trades
 from riskcore.limits.decisions import Decision, LimitEffect, Reason, denial
-from riskcore.limits.proposal import Proposal
+from riskcore.limits.proposal import Proposal, Ticket
 from riskcore.limits.weighing import Weighing, weigh
 from riskcore.limits.worst_case import Reach
 from riskcore.live.view import LiveView
@@ -46,6 +47,7 @@ def check_trades(
     reserved: Mapping[str, Reach],
     legs_apart: bool = False,
     impediment: tuple[Reason, str] | None = None,
+    tickets: Sequence[Ticket] = (),
 ) -> Decision:
     """Test trades against the limits of the book and its parents. `Proposal` has the arguments.
 
@@ -53,7 +55,12 @@ def check_trades(
     """
     if book not in view.holdings.books:
         return denial("unknown_book", f"there is no book named {book!r}")
-    proposal = Proposal(view.holdings, book, trades, reserved, legs_apart)
+    proposal = Proposal(view.holdings, book, trades, reserved, legs_apart, tickets)
+    whose, restriction = binding(view.restrictions, view.holdings.lineages[book])
+    if restriction.state == "halted":
+        return denial("halted", f"{whose} is halted: {restriction.reason}")
+    if restriction.state == "reduce_only" and not proposal.closes:
+        return denial("reduce_only", f"{whose} may only close positions: {restriction.reason}")
     if impediment and not proposal.closes:
         return denial(*impediment)
     if refusal := _untradable(view, proposal):

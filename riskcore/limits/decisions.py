@@ -11,6 +11,8 @@ Reason = Literal[
     "reduces_violation",
     "closes_position",
     "limit_exceeded",
+    "halted",
+    "reduce_only",
     "unknown_book",
     "unknown_symbol",
     "expired",

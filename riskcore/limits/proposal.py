@@ -1,13 +1,22 @@
 """An order to be checked, and whether it only closes positions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import net
 from riskcore.limits.cases import Trades
 from riskcore.limits.worst_case import Reach, legs_of
+
+
+class Ticket(NamedTuple):
+    """One trade as it was sent, before any netting."""
+
+    symbol: str
+    quantity: float
+    price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,7 @@ class Proposal:
     trades: Trades
     reserved: Mapping[str, Reach]
     legs_apart: bool = False  # each trade may fill without the others
+    tickets: Sequence[Ticket] = ()  # by default one for each of the trades, with no price
 
     @cached_property
     def opening(self) -> list[str]:

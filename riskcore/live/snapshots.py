@@ -9,6 +9,7 @@ from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Holding
 from riskcore.books.holdings import Holdings
 from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.books.trading import binding, in_words
 from riskcore.live.coverage import Coverage
 from riskcore.live.limit_states import exposure_figures, next_state
 from riskcore.live.view import LiveView
@@ -80,6 +81,7 @@ def book_snapshots(
         as_of = known_instant(view.marks["time"][moving].max(initial=NEVER))
         doubts = [coverage.is_doubtful(row, at) for at in range(len(figures))]
         measures = {measure: float(amounts[row]) for measure, amounts in plain.items()}
+        whose, restriction = binding(view.restrictions, holdings.lineages[name])
         snapshots.append(
             BookSnapshot(
                 book=name,
@@ -88,6 +90,8 @@ def book_snapshots(
                 risk_as_of=as_of,
                 status=status,
                 reason=reason,
+                trading=restriction.state,
+                trading_reason=in_words(name, whose, restriction),
                 currency=holdings.books[name].currency,
                 value=finite(values[row]),
                 gross=finite(measures["gross"]),

@@ -10,6 +10,7 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
+from riskcore.books.trading import Restrictions
 from riskcore.factors.days import TradingDays
 from riskcore.factors.gaps import resting_on_gap
 from riskcore.factors.instruments import Instruments
@@ -53,6 +54,7 @@ class LiveView:
     kept_sums: KeptSums | None = None  # without which a check values every case whole
     loose: bool = False  # a check may take a large book's sums from a slightly older view
     outages: Outages = NO_OUTAGES
+    restrictions: Restrictions = field(default_factory=dict)
     give_way: GiveWay | None = None  # between the parts of a long valuation
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
     _results: dict[object, object] = field(default_factory=dict, init=False)

@@ -14,6 +14,7 @@ from monitor.web.routes.live import LIVE_ROUTES
 from monitor.web.routes.page import PAGE_ROUTES
 from monitor.web.routes.positions import POSITION_ROUTES
 from monitor.web.routes.probes import PROBE_ROUTES
+from monitor.web.routes.records import RECORD_ROUTES
 from monitor.web.routes.ticks import TICK_ROUTES
 from monitor.web.service import Service
 
@@ -26,6 +27,7 @@ ROUTES: tuple[Route, ...] = (
     *TICK_ROUTES,
     *EXPLANATION_ROUTES,
     *FIGURE_ROUTES,
+    *RECORD_ROUTES,
     *CHECK_ROUTES,
     *FILL_ROUTES,
     *POSITION_ROUTES,

@@ -1,0 +1,1 @@
+"""One record of each book for each trading day."""
