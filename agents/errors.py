@@ -26,3 +26,7 @@ class StateError(Exception):
 
 class FencedError(Exception):
     """Another process has claimed this shard, so this one may no longer write its state."""
+
+
+class LooseningError(Exception):
+    """The caller may only tighten a book's trading state."""

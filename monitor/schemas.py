@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from agents.messages.rejections import Rejection
 from agents.messages.source_status import SourceStatus
 from agents.storage.charts import ChartPoint
+from riskcore.books.trading import TradingState
 from riskcore.record.results import DayRecord
 from riskcore.results import (
     ActionEvent,
@@ -39,6 +40,13 @@ EVENT_TYPES = (
 )
 SCHEMA_REFERENCE = "#/components/schemas/{name}"
 _ANY_EVENT = {"anyOf": [{"$ref": SCHEMA_REFERENCE.format(name=e.__name__)} for e in EVENT_TYPES]}
+
+LONGEST_REASON = 500
+
+Role = Literal["viewer", "feed", "gateway", "risk_manager"]
+Why = Annotated[str, Meta(max_length=LONGEST_REASON)]
+# The lookahead is an end of text that, unlike $, does not let a newline through.
+Cursor = Annotated[str, Meta(pattern=r"^[0-9]{1,19}(-[0-9]{1,19})?$(?!\n)")]
 
 
 class Failure(Struct):
@@ -78,10 +86,36 @@ class FillReceipt(Struct, omit_defaults=True):
     message: str | None = None
 
 
-class NewPositions(Struct, forbid_unknown_fields=True):
+class Caller(Struct, frozen=True):
+    name: str
+    role: Role
+
+
+class NewTradingState(Struct, forbid_unknown_fields=True):
+    state: TradingState
+    reason: Why | None = None
+
+
+class AuditEntry(Struct):
+    """Each `type` has further fields. A `release` has neither `by` nor `reason`."""
+
+    cursor: str
+    type: str
+    timestamp: str
+    book: str  # empty for a change to an instrument
+    by: str = ""
+    reason: str = ""
+
+
+class Audit(Struct):
+    entries: list[AuditEntry]
+
+
+class NewPositions(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """The quantity of each symbol."""
 
     positions: dict[str, float]
+    reason: Why | None = None
 
 
 class PositionsQuery(Struct):
@@ -99,6 +133,7 @@ class PositionsQuery(Struct):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    reason: Why | None = None  # for the audit, with a body of any kind
 
 
 class Change(Struct):
@@ -164,19 +199,21 @@ class RecordsOfDay(Struct):
     records: list[DayRecord]
 
 
-class Declaration(Struct, forbid_unknown_fields=True):
+class Declaration(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """`amount` is new shares for each old one, or cash for each share. `date` is the ex-date."""
 
     type: Literal["split", "dividend"]
     date: str
     amount: float
+    reason: Why | None = None
 
 
-class CorrectedClose(Struct, forbid_unknown_fields=True):
+class CorrectedClose(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """The true close of a past trading day. A null price drops that day's close."""
 
     date: str
     price: float | None
+    reason: Why | None = None
 
 
 class LoggedEvent(Event, kw_only=True):

@@ -9,6 +9,7 @@ from agents.messages.fills import LONGEST_ID, is_id, require_side
 from riskcore.books.changes import Fill, Positions
 from riskcore.books.ledger import net
 from riskcore.books.settings import LARGEST_QUANTITY
+from riskcore.books.trading import TradingState
 from riskcore.limits.proposal import Ticket
 
 MOST_TRADES = 1000  # in a basket
@@ -72,6 +73,7 @@ class Check(Struct, frozen=True, tag=True):
 
     book: str
     order: Order
+    by: str = ""  # who asks
 
 
 class Cancel(Struct, frozen=True, tag=True):
@@ -103,3 +105,13 @@ Request = Check | Cancel | Settle | Query
 class Outcome(Struct, frozen=True):
     applied: bool
     rejection: str | None = None  # with neither, it is logged and still on its way
+
+
+class BookTrading(Struct):
+    """`state` is the book's own, and `trading` is what is in force, counting its parents."""
+
+    book: str
+    state: TradingState
+    trading: TradingState
+    trading_reason: str | None
+    restricted: dict[str, TradingState]  # its descendants that have a state of their own

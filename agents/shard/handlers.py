@@ -48,16 +48,17 @@ async def answer(
 async def _check(
     request: Check, shard: Shard, shards: OwnedShards, impediment: tuple[Reason, str] | None
 ) -> Decision:
-    thread, book, order = shards.thread, request.book, request.order
+    thread = shards.thread
+    await shards.learn_restrictions()
     decision = await thread.ask(
-        lambda: shard.limits.check(shards.replica.engine, book, order, time.time_ns(), impediment)
+        lambda: shard.limits.check(shards.replica.engine, request, time.time_ns(), impediment)
     )
     try:
         # Only the shard's owner can write this, so a former one cannot allow a trade.
         await shard.announce()
     except UnavailableError as error:
         given = denial("unavailable", f"the decision could not be recorded: {error}")
-        await thread.run(shard.limits.overrule, book, order, decision, given, time.time_ns())
+        await thread.run(shard.limits.overrule, request, decision, given, time.time_ns())
         return given
     return decision
 

@@ -10,16 +10,18 @@ from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
-from agents.messages.requests import Order
+from agents.messages.requests import Check, Order
+from agents.shard.trading import Sighting
 from agents.storage import keys
 from agents.storage.audit import decision_entry, release_entry
 from agents.storage.store import OutboxEntry, StateEntry
 from riskcore.books.changes import Fill
+from riskcore.books.limit_settings import LimitSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.limits.check import check_trades
 from riskcore.limits.decisions import Decision, Reason, denial
 from riskcore.limits.reservations import Reservation, Reservations
-from riskcore.results import LimitEvent, LimitState
+from riskcore.results import BookSnapshot, LimitEvent, LimitState
 from riskcore.times import MILLISECOND, SECOND, format_instant
 
 MOST_RESERVATIONS = 5000  # in a shard
@@ -43,6 +45,8 @@ class LimitKeeper:
         self._outbox = outbox
         read = [_STORED.decode(each) for each in state_entries]
         self.limit_states = _limit_states(read)
+        self.sightings: deque[Sighting] = deque()  # that have yet to reach their episodes
+        self._sighted: dict[tuple[str, str], LimitSettings | None] = {}
         self._inherited: dict[tuple[str, str], LimitState] = {}
         self._reservations = Reservations(
             each.reservation for each in read if isinstance(each, _StoredReservation)
@@ -64,11 +68,11 @@ class LimitKeeper:
     def check(
         self,
         engine: RiskEngine,
-        book: str,
-        order: Order,
+        request: Check,
         now: int,
         impediment: tuple[Reason, str] | None = None,
     ) -> Decision:
+        book, order = request.book, request.order
         self.expire(now)
         reach = self._reservations.reach(engine.holdings.lineages, except_for=(book, order.id))
         legs_apart, state = order.reserve and not order.all_or_none, None
@@ -87,15 +91,17 @@ class LimitKeeper:
                 decision = denial(
                     "too_many_reservations", f"{MOST_RESERVATIONS:,} are held already"
                 )
-        self._outbox.append(decision_entry(book, order, decision, now)._replace(state=state))
+        entry = decision_entry(book, order, decision, now, request.by)
+        self._outbox.append(entry._replace(state=state))
         return decision
 
-    def overrule(self, book: str, order: Order, made: Decision, given: Decision, now: int) -> None:
+    def overrule(self, request: Check, made: Decision, given: Decision, now: int) -> None:
         """The decision made could not be recorded in time, so the caller was given a denial."""
+        book, order = request.book, request.order
         # Under the caller's own id it may stand for an earlier order that is still working.
         if made.reservation and order.id is None:
             self.cancel(book, made.reservation, now)
-        self._outbox.append(decision_entry(book, order, given, now))
+        self._outbox.append(decision_entry(book, order, given, now, request.by))
 
     def cancel(self, book: str, identifier: str, now: int) -> bool:
         held = self._reservations.cancel(book, identifier)
@@ -121,6 +127,23 @@ class LimitKeeper:
                 OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event), state)
             )
 
+    def sight(
+        self,
+        book: str,
+        limits: Mapping[str, LimitSettings],
+        snapshot: Callable[[str], BookSnapshot | None],
+        now: int,
+    ) -> None:
+        """Note what is new in a book that was just valued. `unknown` ends no episode."""
+        for name, limit in limits.items():
+            state = self.limit_states.get(key := (book, name), "unknown")
+            violated = limit if state == "violated" else None
+            if state != "unknown" and (key not in self._sighted or self._sighted[key] != violated):
+                self._sighted[key] = violated
+                figures = shown.limits if violated and (shown := snapshot(book)) else []
+                value = next((each.value for each in figures if each.name == name), None)
+                self.sightings.append(Sighting(book, name, violated, value, now))
+
     def keep_only(self, limits: Mapping[str, Iterable[str]], is_own: Callable[[str], bool]) -> None:
         """Keep the states of its own books' limits. Redis forgets those no longer configured."""
         for key, state in self._inherited.items():
@@ -131,6 +154,8 @@ class LimitKeeper:
         for book, limit in list(self.limit_states):
             if limit not in limits.get(book, ()):
                 del self.limit_states[book, limit]
+                self._sighted.pop((book, limit), None)
+                self.sightings.append(Sighting(book, limit))
                 self._outbox.append(
                     OutboxEntry(None, "", b"", StateEntry(f"limit\n{book}\n{limit}", b""))
                 )

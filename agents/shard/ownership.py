@@ -21,7 +21,10 @@ from agents.shard.publisher import LARGE_ROUND, Publisher
 from agents.shard.refits import RefitPool
 from agents.shard.replica import History, Replica, Tools
 from agents.shard.saver import MOST_UNSAVED_EVENTS, Saver
+from agents.shard.settings_audit import audit_settings
 from agents.shard.shard import Shard
+from agents.shard.trading import Trading
+from agents.storage.changes import ChangeLog
 from agents.storage.checkpoints.loading import load_checkpoint, load_manifest
 from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.connection import Connection
@@ -65,6 +68,9 @@ class OwnedShards:
         self.publisher = Publisher(
             self, timings.publish_latency_seconds, lambda: self.input_problem
         )
+        self.changes = ChangeLog(connection)
+        self.trading = Trading(connection, self.changes, self._note_restrictions)
+        self._latching = asyncio.Lock()
         self._agreement = Agreement(connection)
         self._connection = connection
         self._transport = transport
@@ -127,7 +133,7 @@ class OwnedShards:
                     self.replica, shard, self.thread, stored, self._transport.release
                 )
                 self._saving = self._supervisor.start(self._keep_saving(shard, self.saver))
-                await self._commit_settings()
+                await self._commit_settings("found at a start")
 
     async def apply(self, log_input: LogInput, behind: bool) -> None:
         """Waits while too many events are unwritten, which pushes back on the log."""
@@ -147,7 +153,7 @@ class OwnedShards:
             if self.loaded:
                 await self.thread.run(self._reconfigure, settings)
                 self.publisher.changed.set()
-                await self._commit_settings()
+                await self._commit_settings("reloaded")
 
     async def take_history(self) -> None:
         """Return once the replica has begun to read the history again, ahead of any later input."""
@@ -161,6 +167,23 @@ class OwnedShards:
         if outages != self.outages:
             self.outages = outages
             self.publisher.changed.set()
+
+    async def learn_restrictions(self) -> None:
+        """Before a check. A lone worker's memory has every state that was acknowledged."""
+        await self.latch()
+        if self._transport.shared:
+            await self.trading.refresh()
+
+    async def latch(self) -> None:
+        """Act on the violations that its shards have seen."""
+        for shard in [each for each in self.held.values() if each.limits.sightings]:
+            async with self._latching:
+                with self.unless_fenced(shard):
+                    sightings = list(shard.limits.sightings)
+                    await shard.announce()  # first, so that a former owner goes no further
+                    await self.trading.latch(sightings)
+                    for _ in sightings:
+                        shard.limits.sightings.popleft()
 
     async def has_strayed(self) -> bool:
         if self._connection.health.problem:
@@ -223,6 +246,11 @@ class OwnedShards:
                 _log.info("shard %d has moved to another worker", shard.number)
                 self._drop(shard)
 
+    def _note_restrictions(self, restrictions: Restrictions) -> None:
+        if restrictions != self.restrictions:
+            self.restrictions = restrictions
+            self.publisher.changed.set()
+
     def _drop(self, shard: Shard) -> None:
         if self.held.get(shard.number) is shard:
             del self.held[shard.number]
@@ -263,8 +291,12 @@ class OwnedShards:
         if first:
             self._supervisor.keep("publishing", self.publisher.run)
 
-    async def _commit_settings(self) -> None:
+    async def _commit_settings(self, reason: str) -> None:
         if lead := self.held.get(LEAD):
+            live = await self.thread.run(self._live_books)
+            await until_available(
+                lambda: audit_settings(self._connection, self.changes, self.settings, live, reason)
+            )
             with self.unless_fenced(lead):
                 dropped = [
                     name for name in self.replica.dropped_books if name not in self.settings.books
@@ -279,6 +311,10 @@ class OwnedShards:
             await self._supervisor.unending("checkpoint", saver.run)
 
     # These run on the engine's thread.
+    def _live_books(self) -> set[str]:
+        accounts = self.replica.engine.holdings.ledger.accounts
+        return {name for name, account in accounts.items() if account.live}
+
     def _attach(self, shard: Shard, saved: Offset) -> None:
         replica = self.replica
         shard.limits.catch_up(replica.reservations, replica.fills)

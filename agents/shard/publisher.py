@@ -22,6 +22,7 @@ from agents.shard.valuer import Portion, Valuer, as_stale
 from agents.storage.charts import ChartSampler
 from agents.storage.layout import LEAD
 from agents.storage.store import SNAPSHOT_SECONDS
+from riskcore.books.trading import UNRESTRICTED, Restrictions
 from riskcore.live.instrument_snapshots import instrument_snapshots
 from riskcore.live.outages import NO_OUTAGES, Outages
 from riskcore.results import BookSnapshot, InstrumentSnapshot, Tally
@@ -32,6 +33,7 @@ _SHORTEST_ROUND, LARGE_ROUND = 0.01, 0.05
 _HEARTBEAT = 1.0  # a quiet book is republished this often, with its growing age
 _PART_PAUSE = 0.5
 _INSTRUMENTS_AT_ONCE, _MOST_INSTRUMENT_PARTS = 500, 10
+_BOOKS_AT_ONCE = 16
 _STALLED_SECONDS = 60.0
 
 
@@ -40,6 +42,7 @@ class Owner(Protocol):
     held: dict[int, Shard]
     recovered_at: Offset
     outages: Outages
+    restrictions: Restrictions
 
     @property
     def replica(self) -> Replica: ...
@@ -47,6 +50,8 @@ class Owner(Protocol):
     def unless_fenced(self, shard: Shard) -> AbstractContextManager[None]: ...
 
     async def save_soon(self) -> None: ...
+
+    async def latch(self) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +69,7 @@ class Publisher:
         self._input_problem = input_problem
         self._problem: str | None = None  # as of the last round, like the next
         self._outages = NO_OUTAGES
+        self._restrictions = UNRESTRICTED
         self.valuer = Valuer(owner.thread.give_way)
         self.changed = asyncio.Event()
         self.behind = False  # on its input
@@ -130,6 +136,9 @@ class Publisher:
         for portion in [(name,) for name in own] if self.valuer.is_large else [tuple(own)]:
             if portion:
                 await self._send(await self._thread.run(self._value, Portion(portion)))
+        if not self._unsent:
+            with suppress(UnavailableError):  # the next round tries again, and shows the fault
+                await self._owner.latch()
 
     async def sign_off(self, shards: Sequence[Shard]) -> None:
         """Leave the last figures in Redis for good, marked as no longer kept up."""
@@ -187,7 +196,7 @@ class Publisher:
             self.finishes = (self.finishes + self._unpublished_finishes)[-1000:]
             self._unpublished_finishes = []
 
-    # These three run on the engine's thread, whose order keeps an older snapshot from coming last.
+    # These four run on the engine's thread, whose order keeps an older snapshot from coming last.
     def _begin_round(self, replica: Replica, shards: list[Shard]) -> tuple[Progress, list[Portion]]:
         progress = replica.progress()
         self._unpublished_finishes += progress.finishes
@@ -199,7 +208,20 @@ class Publisher:
         missing, self._outages = self._outages, self._owner.outages
         everything |= missing.positions.keys() != self._outages.positions.keys()
         everything |= missing.prices.keys() != self._outages.prices.keys()
-        return progress, self.valuer.due(replica.engine, self._books_of(shards), everything)
+        books = self._books_of(shards)
+        due = self.valuer.due(replica.engine, books, everything)
+        return progress, self._newly_restricted(replica, books) + due
+
+    def _newly_restricted(self, replica: Replica, books: list[str]) -> list[Portion]:
+        """Books whose trading state has changed. A small monitor values them all anyway."""
+        before, self._restrictions = self._restrictions, self._owner.restrictions
+        if before is self._restrictions or not self.valuer.is_large:
+            return []
+        changed = {book for book, _ in before.items() ^ self._restrictions.items()}
+        lineages = replica.engine.holdings.lineages
+        bound = [book for book in books if not changed.isdisjoint(lineages[book])]
+        starts = range(0, len(bound), _BOOKS_AT_ONCE)
+        return [Portion(tuple(bound[at : at + _BOOKS_AT_ONCE])) for at in starts]
 
     def _value(self, portion: Portion) -> list[str]:
         replica = self._owner.replica
@@ -208,6 +230,10 @@ class Publisher:
         for event in events:
             if shard := self._owner.held.get(replica.layout.valuer_of(event.book)):
                 shard.limits.announce([event])
+        books, now = replica.engine.settings.books, time.time_ns()
+        for name in names:
+            if shard := self._owner.held.get(replica.layout.valuer_of(name)):
+                shard.limits.sight(name, books[name].limits, self.valuer.snapshot, now)
         return names
 
     def _instrument_snapshots(self, symbols: Sequence[str]) -> list[InstrumentSnapshot]:
@@ -255,6 +281,7 @@ class Publisher:
                     shard.doubts = shard.store.doubts
                     await self._thread.run(shard.limits.rewrite_state)
                 await shard.announce()
+        await self._owner.latch()
 
     async def _publish_instruments(self, lead: Shard | None) -> None:
         """A large monitor publishes a part of them each time."""

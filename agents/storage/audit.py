@@ -9,9 +9,11 @@ from riskcore.limits.decisions import Decision
 from riskcore.times import format_instant
 
 
-def decision_entry(book: str, order: Order | None, decision: Decision, now: int) -> OutboxEntry:
+def decision_entry(
+    book: str, order: Order | None, decision: Decision, now: int, by: str
+) -> OutboxEntry:
     """`order` is None for a request that could not be read."""
-    return _entry("check", book, now, request=order, **msgspec.structs.asdict(decision))
+    return _entry("check", book, now, by=by, request=order, **msgspec.structs.asdict(decision))
 
 
 def release_entry(book: str, reservation: str, cause: str, now: int) -> OutboxEntry:

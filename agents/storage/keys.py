@@ -3,6 +3,10 @@
 TICKS = "tailwatch:ticks"
 FILLS = "tailwatch:fills"
 AUDIT = "tailwatch:audit"
+CHANGES = "tailwatch:changes"  # the audit without its decisions
+CHANGE_IDS = "tailwatch:changes:ids"
+CONTROLS = "tailwatch:controls"  # trading states, and limits' episodes
+CONFIGURED = "tailwatch:configured"  # limits and positions, as last audited
 EVENTS = "tailwatch:events"
 REJECTED = "tailwatch:rejected"
 UPDATES = "tailwatch:updates"

@@ -21,6 +21,8 @@ async def running(worker: Worker) -> AsyncIterator[None]:
         supervisor.keep("redis_probe", partial(keep_following_primary, connection))
         if connection.sentinels:
             supervisor.keep("sentinel", partial(keep_asking_sentinels, connection))
+        await shards.trading.refresh()  # before any check is answered
+        supervisor.keep("trading", shards.trading.keep_refreshing)
         await worker.transport.start(shards, supervisor)
         supervisor.keep("clock", partial(keep_clock, worker))
         supervisor.keep("peaks", partial(keep_logging_peaks, worker))

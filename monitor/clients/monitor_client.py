@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 
 import aiohttp
@@ -13,7 +13,7 @@ import msgspec
 from yarl import URL
 
 from agents.messages.packed import pack_ticks
-from agents.messages.requests import Order
+from agents.messages.requests import BookTrading, Order
 from agents.messages.source_status import SourceStatus
 from monitor.errors import InputError, RunError
 from monitor.schemas import (
@@ -21,11 +21,13 @@ from monitor.schemas import (
     Books,
     Failure,
     NewPositions,
+    NewTradingState,
     Receipt,
     RecordsOfDay,
     Replacement,
     Sources,
 )
+from riskcore.books.trading import TradingState
 from riskcore.feed.ticks import Ticks
 from riskcore.limits.decisions import Decision
 from riskcore.live.positions import BookPositions
@@ -39,11 +41,16 @@ _SEND_TIMEOUT, _REPORT_TIMEOUT = 60.0, 600.0
 _FIRST_WAIT = 0.05
 _LONGEST_WAIT = 1.0
 _LONGEST_OUTAGE = 60.0
+_AUDIT_PAGE = 1000
 
 
 class _Answer(NamedTuple):
     status: int
     body: bytes
+
+
+class _AuditPage(msgspec.Struct):
+    entries: list[dict[str, Any]]
 
 
 class MonitorClient:
@@ -76,6 +83,23 @@ class MonitorClient:
         answer = await self._request("GET", path, _SEND_TIMEOUT, query=query)
         return self._read(answer, BookHistory, 200).records
 
+    async def audit(
+        self, type: str = "", book: str = "", first: str = "", last: str = ""
+    ) -> list[dict[str, Any]]:
+        """All that match, oldest first. `first` and `last` are dates or instants, both included."""
+        query = {"type": type, "book": book, "from": first, "to": last, "limit": str(_AUDIT_PAGE)}
+        entries: list[dict[str, Any]] = []
+        while True:
+            answer = await self._request("GET", "audit", _SEND_TIMEOUT, query=query)
+            entries += (page := self._read(answer, _AuditPage, 200).entries)
+            if len(page) < _AUDIT_PAGE:
+                return entries
+            query["after"] = page[-1]["cursor"]
+
+    async def set_trading(self, book: str, state: TradingState, reason: str | None) -> BookTrading:
+        path, body = _of_book(book, "trading"), msgspec.json.encode(NewTradingState(state, reason))
+        return self._read(await self._request("PUT", path, _SEND_TIMEOUT, body), BookTrading, 200)
+
     async def check(self, book: str, order: Order) -> Decision:
         path, body = _of_book(book, "check"), msgspec.json.encode(order)
         return self._read(
@@ -86,8 +110,13 @@ class MonitorClient:
         answer = await self._request("GET", _of_book(book, "positions"), _READ_TIMEOUT)
         return self._read(answer, BookPositions, 200)
 
-    async def replace_positions(self, book: str, positions: dict[str, float]) -> Replacement:
-        path, body = _of_book(book, "positions"), msgspec.json.encode(NewPositions(positions))
+    async def replace_positions(
+        self, book: str, positions: dict[str, float], reason: str | None = None
+    ) -> Replacement:
+        path, body = (
+            _of_book(book, "positions"),
+            msgspec.json.encode(NewPositions(positions, reason)),
+        )
         answer = await self._request("PUT", path, _SEND_TIMEOUT, body)
         return self._read(answer, Replacement, 200, 202)
 
@@ -146,7 +175,7 @@ class MonitorClient:
             raise RunError(
                 f"{self._url} answered {answer.status}, but not as a Tailwatch monitor does"
             ) from None
-        if failure.error in ("unknown_book", "bad_positions", "expired", "bad_query"):
+        if failure.error in ("unknown_book", "bad_positions", "expired", "bad_query", "bad_body"):
             raise InputError(failure.message)
         raise RunError(f"the monitor at {self._url} answered {answer.status}: {failure.message}")
 

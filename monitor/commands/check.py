@@ -1,5 +1,6 @@
 """`tailwatch check`."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -18,6 +19,9 @@ def check(
     order_id: Annotated[
         str | None, typer.Option("--id", metavar="ID", help="Names the order and its reservation.")
     ] = None,
+    price: Annotated[
+        float | None, typer.Option("--price", metavar="P", help="The order's price, for a band.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the decision as JSON.")] = False,
     url: UrlOption = DEFAULT_URL,
 ) -> None:
@@ -32,7 +36,9 @@ def check(
     from monitor.terminal.table import decision_table
     from riskcore.limits.decisions import Decision
 
-    trades = [{"symbol": symbol, "quantity": quantity}]
+    if price is not None and not math.isfinite(price):  # JSON would send it as no price
+        raise InputError(f"--price is {price}; write a number")
+    trades = [{"symbol": symbol, "quantity": quantity, "price": price}]
     try:
         order = msgspec.convert({"trades": trades, "reserve": reserve, "id": order_id}, Order)
     except (msgspec.ValidationError, UnicodeError) as error:

@@ -7,6 +7,7 @@ import typer
 
 from monitor.commands.address import DEFAULT_URL, UrlOption
 from monitor.commands.file_flags import with_position_flags
+from monitor.commands.reason import ReasonOption
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def positions(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
     url: UrlOption = DEFAULT_URL,
+    reason: ReasonOption = None,
     *,
     position_options: "PositionOptions",
 ) -> None:
@@ -53,7 +55,7 @@ def positions(
                 return Difference.between(
                     book, (await client.positions(book)).own, holdings.positions
                 )
-            return await client.replace_positions(book, holdings.positions)
+            return await client.replace_positions(book, holdings.positions, reason)
 
     answer = asyncio.run(ask())
     if as_json:

@@ -9,15 +9,18 @@ import msgspec
 from agents.errors import BackloggedError, UnavailableError
 from agents.messages.control import MAGIC, finish_input
 from agents.messages.fills import holds_fills
-from agents.messages.requests import Request
+from agents.messages.requests import BookTrading, Request
 from agents.messages.source_status import SourceStatus
 from agents.storage import keys
+from agents.storage.changes import Author
 from agents.storage.charts import ChartPoint, charted_figure
-from agents.storage.reader import read_events, read_list, read_values
+from agents.storage.reader import AuditFilter, read_audit, read_events, read_list, read_values
 from agents.worker.assembly import Worker
 from agents.worker.gateway import Gateway
+from agents.worker.kill_switch import set_trading
 from agents.worker.records import Records
 from monitor.schemas import Chart
+from riskcore.books.trading import TradingState
 from riskcore.errors import UnanswerableError
 from riskcore.results import BookSnapshot, BreachEvent, RiskFigure
 from riskcore.times import parse_duration
@@ -45,7 +48,9 @@ class WorkerService:
         if self._worker.transport.backlogged:
             raise BackloggedError("the monitor is behind on its input; send this again shortly")
         # The caller is told that a control message or a fill is no tick, so neither may act.
-        if message.startswith(MAGIC) or holds_fills(message):
+        # Kafka's reader takes a schema registry's framing off, which could uncover a fill.
+        framed = message.startswith(b"\0") and b'"book"' in message
+        if framed or message.startswith(MAGIC) or holds_fills(message):
             message = b"not ticks: " + message
         await self._worker.transport.append(message)
 
@@ -54,6 +59,14 @@ class WorkerService:
 
     async def ask(self, request: Request) -> bytes:
         return await self._worker.router.ask(request)
+
+    async def set_trading(
+        self, book: str, state: TradingState, author: Author, may_loosen: bool
+    ) -> BookTrading:
+        return await set_trading(self._worker.shards, book, state, author, may_loosen)
+
+    async def audit(self, wanted: AuditFilter, after: str | None, limit: int) -> list[bytes]:
+        return await read_audit(self._worker.connection, wanted, after, limit)
 
     def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
         replica = self._worker.shards.loaded

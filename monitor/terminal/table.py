@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
+from agents.messages.requests import BookTrading
 from monitor.schemas import Difference
 from monitor.terminal.cells import new_table, plain_text
 from monitor.terminal.long_table import LongTable
@@ -20,6 +21,10 @@ _ZONE_STYLES = {"amber": "yellow", "red": "bold red"}
 # From the best state to the worst.
 _LIMIT_STYLES = {"ok": "green", "warning": "yellow", "unknown": "yellow", "violated": "bold red"}
 _DASH = "-"
+_AUDITED = (  # the fields that say briefly what an entry is about
+    *("state", "limit", "change", "count", "cancels", "symbol", "date", "amount", "quantity"),
+    *("price", "decision", "reservation", "cause"),
+)
 _MOST_NAMED = 5  # symbols for each reason
 _ESTIMATES: dict[EstimateReason, str] = {
     "unknown_terms": "looks like an option and has no terms, so left out",
@@ -77,8 +82,36 @@ def books_table(books: Sequence[BookSnapshot]) -> RenderableType:
         for each in _headline(book)
         if each.doubtful
     ]
-    notes = (*estimates, *doubts, *reasons)
+    restricted = [
+        plain_text(f"{book.book} is {book.trading}: {book.trading_reason}", "bold red")
+        for book in books
+        if book.trading != "active"
+    ]
+    notes = (*estimates, *doubts, *reasons, *restricted)
     return Group(LongTable(table), _legend(books, currencies), *_worst_limits(books), *notes)
+
+
+def trading_lines(book: BookTrading) -> RenderableType:
+    """What is in force after a change, which need not be what was asked for."""
+    lines = [f"{book.book} is {book.state}."]
+    if book.trading != book.state:
+        lines = [
+            f"{book.book}'s own state is {book.state}, but it is still {book.trading}, "
+            f"{book.trading_reason}"
+        ]
+    lines += [f"Its descendant {name} stays {own}." for name, own in book.restricted.items()]
+    return Group(*map(plain_text, lines))
+
+
+def audit_table(entries: Sequence[Mapping[str, object]]) -> RenderableType:
+    if not entries:
+        return Text("No entries.")
+    table = new_table(["Time", "Type", "Book", "By", "What", "Reason"], [])
+    for each in entries:
+        what = ", ".join(f"{key} {each[key]}" for key in _AUDITED if each.get(key) is not None)
+        cells = each["timestamp"], each["type"], each["book"], each.get("by"), what
+        table.add_row(*(plain_text(str(cell or "")) for cell in (*cells, each.get("reason"))))
+    return table
 
 
 def decision_table(decision: Decision) -> RenderableType:

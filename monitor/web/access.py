@@ -1,37 +1,32 @@
-"""Who may call: whoever has the token or, without one, anything but another site's web page."""
+"""Who may call: the roles that a route admits or, with no tokens, all but another site's page."""
 
-import hmac
 import ipaddress
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
+from agents.storage.changes import Author
 from monitor.errors import InputError
+from monitor.schemas import LONGEST_REASON, Caller, Role
 from monitor.web.responses import RefusedError
+from monitor.web.roles import EVERY_ROLE
 from monitor.web.route import Route
+from monitor.web.tokens import ANONYMOUS, Tokens, read_tokens
 
-READ_ONLY = web.RequestKey("read_only", bool)
+__all__ = ["CALLER", "Tokens", "author_of", "guard", "is_loopback", "require", "tokens_for"]
 
-
-@dataclass(frozen=True, slots=True)
-class Tokens:
-    full: str | None = None
-    read_only: str | None = None
+CALLER = web.RequestKey("caller", Caller)
 
 
 def tokens_for(host: str) -> Tokens:
     """The tokens in the environment. Refuses a monitor that anyone on the network could use."""
-    names = ("TAILWATCH_TOKEN", "TAILWATCH_READ_TOKEN")
-    full, read_only = (os.environ.get(name, "").strip() or None for name in names)
-    if read_only and full in (None, read_only):
-        raise InputError("TAILWATCH_READ_TOKEN needs a TAILWATCH_TOKEN that differs from it")
-    if not full and not is_loopback(host.strip("[]")):
+    tokens = read_tokens(os.environ)
+    if not tokens.required and not is_loopback(host.strip("[]")):
         raise InputError(f"--host {host} is open to other machines; set TAILWATCH_TOKEN first")
-    return Tokens(full, read_only)
+    return tokens
 
 
 def guard(tokens: Tokens, routes: Mapping[object, Route], loopback: bool) -> Middleware:
@@ -40,25 +35,35 @@ def guard(tokens: Tokens, routes: Mapping[object, Route], loopback: bool) -> Mid
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         route = routes.get(request.match_info.handler)
-        if not tokens.full:
+        if not tokens.required:
             if loopback:
                 _require_local_host(request)
             _require_same_origin(request)
-        elif (route is None or route.needs_token) and not _carries(request, tokens.full):
-            if not (tokens.read_only and _carries(request, tokens.read_only)):
-                message = "send the monitor's token as Authorization: Bearer TOKEN"
-                raise RefusedError(401, "unauthorized", message, {"WWW-Authenticate": "Bearer"})
-            request[READ_ONLY] = True
-            if route and route.method != "GET" and not route.only_asks:
-                require_writer(request)
+            request[CALLER] = ANONYMOUS
+        elif (callers := route.callers if route else EVERY_ROLE) is not None:
+            request[CALLER] = _identify(request, tokens)
+            require(request, callers)
         return await handler(request)
 
     return check
 
 
-def require_writer(request: web.Request) -> None:
-    if request.get(READ_ONLY):
+def require(request: web.Request, roles: frozenset[Role]) -> None:
+    caller = request[CALLER]
+    if caller.role in roles:
+        return
+    if caller.role == "viewer":
         raise RefusedError(403, "read_only", "the read-only token may not change anything")
+    needed = " or ".join(sorted(roles))
+    raise RefusedError(
+        403, "forbidden", f"{caller.name} has the role {caller.role}, and this takes {needed}"
+    )
+
+
+def author_of(request: web.Request, reason: str | None) -> Author:
+    # A query need not be valid Unicode, and the audit must be.
+    text = (reason or "")[:LONGEST_REASON].encode(errors="replace").decode()
+    return Author(request[CALLER].name, text)
 
 
 def is_loopback(host: str) -> bool:
@@ -68,10 +73,12 @@ def is_loopback(host: str) -> bool:
         return host.rstrip(".").rpartition(".")[2] == "localhost"
 
 
-def _carries(request: web.Request, token: str) -> bool:
+def _identify(request: web.Request, tokens: Tokens) -> Caller:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    ours, theirs = (text.strip().encode(errors="surrogateescape") for text in (token, given))
-    return hmac.compare_digest(ours, theirs) and bool(theirs) and scheme.lower() == "bearer"
+    if (caller := tokens.owner_of(given)) is None or scheme.lower() != "bearer":
+        message = "send the monitor's token as Authorization: Bearer TOKEN"
+        raise RefusedError(401, "unauthorized", message, {"WWW-Authenticate": "Bearer"})
+    return caller
 
 
 def _require_local_host(request: web.Request) -> None:

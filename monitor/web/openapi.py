@@ -56,8 +56,10 @@ def _operation(route: Route, content: dict[object, _Json]) -> _Json:
         "parameters": _parameters(route),
         "responses": {**responses, "default": {"description": "An error", **content[Failure]}},
         # The empty alternative is a monitor that was started without a token.
-        "security": [{"token": []}, {}] if route.needs_token else [],
+        "security": [{"token": []}, {}] if route.callers is not None else [],
     }
+    if route.callers is not None:
+        operation["x-roles"] = sorted(route.callers)
     if route.bodies:
         operation["requestBody"] = {"required": True, "content": _request(route, content)}
     return operation

@@ -3,7 +3,7 @@
 import asyncio
 import codecs
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import msgspec
@@ -11,6 +11,7 @@ from aiohttp import web
 
 from agents.messages.bounds import LARGEST_MESSAGE
 from monitor.web.responses import RefusedError
+from monitor.web.roles import Callers
 from monitor.web.service import Service
 
 _LARGEST_DECODED_ON_LOOP = 4096  # bytes
@@ -29,8 +30,7 @@ class Route:
     responses: dict[int, object]
     body: object = None  # a JSON type, or a tuple of alternatives in which `str` is CSV
     query: type[msgspec.Struct] | None = None
-    needs_token: bool = True
-    only_asks: bool = False  # it is no GET, and yet the read-only token may call it
+    callers: Callers = field(kw_only=True)
 
     @property
     def bodies(self) -> tuple[object, ...]:

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from agents.messages.requests import Request
+from agents.messages.requests import BookTrading, Request
 from agents.messages.source_status import SourceStatus
+from agents.storage.changes import Author
+from agents.storage.reader import AuditFilter
 from agents.worker.gateway import Gateway
 from agents.worker.records import Records
 from monitor.schemas import Chart
+from riskcore.books.trading import TradingState
 
 
 class Service(Protocol):
@@ -36,6 +39,13 @@ class Service(Protocol):
 
     async def ask(self, request: Request) -> bytes:
         """The answer of the book's owner. It may also raise UnanswerableError."""
+
+    async def set_trading(
+        self, book: str, state: TradingState, author: Author, may_loosen: bool
+    ) -> BookTrading:
+        """It may also raise UnanswerableError or LooseningError."""
+
+    async def audit(self, wanted: AuditFilter, after: str | None, limit: int) -> list[bytes]: ...
 
     def symbols_past_the_limit(self, symbols: Sequence[str]) -> set[str]:
         """Those that are new, and for which `feed.max_symbols` leaves no room."""

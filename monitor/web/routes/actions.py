@@ -6,7 +6,9 @@ from aiohttp import web
 
 from agents.messages.bounds import HIGHEST_PRICE, LOWEST_PRICE
 from monitor.schemas import CorrectedClose, Declaration, Failure
+from monitor.web.access import author_of
 from monitor.web.responses import RefusedError, json_response
+from monitor.web.roles import RISK_MANAGERS
 from monitor.web.route import Route, decode_json, read_body
 from monitor.web.service import Service
 from riskcore.errors import SettingsError
@@ -34,7 +36,9 @@ async def _post_correction(service: Service, request: web.Request) -> web.Respon
     if sent.price is not None and not lowest <= sent.price <= HIGHEST_PRICE:
         message = f"price is {sent.price:g}; write {lowest:g} to {HIGHEST_PRICE:g}, or null"
         raise RefusedError(400, "bad_body", message)
-    await service.gateway.declare(Correction(symbol, day, sent.price))
+    await service.gateway.correct(
+        Correction(symbol, day, sent.price), author_of(request, sent.reason)
+    )
     return json_response(sent, 202)
 
 
@@ -45,7 +49,7 @@ async def _post_action(service: Service, request: web.Request) -> web.Response:
         action = corporate_action(symbol, sent.type, sent.date, sent.amount)
     except SettingsError as error:
         raise RefusedError(400, "bad_body", str(error)) from None
-    await service.gateway.declare(action)
+    await service.gateway.declare(action, author_of(request, sent.reason))
     return json_response(sent, 202)
 
 
@@ -57,6 +61,7 @@ ACTION_ROUTES = (
         _post_action,
         {202: Declaration, 400: Failure, 404: Failure},
         body=Declaration,
+        callers=RISK_MANAGERS,
     ),
     Route(
         "POST",
@@ -65,5 +70,6 @@ ACTION_ROUTES = (
         _post_correction,
         {202: CorrectedClose, 400: Failure, 404: Failure},
         body=CorrectedClose,
+        callers=RISK_MANAGERS,
     ),
 )

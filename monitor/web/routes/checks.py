@@ -7,8 +7,9 @@ from agents.messages.fills import is_id
 from agents.messages.rejections import excerpt
 from agents.messages.requests import Cancel, Order
 from monitor.schemas import Cancellation, Failure
-from monitor.web.access import require_writer
+from monitor.web.access import CALLER, require
 from monitor.web.responses import RefusedError, json_response
+from monitor.web.roles import GATEWAYS, READERS
 from monitor.web.route import Route, decode_body, decode_json, read_body
 from monitor.web.service import Service
 from riskcore.limits.decisions import Decision, denial
@@ -17,14 +18,15 @@ from riskcore.limits.decisions import Decision, denial
 async def _post_check(service: Service, request: web.Request) -> web.Response:
     # A path need not be valid Unicode, and the audit stream must be.
     book = excerpt(request.match_info["book"].encode(errors="replace"))
+    by = request[CALLER].name
     try:
         order = await decode_body(lambda body: decode_json(body, Order), await read_body(request))
     except RefusedError as error:
         decision = denial("bad_request", str(error))
-        return json_response(await service.gateway.deny(book, None, decision), 400)
+        return json_response(await service.gateway.deny(book, None, decision, by), 400)
     if order.reserve:
-        require_writer(request)
-    return json_response(await service.gateway.check(book, order))
+        require(request, GATEWAYS)
+    return json_response(await service.gateway.check(book, order, by))
 
 
 async def _delete_reservation(service: Service, request: web.Request) -> web.Response:
@@ -43,7 +45,7 @@ CHECK_ROUTES = (
         _post_check,
         {200: Decision, 400: Decision},
         body=Order,
-        only_asks=True,
+        callers=READERS,
     ),
     Route(
         "DELETE",
@@ -51,5 +53,6 @@ CHECK_ROUTES = (
         "Free the headroom that an order reserved",
         _delete_reservation,
         {200: Cancellation, 404: Failure},
+        callers=GATEWAYS,
     ),
 )

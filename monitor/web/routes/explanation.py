@@ -7,6 +7,7 @@ from agents.messages.requests import Query
 from agents.shard.queries import AttributionQuery, StressQuery, StressRequest, TailQuery
 from monitor.schemas import Failure
 from monitor.web.responses import RefusedError, json_response
+from monitor.web.roles import READERS
 from monitor.web.route import Route, decode_body, decode_json, read_body, read_query
 from monitor.web.service import Service
 from riskcore.errors import SettingsError
@@ -61,6 +62,7 @@ EXPLANATION_ROUTES = (
         _get_tail,
         {200: BookTail, **_FAILURES},
         query=TailQuery,
+        callers=READERS,
     ),
     Route(
         "GET",
@@ -69,6 +71,7 @@ EXPLANATION_ROUTES = (
         _get_attribution,
         {200: Attribution, **_FAILURES},
         query=AttributionQuery,
+        callers=READERS,
     ),
     Route(
         "GET",
@@ -77,6 +80,7 @@ EXPLANATION_ROUTES = (
         _get_stress,
         {200: StressReport, **_FAILURES},
         query=StressQuery,
+        callers=READERS,
     ),
     Route(
         "POST",
@@ -85,6 +89,6 @@ EXPLANATION_ROUTES = (
         _post_stress,
         {200: StressResult, 413: Failure, **_FAILURES},
         body=StressRequest,
-        only_asks=True,
+        callers=READERS,
     ),
 )

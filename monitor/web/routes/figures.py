@@ -6,8 +6,9 @@ from typing import Annotated
 import msgspec
 from aiohttp import web
 
-from monitor.schemas import Books, Events, Failure
+from monitor.schemas import Books, Cursor, Events, Failure
 from monitor.web.responses import RefusedError, json_response, list_response
+from monitor.web.roles import READERS
 from monitor.web.route import Route, read_query
 from monitor.web.service import Service
 from riskcore.names import is_name
@@ -17,8 +18,7 @@ from riskcore.results import BookSnapshot, InstrumentSnapshot
 class EventsQuery(msgspec.Struct, forbid_unknown_fields=True):
     limit: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 100
     book: str | None = None
-    # The lookahead is an end of text that, unlike $, does not let a newline through.
-    after: Annotated[str, msgspec.Meta(pattern=r"^[0-9]{1,19}(-[0-9]{1,19})?$(?!\n)")] | None = None
+    after: Cursor | None = None
 
 
 async def _get_books(service: Service, _request: web.Request) -> web.Response:
@@ -48,9 +48,14 @@ async def _named(
 
 
 FIGURE_ROUTES = (
-    Route("GET", "/books", "Every book's snapshot", _get_books, {200: Books}),
+    Route("GET", "/books", "Every book's snapshot", _get_books, {200: Books}, callers=READERS),
     Route(
-        "GET", "/books/{book}", "One book's snapshot", _get_book, {200: BookSnapshot, 404: Failure}
+        "GET",
+        "/books/{book}",
+        "One book's snapshot",
+        _get_book,
+        {200: BookSnapshot, 404: Failure},
+        callers=READERS,
     ),
     Route(
         "GET",
@@ -58,6 +63,15 @@ FIGURE_ROUTES = (
         "One instrument's price and volatility",
         _get_instrument,
         {200: InstrumentSnapshot, 404: Failure},
+        callers=READERS,
     ),
-    Route("GET", "/events", "Events, oldest first", _get_events, {200: Events}, query=EventsQuery),
+    Route(
+        "GET",
+        "/events",
+        "Events, oldest first",
+        _get_events,
+        {200: Events},
+        query=EventsQuery,
+        callers=READERS,
+    ),
 )

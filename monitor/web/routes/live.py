@@ -13,6 +13,7 @@ from agents.errors import UnavailableError
 from monitor.schemas import Chart, Failure
 from monitor.web.desk_table import DeskTable
 from monitor.web.responses import RefusedError, json_response
+from monitor.web.roles import READERS
 from monitor.web.route import Route, read_query
 from monitor.web.service import Service
 from monitor.web.slices import json_list, slices
@@ -133,6 +134,7 @@ LIVE_ROUTES = (
         _get_stream,
         {200: str},
         query=StreamQuery,
+        callers=READERS,
     ),
     Route(
         "GET",
@@ -140,5 +142,6 @@ LIVE_ROUTES = (
         "A book's P&L, VaR and breaches through its current day",
         _get_chart,
         {200: Chart, 404: Failure},
+        callers=READERS,
     ),
 )

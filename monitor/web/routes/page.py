@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from monitor.web.responses import RefusedError
+from monitor.web.roles import READERS
 from monitor.web.route import Route
 from monitor.web.service import Service
 
@@ -65,4 +66,6 @@ async def page_asks_for_token(request: web.Request, handler: Handler) -> web.Str
         return _page(401, error.headers)
 
 
-PAGE_ROUTES = (Route("GET", "/", "The desk page, in HTML", _get_page, {200: None}),)
+PAGE_ROUTES = (
+    Route("GET", "/", "The desk page, in HTML", _get_page, {200: None}, callers=READERS),
+)

@@ -5,6 +5,7 @@ from aiohttp import web
 from agents.worker.metrics import CONTENT_TYPE
 from monitor.schemas import Probe, Sources
 from monitor.web.responses import json_response
+from monitor.web.roles import ANYONE, READERS
 from monitor.web.route import Route
 from monitor.web.service import Service
 from monitor.web.slices import sliced_response
@@ -35,8 +36,10 @@ def _probe(code: str, problems: list[str]) -> web.Response:
 _PROBED: dict[int, object] = {200: Probe, 503: Probe}
 
 PROBE_ROUTES = (
-    Route("GET", "/metrics", "Prometheus metrics", _get_metrics, {200: str}),
-    Route("GET", "/sources", "How each source is doing", _get_sources, {200: Sources}),
-    Route("GET", "/healthz", "Whether it is alive", _get_health, _PROBED, needs_token=False),
-    Route("GET", "/readyz", "Whether it is ready", _get_readiness, _PROBED, needs_token=False),
+    Route("GET", "/metrics", "Prometheus metrics", _get_metrics, {200: str}, callers=READERS),
+    Route(
+        "GET", "/sources", "How each source is doing", _get_sources, {200: Sources}, callers=READERS
+    ),
+    Route("GET", "/healthz", "Whether it is alive", _get_health, _PROBED, callers=ANYONE),
+    Route("GET", "/readyz", "Whether it is ready", _get_readiness, _PROBED, callers=ANYONE),
 )

@@ -5,6 +5,7 @@ from aiohttp import web
 
 from monitor.schemas import BookHistory, Failure, RecordsOfDay
 from monitor.web.responses import RefusedError, json_response
+from monitor.web.roles import READERS
 from monitor.web.route import Route, read_query
 from monitor.web.service import Service
 from riskcore.times import format_day, parse_day
@@ -47,6 +48,7 @@ RECORD_ROUTES = (
         _get_history,
         {200: BookHistory, 400: Failure, 404: Failure},
         query=HistoryQuery,
+        callers=READERS,
     ),
     Route(
         "GET",
@@ -55,5 +57,6 @@ RECORD_ROUTES = (
         _get_records,
         {200: RecordsOfDay, 400: Failure},
         query=DayQuery,
+        callers=READERS,
     ),
 )

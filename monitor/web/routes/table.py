@@ -4,9 +4,11 @@ from aiohttp import web
 
 from monitor.web.openapi import openapi_document
 from monitor.web.responses import json_response
+from monitor.web.roles import READERS
 from monitor.web.route import Route
 from monitor.web.routes.actions import ACTION_ROUTES
 from monitor.web.routes.checks import CHECK_ROUTES
+from monitor.web.routes.controls import CONTROL_ROUTES
 from monitor.web.routes.explanation import EXPLANATION_ROUTES
 from monitor.web.routes.figures import FIGURE_ROUTES
 from monitor.web.routes.fills import FILL_ROUTES
@@ -29,11 +31,12 @@ ROUTES: tuple[Route, ...] = (
     *FIGURE_ROUTES,
     *RECORD_ROUTES,
     *CHECK_ROUTES,
+    *CONTROL_ROUTES,
     *FILL_ROUTES,
     *POSITION_ROUTES,
     *ACTION_ROUTES,
     *LIVE_ROUTES,
     *PROBE_ROUTES,
-    Route("GET", "/openapi.json", "This document", _get_openapi, {200: dict}),
+    Route("GET", "/openapi.json", "This document", _get_openapi, {200: dict}, callers=READERS),
     *PAGE_ROUTES,
 )

@@ -9,6 +9,7 @@ from agents.messages.json_ticks import Tick
 from agents.messages.ticks import Decoded, Rejection, decode_ticks
 from monitor.schemas import Failure, Receipt
 from monitor.web.responses import json_response
+from monitor.web.roles import FEEDS
 from monitor.web.route import Route, decode_body, read_body
 from monitor.web.service import Service
 
@@ -60,6 +61,14 @@ TICK_ROUTES = (
         _post_ticks,
         {202: Receipt, 400: Receipt, 413: Failure, 429: Failure},
         body=Tick | list[Tick],
+        callers=FEEDS,
     ),
-    Route("POST", "/ticks/end", "End a recording: close its last bar", _post_end, {202: dict}),
+    Route(
+        "POST",
+        "/ticks/end",
+        "End a recording: close its last bar",
+        _post_end,
+        {202: dict},
+        callers=FEEDS,
+    ),
 )
