@@ -6,7 +6,7 @@ from typing import Annotated, Protocol
 import msgspec
 
 from agents.messages.rejections import Reason
-from riskcore.books.changes import Positions
+from riskcore.books.changes import Positions, Sightings
 from riskcore.markets.actions import CorporateAction, Correction
 
 MAGIC = b"\x89TWC\x01"  # the last byte is the format's version
@@ -32,7 +32,7 @@ class Refused(msgspec.Struct, frozen=True, tag="refused"):
     samples: list[tuple[str, str, str]]  # a reason, the detail and the text
 
 
-Control = Advance | Finish | Refused | Positions | CorporateAction | Correction
+Control = Advance | Finish | Refused | Positions | CorporateAction | Correction | Sightings
 
 _DECODER = msgspec.msgpack.Decoder(Control)
 

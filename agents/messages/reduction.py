@@ -8,7 +8,7 @@ from agents.messages.fills import decode_fills, holds_fills
 from agents.messages.packed import MAGIC as PACKED
 from agents.messages.rejections import MOST_SAMPLES
 from agents.messages.ticks import decode_ticks
-from riskcore.books.changes import Positions
+from riskcore.books.changes import Positions, Sightings
 from riskcore.feed.frames import Frame, reduce_ticks
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.settings import EngineSettings
@@ -42,7 +42,7 @@ class Reducer:
                     reduced.finishes.append(token)
                 case Refused():
                     _add_refused(reduced, batch, index, control)
-                case Positions() | CorporateAction() | Correction():
+                case Positions() | CorporateAction() | Correction() | Sightings():
                     reduced.inputs.append(Booking([control], arrival))
                 case None:
                     _add_fills(reduced, batch, index, self._signed)

@@ -26,6 +26,7 @@ from agents.storage.checkpoints.loading import Stored
 from agents.storage.checkpoints.manifest import Checkpoint
 from agents.storage.checkpoints.saving import joined
 from agents.storage.layout import Layout
+from agents.storage.records import record_entry
 from agents.storage.store import STREAM_LENGTH, OutboxEntry
 from riskcore.books.changes import Fill, Positions
 from riskcore.books.trading import UNRESTRICTED, Restrictions
@@ -38,6 +39,7 @@ from riskcore.feed.frames import Frame
 from riskcore.feed.ticks import Ticks
 from riskcore.live.limit_states import carried_over
 from riskcore.live.outages import NO_OUTAGES, Outages
+from riskcore.record.results import DayRecord
 from riskcore.records import State
 from riskcore.results import Event, Tally
 from riskcore.settings import EngineSettings
@@ -111,6 +113,7 @@ class Replica:
         self._finishes: list[str] = []
         self._failure: Exception | None = None
         self._logged_changes: list[str] = []
+        self._records: list[DayRecord] = []
         self._recovering = stored is not None
         if stored:
             _log.info("resuming from the checkpoint")
@@ -239,7 +242,15 @@ class Replica:
             raise
 
     def _build(self, settings: EngineSettings, state: State | None) -> None:
-        engine = RiskEngine(settings, state, share=self._share, run_refits=self._tools.run_refits)
+        engine = RiskEngine(
+            settings,
+            state,
+            share=self._share,
+            run_refits=self._tools.run_refits,
+            on_record=self._records.append
+            if self._share is None or settings.books.keys() <= {*self._share}
+            else None,
+        )
         engine.give_way = self._tools.give_way
         engine.heed(self._tools.outages, self._tools.restrictions)
         if state:
@@ -298,6 +309,9 @@ class Replica:
         return reduced.last <= reached and not later
 
     def _announce(self, events: Iterable[Event], position: Offset) -> None:
+        for record in self._records:
+            self._post(record_entry(record), position)
+        self._records.clear()
         for event in events:
             self._post(OutboxEntry(keys.EVENTS, event.id, msgspec.json.encode(event)), position)
             if warning := warning_of(event):

@@ -16,14 +16,12 @@ class Records:
 
     async def of_book(self, book: str, first: int | None, last: int | None) -> list[bytes]:
         """One that is no longer configured keeps its records."""
-        stored = book.isprintable() and await read_history(
-            self._worker.connection, book, None, None
-        )
-        if not stored and book not in self._worker.settings.books:
+        connection = self._worker.connection
+        if book not in self._worker.settings.books and not (
+            book.isprintable() and await read_history(connection, book, None, None)
+        ):
             raise UnanswerableError("unknown_book", f"there is no book named {book[:80]!r}")
-        if first is None and last is None:
-            return stored or []
-        return await read_history(self._worker.connection, book, first, last)
+        return await read_history(connection, book, first, last)
 
     async def of_day(self, day: int | None) -> tuple[int | None, list[bytes]]:
         """By default the day that is open, or else the last that was recorded."""

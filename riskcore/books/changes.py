@@ -34,4 +34,31 @@ class Positions(Struct, frozen=True, tag="positions"):
     positions: dict[str, float]
 
 
-Change = Fill | Positions | CorporateAction | Correction
+class Peak(Struct, frozen=True, array_like=True):
+    """Of a book's P&L today."""
+
+    day: int  # the book's
+    days: tuple[int, ...]  # of each of its markets
+    height: float
+    last: float  # the P&L when it was last looked at
+    resets: int = 0
+
+
+class Sighting(Struct, frozen=True, array_like=True):
+    """A limit, as it was published."""
+
+    book: str
+    limit: str
+    day: int
+    used: float
+    violated: bool
+
+
+class Sightings(Struct, frozen=True, tag="sightings"):
+    """What a live monitor saw between closes, which no replay of its ticks need see again."""
+
+    limits: list[Sighting]
+    peaks: dict[str, Peak]
+
+
+Change = Fill | Positions | CorporateAction | Correction | Sightings

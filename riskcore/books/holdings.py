@@ -1,6 +1,7 @@
 """The live positions of the books that an engine measures, with children rolled up."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from copy import copy
 
 import numpy as np
 
@@ -57,6 +58,17 @@ class Holdings:
             self._alone.pop(name, None)
             self._portfolio = None
         return self.lineages.get(book, [])
+
+    def at_close(self, day: int) -> "Holdings":
+        """A copy to read, as `Ledger.at_close` has it."""
+        then = copy(self)
+        then.ledger, changed = self.ledger.at_close(day)
+        then._held, then._alone, then._trades = dict(self._held), dict(self._alone), {}
+        for name in {name for book in changed for name in self.lineages.get(book, ())}:
+            then._held[name] = self.contracts.holding(self.books[name], then._all_quantities(name))
+            then._alone.pop(name, None)
+            then._portfolio = None
+        return then
 
     def date_trades(self, date_of: Callable[[str], TradeDate]) -> None:
         self.ledger.date_trades(date_of)

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import NamedTuple
 
 import msgspec
@@ -29,6 +30,12 @@ class Trades(msgspec.Struct, array_like=True):
     quantity: float
     cost: float  # the sum of quantity times price
     per_price: float = 0.0  # and of quantity over price
+    after: int = NEVER  # the last day that had its record when they were booked
+
+    @property
+    def record_day(self) -> int:
+        """The first whose record can hold them."""
+        return max(self.date.day, self.after + 1)
 
 
 class Account(msgspec.Struct):
@@ -57,6 +64,8 @@ class Ledger:
         # Every symbol that a change has ever brought in, since each costs memory for good.
         self.symbols: set[str] = set(state.get("symbols", ())) if state else set()
         self.fills = RecentFills(state)
+        # The last day that has its record, where records are kept. Later trades are not forgotten.
+        self.recorded: int | None = None
         self.undated = {symbol for symbol, each in self.all_trades() if each.date == UNDATED}
         self._kept_from = NEVER
         self.version = 0  # counts the changes
@@ -99,9 +108,12 @@ class Ledger:
 
     def forget_trades_before(self, day: int) -> None:
         if day > self._kept_from:
-            self._kept_from = day
+            self._kept_from, recorded = day, FOREVER if self.recorded is None else self.recorded
             for account in self.accounts.values():
-                kept = {s: [t for t in ts if t.date.day >= day] for s, ts in account.trades.items()}
+                kept = {
+                    symbol: [t for t in trades if t.date.day >= day or t.record_day > recorded]
+                    for symbol, trades in account.trades.items()
+                }
                 account.trades = {symbol: trades for symbol, trades in kept.items() if trades}
 
     def date_trades(self, date_of: Callable[[str], TradeDate]) -> None:
@@ -123,13 +135,35 @@ class Ledger:
         if not account.positions[symbol]:
             del account.positions[symbol]
         trades = account.trades.setdefault(symbol, [])
-        if (same := next((each for each in trades if each.date == date), None)) is None:
-            trades.append(same := Trades(date, 0.0, 0.0))
+        after = NEVER if self.recorded is None else self.recorded
+        after = after if date == UNDATED or date.day <= after else NEVER
+        if (same := next((t for t in trades if (t.date, t.after) == (date, after)), None)) is None:
+            trades.append(same := Trades(date, 0.0, 0.0, after=after))
         same.quantity = net((same.quantity, quantity))
         same.cost = net((same.cost, quantity * price))
         same.per_price = net((same.per_price, quantity / price if price else 0.0))
         if date == UNDATED:
             self.undated.add(symbol)
+
+    def at_close(self, day: int) -> tuple["Ledger", set[str]]:
+        """A copy to read, without later trades, and with only those that are in no record yet.
+
+        With it come the books whose positions then differ.
+        """
+        then, changed = copy(self), set[str]()
+        recorded = NEVER if self.recorded is None else self.recorded
+        then.accounts = dict(self.accounts)
+        for name, account in self.accounts.items():
+            if not account.trades:
+                continue
+            then.accounts[name] = own = Account(dict(account.positions))
+            for symbol, trades in account.trades.items():
+                if kept := [each for each in trades if recorded < each.record_day <= day]:
+                    own.trades[symbol] = kept
+                if later := [-each.quantity for each in trades if each.record_day > day]:
+                    own.positions[symbol] = net([account.positions.get(symbol, 0.0), *later])
+                    changed.add(name)
+        return then, changed
 
     def replace(self, book: str, positions: Mapping[str, float], day: int) -> None:
         self.accounts[book].positions, self.accounts[book].live = dict(positions), True

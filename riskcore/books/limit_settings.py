@@ -8,7 +8,9 @@ from msgspec import Struct
 from riskcore.errors import SettingsError
 
 RISK_MEASURES = ("var", "cvar")
-MEASURES = (*RISK_MEASURES, "loss", "gross", "net")
+PNL_MEASURES = ("loss", "drawdown")  # no trade at the live price changes these
+TRADE_MEASURES = ("order_value", "price_band")  # a book has no figure of these
+MEASURES = (*RISK_MEASURES, *PNL_MEASURES, "gross", "net", "position", *TRADE_MEASURES)
 
 
 class LimitSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -26,6 +28,12 @@ class LimitSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def __post_init__(self) -> None:
         if self.measure not in MEASURES:
             raise SettingsError(f"measure is {self.measure!r}; choose from {', '.join(MEASURES)}")
+        if self.measure == "price_band" and not 0 < self.max <= 1:
+            raise SettingsError(f"max is {self.max:g}; write a fraction, such as 0.05")
+        if self.measure in TRADE_MEASURES and self.on_violation:
+            raise SettingsError(
+                f"on_violation has no use for {self.measure}, which only denies orders"
+            )
         if not 0 < self.max < math.inf:
             raise SettingsError(f"max is {self.max:g}; write a positive amount of money")
         if self.confidence is not None and not 0.5 <= self.confidence < 1:

@@ -209,7 +209,7 @@ class Portfolio:
             self.units(self.unit_values(prices, time)) if self._constant.any() else self.quantities
         )
 
-    def values(self, prices: Floats, time: int) -> Floats:
+    def values(self, prices: Floats, time: int | Ints) -> Floats:
         """Each leg's market value."""
         values = self._worth(prices, time)
         return np.where(self._margined, 0 * values + 0.0, values)
@@ -244,7 +244,7 @@ class Portfolio:
         then = np.where(self._margined, basis[:, 1], 1.0)
         return basis[:, 0] * np.where(self._margined, self.points(prices) / then, 1.0)
 
-    def gains(self, basis: Floats, prices: Floats, time: int) -> Floats:
+    def gains(self, basis: Floats, prices: Floats, time: int | Ints) -> Floats:
         """Each leg's."""
         now = self.unit_values(prices, time)
         return self.units(basis[:, 0]) * (now - self.carried(basis, prices))
@@ -256,7 +256,7 @@ class Portfolio:
             return _linear_profits(self.offsets, legs, np.ascontiguousarray(basis), prices.copy())
         return self.total(self.gains(basis, prices, time))
 
-    def _worth(self, prices: Floats, time: int) -> Floats:
+    def _worth(self, prices: Floats, time: int | Ints) -> Floats:
         return self.quantities * np.where(self._constant, 1.0, self.unit_values(prices, time))
 
     @cached_property

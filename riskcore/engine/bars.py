@@ -16,6 +16,7 @@ from riskcore.factors.models import InstrumentModels
 from riskcore.factors.refits import GiveWay
 from riskcore.feed.frames import ROW, Frame
 from riskcore.products.base.hidden import Role, is_hidden
+from riskcore.record.recorder import Recorder
 from riskcore.records import Records, State
 from riskcore.results import Event
 from riskcore.settings import Timing
@@ -34,6 +35,7 @@ class Bars:
         adjustments: Adjustments,
         corrections: Corrections,
         expiries: Expiries,
+        recorder: Recorder | None,
         state: State | None,
     ) -> None:
         self._timing = timing
@@ -44,6 +46,7 @@ class Bars:
         self._adjustments = adjustments
         self._corrections = corrections
         self.expiries = expiries
+        self.recorder = recorder
         self._gaps_told: dict[str, int] = dict((state or {}).get("gaps_told", {}))
 
     def state(self) -> State:
@@ -69,11 +72,15 @@ class Bars:
             events += self._close_bars(pending.ends[0] - 1)
             events += self._adjustments.apply_before(pending.first)
             end, rows = pending.take_first()
+            if self.recorder:
+                self.recorder.before_marking(rows)
             events += self._mark(instruments.marks, rows, instruments.watch)
             for models in self._models:
                 models.observe(end, rows)
                 if models.open_until is not None and models.open_until > end:
                     events += self._running_breaches(models, end, [])
+            if self.recorder:
+                self.recorder.after_marking(rows, end)
         events += self._close_bars(closed)
         steps = self._intake.believed_steps()
         is_next = bool(steps) and pending.ends[0] - self._timing.step <= closed
@@ -132,6 +139,15 @@ class Bars:
         self._holdings.date_trades(lambda symbol: days.date_trade(contracts.lead(symbol)))
 
     def _close_bars(self, through: int) -> list[Event]:
+        """And record each day that ends by then, once its own bars have closed."""
+        events: list[Event] = []
+        while self.recorder and (end := self.recorder.due) is not None and end <= through:
+            events += self._close_through(end)
+            with self._parts.pauses.allowed() as give_way:
+                self.recorder.close_day(give_way)
+        return events + self._close_through(through)
+
+    def _close_through(self, through: int) -> list[Event]:
         events: list[Event] = []
         while due := [
             m for m in self._models if m.open_until is not None and m.open_until <= through

@@ -1,6 +1,7 @@
 """Taking a history in: all of it at the first start, and later whatever in it is new or changed."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import nullcontext
 from functools import cache
 
 import msgspec
@@ -82,7 +83,18 @@ class CatchUp:
             wanted = np.arange(len(self._instruments.marks)) == instrument
             return dict(history.daily_closes(files, wanted)).get(instrument)
 
-        with self._bars.expiries.knowing(closes_of):
+        def returns_on(day: int) -> Floats:
+            instruments = self._instruments
+            returns = np.full(len(instruments.marks), np.nan)
+            for instrument, closes in history.daily_closes(files, ~instruments.unscreened):
+                last = closes[closes["day"] <= day][-2:]
+                if len(last) == 2 and last["day"][1] == day and last["filed"][1]:
+                    returns[instrument] = last["price"][1] / last["price"][0] - 1
+            return returns
+
+        recorder = self._bars.recorder
+        recording = recorder.knowing(returns_on) if recorder else nullcontext()
+        with self._bars.expiries.knowing(closes_of), recording:
             taken = self._take(files, now) if files else (0, [])
         self.last_reading.note(files, turned_away, now)
         return taken

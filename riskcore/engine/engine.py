@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from riskcore.books.catalogue import Restrike
-from riskcore.books.changes import Change, Fill, Positions
+from riskcore.books.changes import Change, Fill, Positions, Sightings
 from riskcore.books.contracts import Contracts
 from riskcore.books.holdings import Holdings
 from riskcore.books.ledger import Ledger
@@ -19,6 +19,7 @@ from riskcore.engine.catch_up import CatchUp
 from riskcore.engine.corrections import Corrections
 from riskcore.engine.expiries import Expiries
 from riskcore.engine.intake import Intake
+from riskcore.engine.journal import Journal
 from riskcore.engine.parts import Parts
 from riskcore.engine.pauses import Pauses
 from riskcore.engine.recent_views import RecentViews
@@ -41,6 +42,7 @@ from riskcore.live.view import KeptForecasts, LiveView
 from riskcore.markets.actions import CorporateAction, Correction
 from riskcore.quotes.marking import Marking
 from riskcore.quotes.store import QuoteStore
+from riskcore.record.recorder import Recorder
 from riskcore.record.results import DayRecord
 from riskcore.records import Records, State, copied
 from riskcore.results import (
@@ -67,7 +69,8 @@ class RiskEngine:
     `state` is an earlier engine's `state()`, of which it keeps all that the settings still ask
     for. `share` names the books to measure, whole families; it follows the positions of all.
     `on_judgement` sees every forecast as it is judged. `run_refits` stands in for `map` over the
-    GARCH fits that fall due together, and may time them or spread them over threads.
+    GARCH fits that fall due together, and may time them or spread them over threads. With
+    `on_record` it keeps the daily record, and hands over each book's as the day ends.
     """
 
     def __init__(
@@ -78,6 +81,7 @@ class RiskEngine:
         share: Collection[str] | None = None,
         on_judgement: Callable[[Judgement], None] | None = None,
         run_refits: RefitRunner = map,
+        on_record: Callable[[DayRecord], None] | None = None,
     ) -> None:
         if state and state.get("format", 1) > STATE_FORMAT:
             raise ValueError(
@@ -96,9 +100,10 @@ class RiskEngine:
         self._timing = settings.timing
         self._instruments = instruments = Instruments(settings, self.tally, run_refits)
         self._models = list(instruments.models.values())
+        self._on_judgement = on_judgement
+        judge = self._judge if on_record else on_judgement
         self._periods = [
-            Periods(settings, horizon, instruments, on_judgement)
-            for horizon in settings.resolved_horizons
+            Periods(settings, horizon, instruments, judge) for horizon in settings.resolved_horizons
         ]
         self._pauses = Pauses(instruments, self._periods, len(settings.books))
         if state:
@@ -133,7 +138,16 @@ class RiskEngine:
             settings.corporate_actions, parts, state.get("adjustments") if state else None
         )
         self._corrections = corrections = Corrections(parts, adjustments, state)
-        self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, state)
+        recorder = on_record and Recorder(
+            settings,
+            instruments,
+            self.holdings,
+            self._view_at,
+            on_record,
+            (state or {}).get("record"),
+        )
+        self.journal = Journal(settings, self.holdings, self.watermarks, recorder, state)
+        self._bars = Bars(self._timing, parts, adjustments, corrections, expiries, recorder, state)
         self._catch_up = CatchUp(configured, parts, adjustments, corrections, self._bars, state)
         self._unreported: list[Event] = []
         self._kept_forecasts: KeptForecasts = {}
@@ -171,11 +185,14 @@ class RiskEngine:
     @property
     def open_day(self) -> int | None:
         """The earliest trading day that has had a price, and has no record yet."""
-        return None
+        recorder = self._bars.recorder
+        return recorder.open_day(self._intake.believed_steps()) if recorder else None
 
     def day_so_far(self, books: Sequence[str]) -> list[DayRecord]:
         """The records of the open day, as they would be if it closed now."""
-        return []
+        recorder, steps = self._bars.recorder, self._intake.believed_steps()
+        steps = [self._adjustments.on_old_basis(rows) for rows in steps]
+        return recorder.day_so_far(books, steps, self.watermarks.newest) if recorder else []
 
     def warm_up(self, history: Sequence[Ticks], now: int) -> int:
         """Give the models the history that they lack. Return how many took any.
@@ -218,15 +235,22 @@ class RiskEngine:
 
         With `more_follows` the next input must be a frame, and running losses wait for that one.
         """
+        self.journal.note_silence(frame, self.view)
         self._note_input(frame)
         with self._pauses.in_frame():
-            return self.unreported_events() + self._bars.apply(frame, more_follows)
+            events = self.unreported_events() + self._bars.apply(frame, more_follows)
+        if len(frame.rows):
+            self.journal.note_peaks(self.view)
+        return events
 
     def book(self, change: Change, arrival: int | None = None) -> list[Event]:
         """Apply a fill, a replacement of positions, a split, a dividend or a correction, once.
 
         `arrival` is on the wall clock.
         """
+        if isinstance(change, Sightings):
+            self.journal.take(change)
+            return []
         self._note_input()
         events = self.unreported_events()
         if isinstance(change, Correction):
@@ -238,7 +262,12 @@ class RiskEngine:
         days = TradingDays(marks, self._instruments.schedule, arrival, self.holdings.ledger.time)
         events += self._adjustments.apply_through(days.by_instrument)
         time = arrival or self.watermarks.newest
-        return events + self._bookkeeper.apply(change, days, marks, closed, time)
+        version = self.holdings.ledger.version
+        events += self._bookkeeper.apply(change, days, marks, closed, time)
+        if isinstance(change, Positions) and self.holdings.ledger.version != version:
+            self.journal.note_replaced([change.book])
+        self.journal.note_peaks(self.view, change.book)
+        return events
 
     def objection(self, change: Fill | Positions) -> str | None:
         """The reason for which `book` would reject a new change, if there is one."""
@@ -296,6 +325,7 @@ class RiskEngine:
             *(models.open_until for models in self._models),
             *self._intake.pending.ends[:1],
             *held,
+            self._bars.recorder.due if self._bars.recorder else None,
         ]
         return min((end for end in ends if end is not None), default=None)
 
@@ -332,6 +362,7 @@ class RiskEngine:
             **self._suspects.state(),
             **self._corrections.state(),
             **self._bars.state(),
+            **self.journal.state(),
             **self._catch_up.state(),
             "periods": {_key(periods): periods.state() for periods in self._periods},
         }
@@ -346,6 +377,22 @@ class RiskEngine:
     def _note_input(self, frame: Frame | None = None) -> None:
         self._kept_forecasts.clear()
         self._recent.note_input(frame)
+
+    def _judge(self, judgement: Judgement) -> None:
+        if self._bars.recorder:
+            self._bars.recorder.judge(judgement)
+        if self._on_judgement:
+            self._on_judgement(judgement)
+
+    def _view_at(self, marks: Records, time: int) -> LiveView:
+        """It rests on the input alone, and shares nothing with the live views."""
+        doubts = (
+            self._adjustments.unadjusted(marks),
+            self._marking.rejected(),
+            self._suspects.flags(),
+        )
+        parts = self.settings, self._instruments, marks, self.holdings, self._periods
+        return LiveView(*parts, time, None, *doubts, {})
 
     def _view(self, now: int | None, loose: bool) -> LiveView:
         marks, time = self._live_marks(now), self.watermarks.newest
@@ -367,6 +414,7 @@ class RiskEngine:
             loose,
             outages,
             self._restrictions(),
+            self.journal.peaks,
         )
 
     def _prints_shown(self, now: int) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
+from riskcore.arrays import Floats
 from riskcore.errors import UnanswerableError
 from riskcore.explanation.allocation import euler_shares, tail_components
 from riskcore.explanation.hedge import Hedge, best_hedge
@@ -86,13 +87,17 @@ def attribute(
     return answer
 
 
+def components(variants: Variants, var: float, cvar: float) -> tuple[Floats, Floats]:
+    """Each position's part of the two figures."""
+    losses = variants.losses.on(variants.basis)
+    if not variants.by_deviation:
+        return tail_components(losses, variants.confidence, var, cvar)
+    shares = euler_shares(losses)
+    return var * shares, cvar * shares
+
+
 def _explain(variants: Variants, into: Attribution) -> None:
-    view, losses = variants.view, variants.losses.on(variants.basis)
-    if variants.by_deviation:
-        shares = euler_shares(losses)
-        of_var, of_cvar = into.var * shares, into.cvar * shares
-    else:
-        of_var, of_cvar = tail_components(losses, into.confidence, into.var, into.cvar)
+    view, (of_var, of_cvar) = variants.view, components(variants, into.var, into.cvar)
     portfolio = view.portfolio([into.book])
     exposures = portfolio.exposures(view.prices, view.time)
     without, alone = variants.without_each(), variants.each_alone()

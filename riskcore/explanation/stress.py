@@ -78,7 +78,7 @@ def stress(view: LiveView, book: str, test: StressSettings | str) -> StressResul
         name, test = test, view.settings.stress[test]
     portfolio = view.portfolio([book])
     heading = _heading(view, book, portfolio, [])
-    losses = _shocked_losses(view, book, portfolio, test)
+    losses = shocked_losses(view, book, portfolio, test)
     return StressResult(**heading, name=name, **_itemised(view, book, losses))
 
 
@@ -91,7 +91,7 @@ def stress_report(
     heading, tests = _heading(view, book, portfolio, [at]), []
     for name, test in view.settings.stress.items():
         try:
-            losses = _shocked_losses(view, book, portfolio, test)
+            losses = shocked_losses(view, book, portfolio, test)
         except UnanswerableError as error:
             tests.append(NamedLoss(name, None, None, [], error.reason, str(error)))
         else:
@@ -122,9 +122,7 @@ def _heading(
     }
 
 
-def _shocked_losses(
-    view: LiveView, book: str, portfolio: Portfolio, test: StressSettings
-) -> Floats:
+def shocked_losses(view: LiveView, book: str, portfolio: Portfolio, test: StressSettings) -> Floats:
     numbers, known, legs = view.numbers, view.instruments.catalogue, portfolio.legs
     currency = view.holdings.books[book].currency
     rates = set(

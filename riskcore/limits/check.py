@@ -11,10 +11,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.limit_settings import LimitSettings
+from riskcore.books.limit_settings import PNL_MEASURES, LimitSettings
 from riskcore.books.trading import binding
 from riskcore.limits.cases import Trades
 from riskcore.limits.decisions import Decision, LimitEffect, Reason, denial
+from riskcore.limits.order_limits import ORDER_LIMITS, Figure
 from riskcore.limits.proposal import Proposal, Ticket
 from riskcore.limits.weighing import Weighing, weigh
 from riskcore.limits.worst_case import Reach
@@ -89,6 +90,10 @@ def _untradable(view: LiveView, proposal: Proposal) -> tuple[Reason, str] | None
         if not (symbol in known.instruments or symbol in view.numbers or own[0] in view.numbers):
             why = ", so it has no implied volatility" * bool(known.sources(symbol))
             return "unknown_symbol", f"{symbol} is not configured and has never ticked{why}"
+    limits = (view.holdings.books[each].limits for each in view.holdings.lineages[proposal.book])
+    for ticket in (each for each in proposal.tickets if not math.isfinite(each.price or 0)):
+        if any(limit.measure == "price_band" for own in limits for limit in own.values()):
+            return "bad_request", f"the price of {ticket.symbol} is not a number; leave it out"
     opening = {each for symbol in proposal.opening for each in known.needs(symbol, currency)}
     for symbol in sorted({each for s in proposal.trades for each in known.needs(s, currency)}):
         number = view.numbers.get(symbol)
@@ -109,7 +114,7 @@ def _allowance(outcome: _Outcome) -> Decision:
     if outcome.unknown:
         reason = "closes_position"
         message = f"it only closes positions, so it passes although {outcome.unknown[1]}"
-    elif any(effect.after_reserved > effect.max for effect in outcome.effects):
+    elif any(effect.after_reserved > effect.max * (1 + _ROUNDING) for effect in outcome.effects):
         reason, message = (
             "reduces_violation",
             "a limit stays exceeded, and the trade reduces the risk",
@@ -131,11 +136,12 @@ def _excess(view: LiveView, proposal: Proposal, outcome: _Outcome) -> Decision:
     if worst.after_reserved > worst.after:
         apart = proposal.legs_apart and len(proposal.trades) > 1
         counting = ", counting reserved orders" + ", if only some legs fill" * apart
+    form = ".2%" if worst.measure == "price_band" else ",.2f"
     return Decision(
         decision="deny",
         reason="limit_exceeded",
-        message=f"{worst.name} of {worst.book} would be {worst.after_reserved:,.2f}{counting}; "
-        f"its limit is {worst.max:,.2f}",
+        message=f"{worst.name} of {worst.book} would be {worst.after_reserved:{form}}{counting}; "
+        f"its limit is {worst.max:{form}}",
         limits=outcome.effects,
         max_quantity=quantity,
         max_fraction=fraction,
@@ -159,7 +165,12 @@ def _weigh(view: LiveView, proposal: Proposal) -> _Outcome:
             status, message = weighing.shortfall
             outcome.unknown = "stale_price" if status == "stale" else "warming", message
         for (label, limit), values in zip(limits.items(), weighing.figures, strict=True):
-            if np.isfinite(values).all():
+            if limit.measure in ORDER_LIMITS:
+                figure = ORDER_LIMITS[limit.measure](view, name, proposal, limit)
+                values = np.array(figure[:3])
+            if np.isfinite(values).all() and limit.measure in ORDER_LIMITS:
+                _take(outcome, name, label, limit, figure)
+            elif np.isfinite(values).all():
                 _judge(outcome, name, label, limit, values, weighing)
             elif not outcome.unknown:
                 outcome.unknown = "warming", f"the {limit.measure} of {name} is not available"
@@ -170,6 +181,14 @@ def _weigh(view: LiveView, proposal: Proposal) -> _Outcome:
     return outcome
 
 
+def _take(into: _Outcome, book: str, name: str, limit: LimitSettings, figure: Figure) -> None:
+    into.excess = max(into.excess, figure.excess / limit.max)
+    into.lowers |= figure.lowers
+    within = figure.after_reserved <= limit.max * (1 + _ROUNDING)
+    passes = figure.excess <= 0 and (figure.lowers or within)
+    into.effects.append(LimitEffect(name, book, limit.measure, *figure[:3], limit.max, passes))
+
+
 def _judge(
     into: _Outcome, book: str, name: str, limit: LimitSettings, values: Floats, weighing: Weighing
 ) -> None:
@@ -177,11 +196,11 @@ def _judge(
     allowed = np.maximum(limit.max, without * (1 + _ROUNDING))
     into.excess = max(into.excess, float((with_ - allowed).max()) / limit.max)
     # No trade changes today's loss, so closing positions counts as lowering it.
-    lowerable = weighing.gross if limit.measure == "loss" else values
+    lowerable = weighing.gross if limit.measure in PNL_MEASURES else values
     was, now = lowerable[1::2][whole], lowerable[2::2][whole]
     violated = without[whole] > limit.max
     lowered = bool(violated.any() and (now < was * (1 - _ROUNDING))[violated].all())
-    if limit.measure == "loss" and lowered:  # and so no part of the order may open any
+    if limit.measure in PNL_MEASURES and lowered:  # and so no part of the order may open any
         lowered = bool((lowerable[2::2] <= lowerable[1::2] * (1 + _ROUNDING)).all())
     into.lowers |= lowered
     passes = bool((with_ <= allowed).all() and (lowered or (with_ <= limit.max).all()))
@@ -210,7 +229,7 @@ def _largest(view: LiveView, proposal: Proposal, excess: float) -> tuple[float, 
             (first, first_excess), (second, second_excess) = points[-2:]
             guess = second - second_excess * (second - first) / (second_excess - first_excess)
         step = int(min(max(guess, low + 1), high - 1))
-        outcome = _weigh(view, smaller := replace(proposal, trades=part(step)))
+        outcome = _weigh(view, smaller := proposal.part(part(step), step / steps))
         passes = outcome.holds and (smaller.closes or not outcome.unknown)
         if not passes and step == 1:
             break

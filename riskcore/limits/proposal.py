@@ -1,7 +1,7 @@
 """An order to be checked, and whether it only closes positions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,6 +37,15 @@ class Proposal:
         return [
             s for s, quantity in self.trades.items() if quantity and not self._closes(s, quantity)
         ]
+
+    @property
+    def each_ticket(self) -> Sequence[Ticket]:
+        return self.tickets or [Ticket(*each) for each in self.trades.items()]
+
+    def part(self, trades: Trades, share: float) -> "Proposal":
+        """A share of it, which comes to these trades."""
+        tickets = [each._replace(quantity=each.quantity * share) for each in self.tickets]
+        return replace(self, trades=trades, tickets=tickets)
 
     @property
     def closes(self) -> bool:

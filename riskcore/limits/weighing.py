@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.books.limit_settings import PNL_MEASURES, RISK_MEASURES
 from riskcore.limits.cases import Wanted, value_cases
 from riskcore.limits.lean import LeanBook, lean_book
 from riskcore.limits.proposal import Proposal
@@ -22,7 +22,7 @@ class Weighing:
     In the first `whole` pairs all the trades fill, and in the rest only some. NaN is unknown.
     """
 
-    figures: list[Floats]  # for each limit
+    figures: list[Floats]  # for each limit; those of `order_limits` do not read theirs
     gross: Floats
     whole: int
     coverage: float | None  # this and the next two are for the book once the trades fill
@@ -54,8 +54,10 @@ def weigh(view: LiveView, book: str, proposal: Proposal) -> Weighing:
         if limit in cells:
             horizon, method, level = cells[limit]
             figures.append(valued.forecasts[horizon][limit.measure][:, method, level])
-        elif limit.measure == "loss":
-            figures.append(np.full(len(cases), _loss_today(view, book)))
+        elif limit.measure in PNL_MEASURES:
+            pnl = _pnl_today(view, book)
+            fall = view.drawdown(book, pnl) if limit.measure == "drawdown" else 0.0 - pnl
+            figures.append(np.full(len(cases), np.maximum(fall, 0.0)))
         else:
             figures.append(valued.gross if limit.measure == "gross" else valued.net)
     trust = valued.trust
@@ -64,12 +66,11 @@ def weigh(view: LiveView, book: str, proposal: Proposal) -> Weighing:
     )
 
 
-def _loss_today(view: LiveView, book: str) -> float:
+def _pnl_today(view: LiveView, book: str) -> float:
     def work_out() -> float:
-        profit = view.profits_today([book], view.portfolio([book]))[0]
-        return float(np.maximum(0.0 - profit, 0.0))
+        return float(view.profits_today([book], view.portfolio([book]))[0])
 
-    return view.once((_loss_today, book), work_out)
+    return view.once((_pnl_today, book), work_out)
 
 
 def _partial_fills(

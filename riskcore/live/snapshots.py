@@ -8,8 +8,9 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.books.contracts import Holding
 from riskcore.books.holdings import Holdings
-from riskcore.books.limit_settings import RISK_MEASURES
+from riskcore.books.limit_settings import RISK_MEASURES, TRADE_MEASURES
 from riskcore.books.trading import binding, in_words
+from riskcore.live.concentration import largest_position
 from riskcore.live.coverage import Coverage
 from riskcore.live.limit_states import exposure_figures, next_state
 from riskcore.live.view import LiveView
@@ -81,6 +82,11 @@ def book_snapshots(
         as_of = known_instant(view.marks["time"][moving].max(initial=NEVER))
         doubts = [coverage.is_doubtful(row, at) for at in range(len(figures))]
         measures = {measure: float(amounts[row]) for measure, amounts in plain.items()}
+        wanted = {limit.measure for limit in holdings.books[name].limits.values()}
+        if "position" in wanted:
+            measures["position"] = largest_position(view, portfolio.alone(row))
+        if "drawdown" in wanted:
+            measures["drawdown"] = view.drawdown(name, float(profits[row]))
         whose, restriction = binding(view.restrictions, holdings.lineages[name])
         snapshots.append(
             BookSnapshot(
@@ -128,10 +134,7 @@ def _status(
 
 
 def _day(view: LiveView, instruments: Ints) -> str | None:
-    """The monitor's, unless none of the book's markets is on that day."""
-    day, own = view.days.default, view.days.by_instrument[instruments]
-    if len(own) and day not in own:
-        day = int(own.max())
+    day = view.day_of(instruments)
     return format_day(day) if day > NEVER else None
 
 
@@ -214,6 +217,9 @@ def _limits(
 ) -> list[LimitFigure]:
     results = []
     for name, limit in view.holdings.books[book].limits.items():
+        if limit.measure in TRADE_MEASURES:
+            results.append(LimitFigure(name, limit.measure, None, limit.max, None, "ok"))
+            continue
         unknown = coverage.is_stale(row) or coverage.lacks_quotes(row)
         unknown |= book in view.outages.positions
         by = None

@@ -18,6 +18,7 @@ from riskcore.factors.marks import day_dividends, day_opening_prices
 from riskcore.factors.models import InstrumentModels
 from riskcore.factors.refits import GiveWay
 from riskcore.live.outages import NO_OUTAGES, Outages
+from riskcore.live.peaks import Peaks
 from riskcore.live.price_quality import PriceQuality
 from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
@@ -55,6 +56,7 @@ class LiveView:
     loose: bool = False  # a check may take a large book's sums from a slightly older view
     outages: Outages = NO_OUTAGES
     restrictions: Restrictions = field(default_factory=dict)
+    peaks: Peaks = field(default_factory=Peaks)
     give_way: GiveWay | None = None  # between the parts of a long valuation
     _markets: dict[tuple[int, bool], Market] = field(default_factory=dict, init=False)
     _results: dict[object, object] = field(default_factory=dict, init=False)
@@ -174,6 +176,25 @@ class LiveView:
             self.holdings.trading_profit(each, days, opening, self.prices) for each in books
         ]
         return profits
+
+    def day_of(self, instruments: Ints) -> int:
+        """A book's is the monitor's, unless none of its markets is on that day."""
+        day, own = self.days.default, self.days.by_instrument[instruments]
+        return int(own.max()) if len(own) and day not in own else day
+
+    def days_of(self, instruments: Ints) -> tuple[int, tuple[int, ...]]:
+        """That, and the day of each of its calendars."""
+        calendars = np.unique(self.instruments.schedule.members[instruments])
+        return self.day_of(instruments), tuple(self.days.by_calendar[calendars].tolist())
+
+    def drawdown(self, book: str, pnl: float) -> float:
+        days = self.days_of(self.holdings.alone(book).moved_by(0))
+        return self.peaks.current(book, *days, pnl).height - pnl
+
+    def note_peaks(self, books: Sequence[str]) -> None:
+        profits = self.profits_today(books, self.portfolio(books)).tolist()
+        for book, pnl in zip(books, profits, strict=True):
+            self.peaks.note(book, *self.days_of(self.holdings.alone(book).moved_by(0)), pnl)
 
     @cached_property
     def _opening_prices(self) -> Floats:

@@ -53,7 +53,8 @@ class Desk:
     def __init__(self, closes, now, positions=None, limits=None, **settings):
         book = {"positions": positions or {}, "limits": limits or {}}
         chosen = {"calendar": "XNYS", "books": {"desk": book}, **settings}
-        self.engine = RiskEngine(msgspec.convert(chosen, EngineSettings))
+        self.records = []
+        self._start(chosen)
         self.now, self.events, self._fills = now, [], 0
         if closes is not None:
             self.warm_up(closes, now)
@@ -88,8 +89,12 @@ class Desk:
     def restart(self, **changes):
         settings = msgspec.to_builtins(self.engine.settings) | changes
         state = arrays.decode(arrays.encode(self.engine.state()))
-        self.engine = RiskEngine(msgspec.convert(settings, EngineSettings), state)
+        self._start(settings, state)
         return self
+
+    def _start(self, settings, state=None):
+        settings = msgspec.convert(settings, EngineSettings)
+        self.engine = RiskEngine(settings, state, on_record=self.records.append)
 
     def snapshot(self, book="desk"):
         return self.engine.snapshot(book, self.now)

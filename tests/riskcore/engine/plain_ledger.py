@@ -111,6 +111,7 @@ class PlainLedger:
             for symbol, quantity in held.items()
         ]
         self.ids, self.cancelled, self.standing = set(), set(), {}
+        self.recorded, self.counted = max(max(by_day) for by_day in closes.values()), set()
         self.restated = defaultdict(float)  # by book: gains booked to a day after its close
 
     def day(self, symbol, now):
@@ -221,6 +222,33 @@ class PlainLedger:
                 rate = self.opening_price(self.rates[symbol], now)
                 pnl += self.in_dollars(symbol, quantity * price) - quantity * start / rate
         return pnl
+
+    def close_day(self, day):
+        """Each book's P&L from close to close. A trade counts in the first day that can have it."""
+        before, self.recorded, pnl = self.recorded, day, defaultdict(float)
+        for number, (book, symbol, quantity, paid, traded) in enumerate(self.trades):
+            if traded > day:
+                continue
+            held = traded == date.min or number in self.counted
+            self.counted.add(number)
+            (price, rate), opening = self._at_close(symbol, day), self._at_close(symbol, before)
+            start, start_rate = opening if held else (paid, rate)
+            if symbol in self.inverse:
+                pnl[book] += quantity * (1 / start - 1 / price) * price
+            elif symbol in self.margined:
+                pnl[book] += quantity * (price - start) / rate
+            else:
+                pnl[book] += quantity * (price / rate - start / start_rate)
+        return pnl
+
+    def _at_close(self, symbol, day):
+        """Its price and its rate."""
+        rate = self.close(self.rates[symbol], day + ONE_DAY) if symbol in self.rates else 1.0
+        if not (put := self.puts.get(symbol)):
+            return self.close(symbol, day + ONE_DAY), rate
+        closed = max(each.closes for each in self.markets[symbol].sessions if each.day <= day)
+        levels = (self.close(each, day + ONE_DAY) for each in (put.underlying, symbol))
+        return put.price(*levels, closed), rate
 
     def cash(self, book):
         """Of a book in one currency."""

@@ -3,7 +3,7 @@
 import sys
 from datetime import date
 from functools import cache
-from itertools import count
+from itertools import count, groupby
 from random import Random
 
 import msgspec
@@ -142,8 +142,8 @@ def warmed():
     return arrays.encode(engine.state())
 
 
-def restored(stored):
-    return RiskEngine(SETTINGS, arrays.decode(stored))
+def restored(stored, records):
+    return RiskEngine(SETTINGS, arrays.decode(stored), on_record=records.append)
 
 
 def to_the_cent(amount):
@@ -153,8 +153,10 @@ def to_the_cent(amount):
 class Desk(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.engine = restored(warmed())
-        self.undisturbed = restored(warmed())  # neither read nor restarted until the end
+        self.records, self.undisturbed_records = [], []
+        self.engine = restored(warmed(), self.records)
+        # Neither read nor restarted until the end.
+        self.undisturbed = restored(warmed(), self.undisturbed_records)
         self.ledger = PlainLedger(
             markets()["SPY"],
             markets(),
@@ -196,6 +198,7 @@ class Desk(RuleBasedStateMachine):
             for engine in (self.engine, self.undisturbed)
         )
         assert events == undisturbed
+        self.records_agree_with_the_ledger()
         for symbol, price in prices.items():
             self.ledger.tick(symbol, price, self.now)
             self.ticked_at[symbol] = self.now
@@ -216,6 +219,17 @@ class Desk(RuleBasedStateMachine):
         self.closed_days_pnl += home.pnl_today
         gain = home.value - self.first_value + ledger.cash("home")
         assert self.closed_days_pnl + ledger.restated["home"] == to_the_cent(gain)
+
+    def records_agree_with_the_ledger(self):
+        assert self.records == self.undisturbed_records
+        for day, records in groupby(self.records, lambda each: each.day):
+            pnl = self.ledger.close_day(date.fromisoformat(day))
+            recorded = {each.book: each.pnl for each in records}
+            for name, books in FAMILIES.items():
+                expected = sum(pnl[book] for book in books)
+                assert recorded.get(name, 0.0) == to_the_cent(expected), (name, day)
+        self.records.clear()
+        self.undisturbed_records.clear()
 
     def book(self, fill):
         events = self.engine.book(fill, self.now * SECOND)
@@ -305,7 +319,7 @@ class Desk(RuleBasedStateMachine):
 
     @rule()
     def restart(self):
-        self.engine = restored(arrays.encode(self.engine.state()))
+        self.engine = restored(arrays.encode(self.engine.state()), self.records)
         self.carry_on()
 
     @invariant()
