@@ -1,0 +1,187 @@
+"""Limits on one trade, on one symbol and on the fall of P&L, and the trading states."""
+
+from itertools import product
+from random import Random
+
+import pytest
+
+from riskcore import Positions
+from riskcore.books.trading import Restriction
+from riskcore.limits.check import check_trades
+from riskcore.limits.proposal import Ticket
+from riskcore.limits.reservations import Reservation, Reservations
+from riskcore.live.outages import NO_OUTAGES
+from tests.riskcore.cases.desk import TOKYO, Desk, at, invented, limit
+
+CLOSES = invented("2024-03-15", KO=50.0, PEP=100.0, ES=5000.0, SAP=200.0, EURUSD=1.25, BTC=60_000.0)
+PRICES = CLOSES.iloc[-1].round(6).to_dict()
+NOON = at("2024-03-18 12:00")
+CALL = {"option": "call", "underlying": "KO", "strike": 50, "expiry": "2024-09-20"}
+INSTRUMENTS = {
+    "ES": {"kind": "future", "multiplier": 50},
+    "BTC": {"kind": "future", "inverse": True, "multiplier": 100},
+    "SAP": {"currency": "EUR"},
+    "CALL": CALL | {"multiplier": 100, "implied_volatility": 0.2},
+}
+
+
+def trading(positions=None, limits=None, **settings):
+    settings |= {"instruments": INSTRUMENTS, "fx": {"EUR/USD": "EURUSD"}}
+    return Desk(CLOSES, NOON, positions, limits, **settings).trade_at(NOON, **PRICES)
+
+
+def send(desk, *tickets):
+    trades = {}
+    for symbol, quantity, *_ in tickets:
+        trades[symbol] = trades.get(symbol, 0) + quantity
+    view = desk.engine.view(desk.now)
+    return check_trades(view, "desk", trades, {}, tickets=[Ticket(*each) for each in tickets])
+
+
+def holding(**orders):
+    return Reservations(
+        Reservation("desk", name, trades, 0, NOON * 2) for name, trades in orders.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("symbol", "most"), [("KO", 20_000), ("ES", 4), ("SAP", 4000), ("BTC", 10_000)]
+)
+@pytest.mark.parametrize("side", [1, -1])
+def test_an_order_is_sized_in_the_books_currency_with_its_multiplier(symbol, most, side):
+    desk = trading(limits=limit("order_value", 1e6))
+    assert desk.check(**{symbol: side * most}).reason == "within_limits"
+    slip = desk.check(**{symbol: side * most * 10})
+    assert (slip.reason, slip.max_quantity) == ("limit_exceeded", side * most)
+    assert slip.limits[0].after == pytest.approx(1e7)
+
+
+def test_a_slip_is_denied_although_it_closes_or_hides_behind_its_opposite():
+    desk = trading({"KO": 1e5}, limit("order_value", 1e6))
+    assert desk.check(KO=-1e5).max_quantity == -20_000
+    hidden = send(desk, ("PEP", 1e5), ("PEP", -99_999))
+    assert (hidden.decision, hidden.limits[0].after) == ("deny", pytest.approx(1e7))
+    assert send(desk, ("KO", 15_000), ("KO", 15_000), ("PEP", 9000)).decision == "allow"
+
+
+@pytest.mark.parametrize("symbol", ["KO", "ES", "SAP", "BTC"])
+def test_a_price_is_compared_as_it_is_quoted(symbol):
+    desk, live = trading(limits=limit("price_band", 0.05)), PRICES[symbol]
+    for price in (None, live * 0.95, live * 1.05):
+        assert send(desk, (symbol, 1, price)).decision == "allow"
+    for ratio in (0.94, 1.06, 10, 0, -1):
+        wrong = send(desk, (symbol, -3, live * ratio))
+        assert (wrong.reason, wrong.max_quantity) == ("limit_exceeded", 0)
+        assert wrong.limits[0].after == pytest.approx(abs(ratio - 1))
+    assert send(desk, (symbol, 1, float("nan"))).reason == "bad_request"
+
+
+def test_an_options_price_is_compared_with_its_own():
+    desk = trading({"CALL": 1}, limit("price_band", 0.05))
+    live = desk.snapshot().value / 100
+    assert 2.5 < live < 3.5
+    assert send(desk, ("CALL", 1, live * 1.04)).decision == "allow"
+    assert send(desk, ("CALL", 1, PRICES["KO"])).decision == "deny"
+
+
+def test_an_old_price_does_not_keep_a_position_from_being_closed():
+    desk = trading({"KO": 100}, limit("price_band", 0.05))
+    desk.tick(at("2024-03-18 14:00"), PEP=100.0)
+    assert send(desk, ("KO", -100, 40.0)).reason == "closes_position"
+    assert send(desk, ("KO", 100, 50.0)).reason == "stale_price"
+
+
+def test_options_count_towards_the_position_in_their_underlying():
+    alone = trading({"CALL": 100}, limit("gross", 1e9)).snapshot().gross
+    desk = trading({"KO": 10_000, "CALL": 100, "PEP": -6000}, limit("position", 1e6))
+    assert desk.snapshot().limits[0].value == pytest.approx(5e5 + alone)
+    assert desk.check(KO=1e5).max_quantity == (5e5 - alone) // 50
+    assert desk.check(PEP=-1e5).max_quantity == -4000
+    assert desk.check(PEP=1e5).max_quantity == 16_000
+
+
+def test_a_position_over_its_limit_may_shrink_but_makes_no_room_for_another():
+    desk = trading({"KO": 40_000, "PEP": 100}, limit("position", 1e6))
+    assert desk.check(KO=-1).reason == "reduces_violation"
+    assert desk.check(PEP=-100).reason == "closes_position"
+    assert desk.check(KO=1).decision == desk.check(KO=-1, PEP=15_000).decision == "deny"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_position_limit_holds_whichever_reserved_orders_fill(seed):
+    random, symbols = Random(seed), ["KO", "PEP"]
+    held = {symbol: random.randint(-5000, 5000) for symbol in symbols}
+    orders = [(random.choice(symbols), random.randint(-1200, 1200)) for _ in range(4)]
+    desk = trading(held, limit("position", 1e6))
+    reserved = holding(**{f"r{n}": dict([order]) for n, order in enumerate(orders)})
+    symbol, side = random.choice(symbols), random.choice([1, -1])
+    outcomes = [
+        held[symbol]
+        + sum(q * fills for (s, q), fills in zip(orders, way, strict=True) if s == symbol)
+        for way in product([0, 1], repeat=len(orders))
+    ]
+    most = min(1e6 / PRICES[symbol] - side * each for each in outcomes)
+    assert desk.reserve(reserved, {symbol: side * 1e5}).max_quantity == side * most
+
+
+def test_a_parents_position_nets_its_children():
+    books = {
+        "firm": {"limits": limit("position", 1e6)},
+        "desk": {"parent": "firm", "positions": {"KO": 30_000}},
+        "other": {"parent": "firm", "positions": {"KO": -25_000}},
+    }
+    assert trading(books=books).check(KO=1e5).max_quantity == 15_000
+
+
+def drawdown(desk):
+    return desk.snapshot().limits[0].value
+
+
+def test_a_drawdown_runs_from_the_days_peak_through_a_restart():
+    desk = trading({"KO": 1000}, limit("drawdown", 900))
+    assert drawdown(desk.tick(KO=49.8)) == pytest.approx(200)
+    assert drawdown(desk.tick(KO=51.0).restart().tick(KO=50.6)) == pytest.approx(400)
+    assert desk.check(PEP=1).decision == "allow"
+    desk.tick(KO=50.05)
+    assert (desk.snapshot().pnl_today, drawdown(desk)) == pytest.approx((50, 950))
+    assert desk.snapshot().limits[0].state == "violated"
+    assert (desk.check(PEP=1).decision, desk.check(KO=-1).reason) == ("deny", "reduces_violation")
+    assert drawdown(desk.tick(at("2024-03-19 10:00"), KO=50.0)) == pytest.approx(50)
+
+
+def test_new_positions_do_not_inherit_a_peak():
+    desk = trading({"KO": 1000}, limit("drawdown", 900)).tick(KO=51.0)
+    desk.book(Positions("p", "desk", {"KO": 10}))
+    assert drawdown(desk) == 0
+
+
+def test_a_market_that_starts_its_next_day_is_no_fall():
+    closes = invented("2024-03-15", KO=50.0, SONY=100.0)
+    desk = Desk(
+        closes,
+        at("2024-03-18 10:00", TOKYO),
+        {"KO": 1000, "SONY": 1000},
+        limit("drawdown", 900),
+        instruments={"SONY": {"calendar": "XTKS"}},
+    )
+    desk.tick(at("2024-03-18 14:50", TOKYO), SONY=102.0).tick(at("2024-03-18 10:00"), KO=50.0)
+    assert desk.snapshot().pnl_today == pytest.approx(2000)
+    desk.tick(at("2024-03-18 15:00"), KO=49.9)
+    assert (desk.snapshot().pnl_today, drawdown(desk)) == pytest.approx((-100, 100))
+
+
+@pytest.mark.parametrize("whose", ["desk", "firm"])
+def test_a_trading_state_binds_descendants(whose):
+    books = {"firm": {}, "desk": {"parent": "firm", "positions": {"KO": 100}}}
+    desk = trading(books=books)
+
+    def reasons(state, reserved=None):
+        desk.engine.heed(lambda: NO_OUTAGES, lambda: {whose: Restriction(state, "by Kim")})
+        orders = [{"KO": -100}, {"KO": -101}, {"KO": 1}, {"KO": -1, "PEP": 1}]
+        return [desk.reserve(reserved or holding(), trades).reason for trades in orders]
+
+    assert reasons("halted") == ["halted"] * 4
+    assert desk.snapshot().trading == "halted"
+    assert reasons("reduce_only") == ["within_limits"] + ["reduce_only"] * 3
+    assert reasons("reduce_only", holding(sold={"KO": -1})) == ["reduce_only"] * 4
+    assert reasons("active") == ["within_limits"] * 4
