@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from agents.shard.backtest_lights import BacktestLights
 from agents.storage.store import SNAPSHOT_SECONDS
 from riskcore.arrays import Floats
 from riskcore.books.contracts import Holding
@@ -74,6 +75,7 @@ class _Plan:
 class Valuer:
     def __init__(self, give_way: Callable[[], None]) -> None:
         self._give_way = give_way
+        self.lights = BacktestLights()
         self._plan: _Plan | None = None
         self._valued: dict[str, _Valued] = {}
         self._children: dict[str, tuple[Holding, Floats]] = {}  # VaR [horizon, method, confidence]
@@ -154,7 +156,9 @@ class Valuer:
         sums = {name: self._children_var(view, parents[name]) for name in names if name in parents}
         books = book_snapshots(view, names, engine.limit_states, self._give_way, sums)
         events = record_states(books, engine.limit_states, now)
+        engine.journal.note_published(books)
         for book in books:
+            book.backtest = self.lights.light(view, book)
             self._keep(view, as_stale(book, problem) if problem else book)
         return names, events
 
@@ -209,6 +213,7 @@ class Valuer:
         plan.swept = dict.fromkeys(groups, 0.0)
         self._valued = {name: each for name, each in self._valued.items() if name in rows}
         self._children, self._glance = {}, None
+        self.lights.keep_only(rows)
         return plan
 
     def _look(self, plan: _Plan, view: LiveView) -> dict[str, float]:

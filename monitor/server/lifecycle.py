@@ -23,6 +23,7 @@ from agents.messages.ticks import warm_up
 from agents.shard.replica import History
 from agents.storage.connection import Connection
 from agents.worker.assembly import Worker
+from agents.worker.history_backtests import keep_backtesting
 from agents.worker.life_cycle import running
 from monitor.config import Config
 from monitor.errors import CommandError, InputError, RunError
@@ -137,6 +138,7 @@ async def _run(
             _log.info("serving %s, with Redis at %s", http_url(http), _without_secrets(url))
             if board.sources:
                 worker.supervisor.keep("sources", board.run)
+            worker.supervisor.keep("backtests", partial(keep_backtesting, worker))
             done = asyncio.Event()
             worker.supervisor.start(job(worker)).add_done_callback(lambda _: done.set())
             worker.supervisor.failure.add_done_callback(lambda _: done.set())
