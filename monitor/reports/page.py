@@ -43,10 +43,17 @@ def gallery(subject: str, view: str, subjects: Iterable[tuple[str, Views]]) -> H
 
 
 def write_page(path: Path, title: str, body: Iterable[Html]) -> None:
-    write_atomically(path, _parts(title, body))
+    write_atomically(path, _parts(title, body, ["report.css"], scripted=True))
 
 
-def _parts(title: str, body: Iterable[Html]) -> Iterator[str]:
+def write_plain_page(path: Path, title: str, body: Iterable[Html], style: str) -> None:
+    """With no scripts, and one more style sheet."""
+    write_atomically(path, _parts(title, body, ["report.css", style], scripted=False))
+
+
+def _parts(
+    title: str, body: Iterable[Html], styles: Sequence[str], scripted: bool
+) -> Iterator[str]:
     assets = files(__package__)
     yield (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -54,13 +61,14 @@ def _parts(title: str, body: Iterable[Html]) -> Iterator[str]:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
     )
     yield tag("title", title)
-    yield tag("style", Html((assets / "report.css").read_text("utf-8")))
+    yield tag("style", *(Html((assets / name).read_text("utf-8")) for name in styles))
     yield f"</head><body><main>{tag('h1', title)}"
     yield from body
     yield tag("footer", f"Written by Tailwatch {version('tailwatch')}.")
     yield "</main>"
-    yield tag("script", Html(get_plotlyjs()))
-    yield tag("script", Html((assets / "report.js").read_text("utf-8")))
+    if scripted:
+        yield tag("script", Html(get_plotlyjs()))
+        yield tag("script", Html((assets / "report.js").read_text("utf-8")))
     yield "</body></html>\n"
 
 

@@ -1,0 +1,1 @@
+"""`tailwatch report`: one trading day, from its records."""
