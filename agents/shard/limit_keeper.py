@@ -130,13 +130,13 @@ class LimitKeeper:
     def sight(
         self,
         book: str,
-        limits: Mapping[str, LimitSettings],
+        engine: RiskEngine,
         snapshot: Callable[[str], BookSnapshot | None],
         now: int,
     ) -> None:
         """Note what is new in a book that was just valued. `unknown` ends no episode."""
-        for name, limit in limits.items():
-            state = self.limit_states.get(key := (book, name), "unknown")
+        for name, limit in engine.settings.books[book].limits.items():
+            state = engine.limit_states.get(key := (book, name), "unknown")
             violated = limit if state == "violated" else None
             if state != "unknown" and (key not in self._sighted or self._sighted[key] != violated):
                 self._sighted[key] = violated

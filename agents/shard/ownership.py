@@ -21,7 +21,7 @@ from agents.shard.publisher import LARGE_ROUND, Publisher
 from agents.shard.refits import RefitPool
 from agents.shard.replica import History, Replica, Tools
 from agents.shard.saver import MOST_UNSAVED_EVENTS, Saver
-from agents.shard.settings_audit import audit_settings
+from agents.shard.settings_audit import SettingsAudit
 from agents.shard.shard import Shard
 from agents.shard.trading import Trading
 from agents.storage.changes import ChangeLog
@@ -70,6 +70,7 @@ class OwnedShards:
         )
         self.changes = ChangeLog(connection)
         self.trading = Trading(connection, self.changes, self._note_restrictions)
+        self._settings_audit = SettingsAudit(connection, self.changes)
         self._latching = asyncio.Lock()
         self._agreement = Agreement(connection)
         self._connection = connection
@@ -294,9 +295,7 @@ class OwnedShards:
     async def _commit_settings(self, reason: str) -> None:
         if lead := self.held.get(LEAD):
             live = await self.thread.run(self._live_books)
-            await until_available(
-                lambda: audit_settings(self._connection, self.changes, self.settings, live, reason)
-            )
+            await until_available(lambda: self._settings_audit.record(self.settings, live, reason))
             with self.unless_fenced(lead):
                 dropped = [
                     name for name in self.replica.dropped_books if name not in self.settings.books

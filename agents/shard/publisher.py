@@ -230,10 +230,9 @@ class Publisher:
         for event in events:
             if shard := self._owner.held.get(replica.layout.valuer_of(event.book)):
                 shard.limits.announce([event])
-        books, now = replica.engine.settings.books, time.time_ns()
         for name in names:
             if shard := self._owner.held.get(replica.layout.valuer_of(name)):
-                shard.limits.sight(name, books[name].limits, self.valuer.snapshot, now)
+                shard.limits.sight(name, replica.engine, self.valuer.snapshot, time.time_ns())
         return names
 
     def _instrument_snapshots(self, symbols: Sequence[str]) -> list[InstrumentSnapshot]:

@@ -26,30 +26,30 @@ class _Book(msgspec.Struct):
 _STORED = msgspec.json.Decoder(dict[str, _Book])
 
 
-async def audit_settings(
-    connection: Connection,
-    log: ChangeLog,
-    settings: EngineSettings,
-    live: Collection[str],
-    reason: str,
-) -> None:
-    """Compare with what was last audited. The first settings are only kept for that.
+class SettingsAudit:
+    def __init__(self, connection: Connection, log: ChangeLog) -> None:
+        self._connection = connection
+        self._log = log
+        self._audited: bytes | None = None  # for a Redis that has lost its data
 
-    The `live` books have positions that win over the configured ones.
-    """
-    books = await asyncio.to_thread(lambda: {n: _book(b) for n, b in settings.books.items()})
-    fields, author = {_BOOKS: msgspec.json.encode(books)}, Author("configuration", reason)
-    while True:
-        async with connection.guarded() as client:
-            reading = client.hmget(keys.CONFIGURED, [VERSION, _BOOKS])
-            version, stored = await cast(Awaitable[list[bytes | None]], reading)
-        if stored == fields[_BOOKS]:
-            return
-        before = _STORED.decode(stored) if stored else books
-        changes = list(_changes(before, books, settings, live, author))
-        rewrite = Rewrite(keys.CONFIGURED, fields, (version or b"").decode(), uuid.uuid4().hex)
-        if await log.record(changes, rewrite):
-            return
+    async def record(self, settings: EngineSettings, live: Collection[str], reason: str) -> None:
+        """Compare with what was last audited. The first settings are only kept for that.
+
+        The `live` books have positions that win over the configured ones.
+        """
+        books = await asyncio.to_thread(lambda: {n: _book(b) for n, b in settings.books.items()})
+        current, author = msgspec.json.encode(books), Author("configuration", reason)
+        while True:
+            async with self._connection.guarded() as client:
+                reading = client.hmget(keys.CONFIGURED, [VERSION, _BOOKS])
+                version, stored = await cast(Awaitable[list[bytes | None]], reading)
+            before = _STORED.decode(stored or self._audited or current)
+            changes = list(_changes(before, books, settings, live, author))
+            expected = (version or b"").decode()
+            rewrite = Rewrite(keys.CONFIGURED, {_BOOKS: current}, expected, uuid.uuid4().hex)
+            if stored == current or await self._log.record(changes, rewrite):
+                self._audited = current
+                return
 
 
 def _book(book: BookSettings) -> _Book:

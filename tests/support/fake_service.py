@@ -63,9 +63,6 @@ class FakeService:
     async def events(self, limit, book, after):
         return [msgspec.json.encode([limit, book, after])]
 
-    async def audit(self, wanted, after, limit):
-        return []
-
     async def metrics(self):
         return b"tailwatch_ready 1\n"
 
