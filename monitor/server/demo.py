@@ -1,6 +1,7 @@
 """The demo: the simulated market as a source, and its books in the terminal."""
 
 import asyncio
+import time
 from pathlib import Path
 
 import msgspec
@@ -11,8 +12,8 @@ from rich.text import Text
 from agents.worker.assembly import Worker
 from monitor.sources.running.board import SourceBoard
 from monitor.sources.running.configured import configured_sources
-from monitor.sources.simulation import demo_config
-from monitor.terminal.table import books_table
+from monitor.sources.simulated_firm import demo_config
+from monitor.terminal.firm_tree import firm_tree
 
 _REDRAW_SECONDS = 0.25
 _REPRINT_SECONDS = 5.0  # where the output is no terminal
@@ -20,7 +21,7 @@ _REPRINT_SECONDS = 5.0  # where the output is no terminal
 
 def demo_board(seed: int) -> SourceBoard:
     sources = {"market": {"kind": "simulation", "seed": seed}}
-    config = msgspec.structs.replace(demo_config(), sources=sources)
+    config = msgspec.structs.replace(demo_config(time.time_ns()), sources=sources)
     return SourceBoard(config, configured_sources(config, Path("demo")))
 
 
@@ -38,7 +39,7 @@ async def show_demo(url: str, worker: Worker) -> None:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS)
             if books := worker.shards.publisher.snapshots():
-                view = Group(heading, books_table(books))
+                view = Group(heading, firm_tree(books))
             elif view:  # the last table would pass for a current one
                 view = Group(heading, Text("No figures: the engine is not answering.", "bold red"))
             if view:

@@ -11,7 +11,8 @@ import tomli_w
 from agents.log.kafka.address import BrokerAddress
 from monitor.clients.broker_client import connect_broker
 from monitor.errors import InputError
-from monitor.sources.simulation import TICK_SECONDS, MarketState, SimulatedMarket, demo_config
+from monitor.sources.simulated_firm import demo_config
+from monitor.sources.simulation import TICK_SECONDS, MarketState, SimulatedMarket
 from riskcore.feed.ticks import Ticks
 from riskcore.times import format_duration
 
@@ -35,7 +36,7 @@ def open_market(directory: Path, now_ns: int) -> SimulatedMarket:
     market = _saved_market(directory / _STATE) or SimulatedMarket(_SEED, now_ns)
     save_market(directory, market)
     files = {f"simulated-{format_duration(each.span)}.csv": _csv(each) for each in market.history()}
-    config = msgspec.structs.replace(demo_config(), history=tuple(files))
+    config = msgspec.structs.replace(demo_config(now_ns), history=tuple(files))
     # Last, since a worker may start as soon as it is there.
     files[_CONFIG] = tomli_w.dumps(_without_nulls(msgspec.to_builtins(config)))
     for name, text in files.items():

@@ -10,37 +10,40 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from msgspec import Struct
 
-from monitor.config import Config
 from riskcore.arrays import Floats, Ints
-from riskcore.books.limit_settings import LimitSettings
-from riskcore.books.settings import BookSettings
 from riskcore.feed.ticks import Ticks
-from riskcore.settings import RECOMMENDED_METHODS, FeedSettings
-from riskcore.times import DAY, MINUTE, SECOND, format_duration
+from riskcore.times import DAY, MINUTE, SECOND
 
 
-class _Stock(NamedTuple):
+class _Asset(NamedTuple):
     price: float
     daily_volatility: float
     market_correlation: float
 
 
-_STOCKS = {
-    "SIM-AIR": _Stock(48.0, 0.019, 0.70),
-    "SIM-BANK": _Stock(62.0, 0.016, 0.80),
-    "SIM-CHIP": _Stock(185.0, 0.022, 0.75),
-    "SIM-FOOD": _Stock(71.0, 0.010, 0.55),
-    "SIM-GOLD": _Stock(190.0, 0.009, -0.25),
-    "SIM-INDEX": _Stock(450.0, 0.011, 0.98),
-    "SIM-OIL": _Stock(94.0, 0.018, 0.60),
-    "SIM-SOFT": _Stock(310.0, 0.017, 0.80),
+_ASSETS = {
+    "SIM-AIR": _Asset(48.0, 0.019, 0.70),
+    "SIM-AUTO": _Asset(85.0, 0.017, 0.65),  # in euros
+    "SIM-BANK": _Asset(62.0, 0.016, 0.80),
+    "SIM-BOND": _Asset(112.0, 0.004, -0.30),
+    "SIM-CHIP": _Asset(185.0, 0.022, 0.75),
+    "SIM-CRUDE": _Asset(78.0, 0.020, 0.45),
+    "SIM-EURUSD": _Asset(1.09, 0.005, 0.15),
+    "SIM-FOOD": _Asset(71.0, 0.010, 0.55),
+    "SIM-GOLD": _Asset(190.0, 0.009, -0.25),
+    "SIM-INDEX": _Asset(450.0, 0.011, 0.98),
+    "SIM-OIL": _Asset(94.0, 0.018, 0.60),
+    "SIM-SOFT": _Asset(310.0, 0.017, 0.80),
+    "SIM-USDJPY": _Asset(150.0, 0.006, 0.35),
+    "SIM-VIX": _Asset(18.0, 0.040, -0.80),
 }
-SYMBOLS = tuple(_STOCKS)
-_OPENING, _VOLATILITY, _CORRELATION = np.array(list(_STOCKS.values())).T
+SYMBOLS = tuple(_ASSETS)
+_OPENING, _VOLATILITY, _CORRELATION = np.array(list(_ASSETS.values())).T
 
 BARS = (DAY, MINUTE, SECOND)
 TICK_SECONDS = 0.1
 _HISTORY_BARS = 1000
+_DAILY_SEED = 8  # one daily history for every seed, so that the demo's limits suit them all
 _DEGREES_OF_FREEDOM = 5
 _LOG_VOLATILITY_SPREAD = 0.3
 _VOLATILITY_MEMORY_BARS = 40
@@ -52,35 +55,6 @@ _FALL = 3 * SECOND
 _RECOVERY = 3 * MINUTE
 _CRASH_SIGMAS = 8  # daily standard deviations of the market factor
 _PANIC = 15  # added multiples of the usual volatility at the bottom
-
-
-def demo_config() -> Config:
-    books: dict[str, dict[str, float]] = {
-        "growth": {"SIM-CHIP": 2000, "SIM-SOFT": 1500, "SIM-AIR": 3000},
-        "income": {"SIM-BANK": 5000, "SIM-FOOD": 6000, "SIM-OIL": 2500, "SIM-GOLD": 500},
-        "hedged": {"SIM-BANK": 6000, "SIM-SOFT": 1200, "SIM-INDEX": -2000},
-        "short": {"SIM-AIR": -5000, "SIM-OIL": -2000},
-    }
-    daily_var = {"growth": 75_000, "income": 55_000, "hedged": 60_000, "short": 70_000}
-    desks = {
-        name: BookSettings(
-            positions=positions,
-            parent="firm",
-            limits={
-                "daily_var": LimitSettings(measure="var", max=daily_var[name]),
-                "daily_loss": LimitSettings(measure="loss", max=100_000),
-            },
-        )
-        for name, positions in books.items()
-    }
-    firm = BookSettings(limits={"daily_cvar": LimitSettings(measure="cvar", max=130_000)})
-    return Config(
-        books={**desks, "firm": firm},
-        methods=RECOMMENDED_METHODS,
-        simulated=True,
-        feed=FeedSettings(grace="200ms", stale_after="5s"),
-        bars=tuple(format_duration(bar) for bar in reversed(BARS)),
-    )
 
 
 class MarketState(Struct, frozen=True):
@@ -121,11 +95,12 @@ class SimulatedMarket:
     def history(self) -> list[Ticks]:
         """Complete bars of each size, stamped at their start, that end at the opening prices."""
         random = np.random.default_rng([self._seed, 1])
+        daily = np.random.default_rng([_DAILY_SEED, 3])
         history = []
         closes: dict[int, Floats] = {}  # log moves from the opening, by the bar's end
         for bar in BARS:
             ends = (self._opened // bar + np.arange(1 - _HISTORY_BARS, 1)) * bar
-            path = _through(_walk_back(random, bar), ends, closes)
+            path = _through(_walk_back(daily if bar == DAY else random, bar), ends, closes)
             closes.update(zip(ends.tolist(), path, strict=True))
             history.append(_as_ticks(ends - bar, path, bar))
         return history

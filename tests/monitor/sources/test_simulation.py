@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.sources.simulation import SimulatedMarket, demo_config
+from monitor.sources.simulated_firm import demo_config
+from monitor.sources.simulation import SimulatedMarket
 from riskcore.engine.engine import RiskEngine
 from riskcore.feed.frames import reduce_ticks
 from riskcore.times import DAY, HOUR, MINUTE, SECOND
@@ -33,7 +34,7 @@ def test_returns_are_correlated_heavy_tailed_clustered_and_alike_across_bars():
     for ticks in SimulatedMarket(1, NOW).history():
         returns = np.diff(np.log(prices(ticks)), axis=0)
         size = np.abs(returns).mean(axis=1)
-        assert np.median(np.corrcoef(returns.T)) > 0.3
+        assert np.median(np.abs(np.corrcoef(returns.T))) > 0.3
         assert stats.kurtosis(returns).mean() > 2
         assert np.corrcoef(size[1:], size[:-1])[0, 1] > 0.08
         volatilities.append(size.mean() / np.sqrt(ticks.span))
@@ -52,14 +53,23 @@ def test_prices_stay_near_the_opening_for_days_and_repeat_with_the_seed():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_demo_starts_warm_and_breaches_daily_var_in_its_first_minute(seed):
-    config, market = demo_config(), SimulatedMarket(seed, NOW)
+@pytest.mark.parametrize(
+    ("seed", "opening"), [(0, NOW), (1, MIDNIGHT + 9002 * DAY), (77, MIDNIGHT - MINUTE)]
+)
+def test_demo_is_calm_until_the_crash_breaches_var_and_a_latching_limit(seed, opening):
+    config, market = demo_config(opening), SimulatedMarket(seed, opening)
     engine = RiskEngine(config)
-    engine.warm_up(market.history(), NOW)
+    engine.warm_up(market.history(), opening)
     breached = {}
-    for now in range(NOW, NOW + MINUTE // 2, SECOND // 4):
-        for event in engine.apply(reduce_ticks(market.ticks(now), config.timing)):
+    for age in range(0, MINUTE // 2, SECOND // 4):
+        for event in engine.apply(reduce_ticks(market.ticks(opening + age), config.timing)):
             if (event.horizon, event.method, event.confidence) == ("1d", "evt_adaptive", 0.99):
-                breached.setdefault(event.book, now - NOW)
+                breached.setdefault(event.book, age)
+        if age in (0, 25 * SECOND):
+            books = [engine.snapshot(name) for name in config.books]
+            assert {(book.status, book.coverage) for book in books} == {("ok", 1)}
+            assert not [book for book in books if book.estimated or book.expiring]
+            assert max(each.utilization or 0 for book in books for each in book.limits) < 0.7
     assert min(breached["growth"], breached["income"]) > 25 * SECOND
+    used = {each.name: each.utilization for each in engine.snapshot("growth").limits}
+    assert used["drawdown"] > 1
