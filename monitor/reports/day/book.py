@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from monitor.reports.day.chart import is_daily, pnl_chart
+from monitor.reports.day.chart import pnl_chart
 from monitor.reports.day.gathering import Day
+from monitor.reports.day.standing import is_beyond_var, is_daily
 from monitor.reports.day.wording import counted, figure_name, figure_of, flag, money, percent
 from monitor.reports.markup import Html, note, table, tag
 from riskcore.record.results import DayRecord
@@ -12,6 +13,10 @@ from riskcore.validation import traffic_light
 
 _DAYS = 250
 _MOST_EXCEPTIONS = _MOST_TESTS = 25
+_NO_BACKTEST = (
+    "There is no light from a backtest. It may not be ready, or the book may hold options, have "
+    "too short a history, be too large, or have a year of live forecasts already."
+)
 
 
 def book_section(day: Day, record: DayRecord, anchor: str) -> Html:
@@ -26,6 +31,8 @@ def book_section(day: Day, record: DayRecord, anchor: str) -> Html:
     parts.append(_live_light(alike))
     if (live := day.snapshots.get(record.book)) and live.backtest:
         parts.append(_backtest_light(live.backtest))
+    elif live and is_daily(record) and len(recent) < _DAYS:
+        parts.append(note(_NO_BACKTEST))
     panels = [_contributors(record), _stress(record), *_exceptions(alike), *_breaches(record)]
     return tag("section", *parts, tag("div", *panels, class_="pair"), class_="book", id=anchor)
 
@@ -55,7 +62,7 @@ def _live_light(days: Sequence[DayRecord]) -> Html:
         return tag("p", heading, "none yet. No finished day has been judged.")
     zone = traffic_light(len(judged), sum(judged), record.confidence)
     words = _tally(sum(judged), len(judged), "recorded day", record.confidence)
-    words += f" Fewer than {_DAYS} days say less." * (len(judged) < _DAYS - 1)
+    words += f" The light is meant for {_DAYS} days." * (len(judged) < _DAYS - 1)
     return tag("p", heading, flag(zone, zone), words, class_="live")
 
 
@@ -114,7 +121,7 @@ def _stress(record: DayRecord) -> Html:
 
 
 def _exceptions(days: Sequence[DayRecord]) -> Iterator[Html]:
-    found = [each for each in reversed(days) if each.exception]
+    found = [each for each in reversed(days) if is_beyond_var(each)]
     rows = (
         [
             each.day + " (so far)" * (not each.final),
@@ -137,10 +144,10 @@ def _breaches(record: DayRecord) -> Iterator[Html]:
             f"{each.horizon} at {100 * each.confidence:g}%",
             f"{each.observations:,}",
             f"{each.breaches:,}",
-            f"{each.observations * (1 - each.confidence):.1f}",
+            f"{each.observations * (1 - each.confidence):,.2f}",
         ]
         for each in record.breaches
-        if each.observations > 1
+        if each.observations > 1 and each.confidence == record.confidence
     ]
     if rows:
         figures = ["Periods", "Breaches", "Expected"]

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Sequence
 
+from monitor.reports.day.standing import is_beyond_var, is_daily
 from monitor.reports.markup import Html, note, tag
 from riskcore.record.results import DayRecord
-from riskcore.times import DAY, parse_duration
 
 _FEWEST_PLACES = 30  # so that the first days are not drawn as slabs
 _UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
-def is_daily(record: DayRecord) -> bool:
-    return parse_duration(record.horizon) == DAY
-
-
 def pnl_chart(days: Sequence[DayRecord]) -> Html:
+    if len(days) < 2:
+        return note("P&L is drawn against VaR from a book's second recorded day.")
     pnl = [each.opening_positions_pnl for each in days]
     floors = [-r.opening_var if r.opening_var is not None and is_daily(r) else None for r in days]
     known = [0.0, *(each for each in pnl + floors if each is not None)]
@@ -34,7 +32,7 @@ def pnl_chart(days: Sequence[DayRecord]) -> Html:
     for at, (day, amount, floor) in enumerate(zip(days, pnl, floors, strict=True)):
         if amount is not None:
             paths["bars" if day.final else "open"] += f"M{at}.1 {y(0)}V{y(amount)}h.8V{y(0)}z"
-            paths["exceptions"] += f"M{at}.5 {y(amount)}h.001" if day.exception else ""
+            paths["exceptions"] += f"M{at}.5 {y(amount)}h.001" if is_beyond_var(day) else ""
         if floor is not None:
             joined = at > 0 and floors[at - 1] is not None
             paths["var"] += f"V{y(floor)}h1" if joined else f"M{at} {y(floor)}h1"
@@ -54,7 +52,7 @@ def pnl_chart(days: Sequence[DayRecord]) -> Html:
     )
     labels = (tag("span", _short(level), style=f"top:{y(level)}%") for level in levels)
     first, last = days[0].day, days[-1].day
-    ends = [first, last] if len(days) == places else [" to ".join(dict.fromkeys([first, last]))]
+    ends = [first, last] if len(days) == places else [f"{first} to {last}"]
     return tag(
         "figure",
         tag("div", drawing, *labels, class_="plot"),

@@ -1,8 +1,21 @@
 """What follows from a book's record, and how badly its day went."""
 
 from riskcore.record.results import DayRecord
+from riskcore.times import DAY, parse_duration
 
 LOW_COVERAGE = 0.9
+
+
+def is_daily(record: DayRecord) -> bool:
+    return parse_duration(record.horizon) == DAY
+
+
+def is_beyond_var(record: DayRecord) -> bool:
+    """An exception, or in an open day a loss that would be one if the day closed now."""
+    pnl, var = record.opening_positions_pnl, record.opening_var
+    if record.final or record.exception is not None or pnl is None or var is None:
+        return bool(record.exception)
+    return is_daily(record) and -pnl > var
 
 
 def trading_pnl(record: DayRecord) -> float | None:
@@ -44,4 +57,4 @@ def badness(record: DayRecord) -> tuple[bool, bool, bool, float]:
     var = record.opening_var or 0.0
     loss = -(record.pnl or 0.0) / var if var > 0 else 0.0
     unsure = lacks_figures(record) or has_low_coverage(record) or record.doubtful
-    return violations(record) > 0, bool(record.exception), unsure, max(peak_use(record) or 0, loss)
+    return violations(record) > 0, is_beyond_var(record), unsure, max(peak_use(record) or 0, loss)

@@ -6,6 +6,7 @@ from monitor.reports.day.gathering import Day
 from monitor.reports.day.standing import (
     LOW_COVERAGE,
     has_low_coverage,
+    is_beyond_var,
     lacks_figures,
     var_change,
     violations,
@@ -47,10 +48,11 @@ def summary(day: Day) -> Html:
     tops = firms(day.records) or worst_first(day.records)
     lines = [tag("p", tag("b", each.book), _in_words(each)) for each in tops[:_MOST_TOLD]]
     violated = _those(day, lambda each: violations(each) > 0)
-    beyond = _those(day, lambda each: bool(each.exception))
+    beyond = _those(day, is_beyond_var)
     points = [f"A limit was violated in {violated}." if violated else "No violation is recorded."]
     if beyond:
-        points.append(f"The opening positions lost more than their VaR in {beyond}.")
+        lost = "lost" if day.final else "have so far lost"
+        points.append(f"The opening positions {lost} more than their VaR in {beyond}.")
     elif judged := sum(each.exception is not None for each in day.records):
         points.append(f"No loss went beyond VaR in the {counted(judged, 'book')} judged.")
     for state, words in (("halted", "Halted"), ("reduce_only", "Reduce-only")):

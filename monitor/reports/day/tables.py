@@ -15,7 +15,11 @@ _DEEPEST = 6  # of the levels that are indented
 
 def books_table(day: Day, tree: Sequence[Branch], anchors: Mapping[str, str]) -> Iterator[Html]:
     figures = some(list(dict.fromkeys(map(figure_of, day.records))))
-    yield note(f"VaR is the {figures}. A parent includes its children. The worst come first.")
+    unit = _only_currency(day)
+    yield note(
+        f"VaR is the {figures}. Amounts are in {unit or 'the currency beside each book'}. "
+        "A parent includes its children. The worst come first."
+    )
     if len(tree) < len(day.records):
         yield note(
             f"These are the worst {len(tree):,} of {len(day.records):,} books, counting their "
@@ -23,7 +27,7 @@ def books_table(day: Day, tree: Sequence[Branch], anchors: Mapping[str, str]) ->
         )
     rows = (
         [
-            _name(Branch(r, depth), anchors),
+            _name(Branch(r, depth), anchors, unit),
             money(r.pnl, signed=True),
             money(r.opening_var),
             money(r.closing_var),
@@ -40,13 +44,14 @@ def books_table(day: Day, tree: Sequence[Branch], anchors: Mapping[str, str]) ->
 
 
 def changes_table(day: Day, tree: Sequence[Branch], anchors: Mapping[str, str]) -> Iterator[Html]:
+    unit = _only_currency(day)
     yield note(
         "Markets and positions add up to the change in VaR. The P&L on the opening positions and "
         "that from trading add up to the day's. A book's first day has no day before."
     )
     rows = (
         [
-            _name(Branch(r, depth), anchors),
+            _name(Branch(r, depth), anchors, unit),
             money(standing.previous_var(r)),
             money(r.var_change_from_markets, signed=True),
             money(r.var_change_from_positions, signed=True),
@@ -96,7 +101,12 @@ def _closing(day: Day, figure: str) -> str:
     return f"Closing {figure}" if day.final else f"{figure} now"
 
 
-def _name(branch: Branch, anchors: Mapping[str, str]) -> Html:
+def _only_currency(day: Day) -> str | None:
+    currencies = {each.currency for each in day.records}
+    return currencies.pop() if len(currencies) == 1 else None
+
+
+def _name(branch: Branch, anchors: Mapping[str, str], unit: str | None) -> Html:
     name = branch.record.book
     label = tag("a", name, href=f"#{anchors[name]}") if name in anchors else name
     indent = f"padding-left:{min(branch.depth, _DEEPEST) * 0.9:g}em"
@@ -104,13 +114,13 @@ def _name(branch: Branch, anchors: Mapping[str, str]) -> Html:
         label if branch.depth else tag("b", label),
         tag("small", branch.record.currency),
     )
-    return tag("span", label, " ", currency, class_="name", style=indent)
+    return tag("span", label, *(() if unit else (" ", currency)), class_="name", style=indent)
 
 
 def _flags(record: DayRecord) -> Iterator[Html]:
     for applies, text, colour in (
         (standing.violations(record), "violation", "red"),
-        (record.exception, "exception", "red"),
+        (standing.is_beyond_var(record), "exception" if record.final else "beyond VaR", "red"),
         (standing.has_low_coverage(record), "low coverage", "amber"),
         (record.doubtful, "doubtful", "amber"),
         (record.positions_replaced, "positions replaced", "amber"),

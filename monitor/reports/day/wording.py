@@ -9,12 +9,12 @@ MISSING = tag("span", "\u2014", class_="absent", title="not available")
 
 
 def money(amount: float | None, signed: bool = False) -> str:
-    """Whole units from 1,000, and at least three digits of a coin's small amounts."""
+    """Whole units from 100, and at least three digits of a coin's small amounts."""
     if amount is None:
         return MISSING
     if (size := abs(amount)) < 1e-9:  # what rounding leaves of zero
         return "0"
-    form = ".3g" if size < 1 or size >= 1e15 else ",.2f" if size < 1000 else ",.0f"
+    form = ".3g" if size < 1 or size >= 1e15 else ",.2f" if size < 100 else ",.0f"
     return f"{amount:{'+' * signed}{form}}".replace("-", "\u2212")
 
 

@@ -87,7 +87,7 @@ def words(path):
 
 async def test_the_page_splits_the_change_in_var_and_the_pnl(report):
     text = await report(Recorded(record()))
-    assert "desk USD 8,900 \u22121,200 +3,300 11,000 \u22124,000 +2,500" in text
+    assert "desk 8,900 \u22121,200 +3,300 11,000 \u22124,000 +2,500" in text
     assert "up 2,100 on the day before, mostly because of positions" in text
     assert "AAPL 300,000 5,500 50%" in text
     assert "unpriced \u2014 crash \u221280,000" in text
@@ -103,6 +103,18 @@ async def test_the_live_light_counts_only_finished_days_and_not_the_backtest(rep
     assert f"{DATE} (so far) \u22124,000 9,000 {past[-60].day}" in text
     assert past[-300].day not in text
     assert "Not final." in text
+
+
+async def test_an_open_days_loss_beyond_var_is_told_before_it_is_judged(report):
+    fields = {"final": False, "exception": None, "opening_positions_pnl": -9001.0}
+    text = await report(Recorded(record(**fields), record("minutes", horizon="1m", **fields)))
+    assert "have so far lost more than their VaR in 1 book: desk." in text
+
+
+async def test_books_of_different_currencies_each_show_their_own(report):
+    text = await report(Recorded(record(), record("coins", currency="BTC")))
+    assert "desk USD \u22121,500" in text
+    assert "coins BTC \u22121,500" in text
 
 
 async def test_an_earlier_day_has_neither_later_days_nor_todays_backtest(report):
@@ -128,7 +140,7 @@ async def test_missing_figures_are_never_zeros_and_doubts_are_said(report):
     text = await report(service)
     for caution in ("Simulated prices.", "Missing figures.", "Low coverage.", "Doubtful figures."):
         assert caution in text
-    assert "desk USD \u2014 \u2014 \u2014 \u2014 no limit 50%" in text
+    assert "desk \u2014 \u2014 \u2014 \u2014 no limit 50%" in text
     assert not re.search(r"\s[+\u2212]?0(\.0+)?%?\s|No loss went|green", text)
 
 
@@ -220,5 +232,5 @@ def test_2000_books_make_a_small_page_that_fits_a_phone_and_loads_nothing(page, 
     assert page.locator("img, script").count() == 0
     assert page.locator(".book h3").all_text_contents()[:2] == ["firm", NAME]
     names = page.locator("tbody .name").all_text_contents()
-    assert names[:3] == ["firm USD", "desk 7 USD", f"{NAME} USD"]
+    assert names[:3] == ["firm", "desk 7", NAME]
     assert page.evaluate("document.documentElement.scrollWidth") == 390
