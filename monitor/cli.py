@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.commands.analyze import analyze
+from monitor.commands.audit import audit
 from monitor.commands.backtest import backtest
 from monitor.commands.check import check
 from monitor.commands.demo import demo
@@ -13,9 +14,11 @@ from monitor.commands.feed import feed
 from monitor.commands.init import init
 from monitor.commands.positions import positions
 from monitor.commands.probe import probe
+from monitor.commands.report import report
 from monitor.commands.run import run
 from monitor.commands.simulate import simulate
 from monitor.commands.status import status
+from monitor.commands.trading import halt, resume
 from monitor.errors import CommandError
 
 app = typer.Typer(
@@ -24,7 +27,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, run, probe, backtest, analyze, feed, simulate, status, positions):
+for command in (
+    demo,
+    init,
+    run,
+    probe,
+    backtest,
+    analyze,
+    feed,
+    simulate,
+    status,
+    positions,
+    halt,
+    resume,
+    audit,
+    report,
+):
     app.command()(command)
 # So that a negative quantity is not taken for an option.
 app.command(context_settings={"ignore_unknown_options": True})(check)

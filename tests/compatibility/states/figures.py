@@ -24,7 +24,8 @@ def figures(monitor):
         "positions": {book: monitor.get(f"/books/{book}/positions").get("own") for book in books},
         "instruments": {symbol: monitor.get(f"/instruments/{symbol}") for symbol in SYMBOLS},
         "events": lasting_events(events),
-        "audit": [_without(entry, ["timestamp"]) for entry in audit],
+        # The first release did not audit violations, whose limit events are compared above.
+        "audit": [_without(e, ["timestamp"]) for e in audit if e["type"] != "violation"],
         "metrics": {
             " ".join([each.name, *each.labels.values()]): each.value
             for each in monitor.samples()

@@ -273,3 +273,9 @@ async def test_the_export_has_every_page_and_keeps_text_as_text(desk, tmp_path, 
     shown = await command(desk, "audit", "--type", "positions")
     assert "[red]é" in shown
     assert "=1+1" not in shown
+
+
+async def test_the_check_command_sends_its_price(desk):
+    await command(desk, "check", "left", "A", -1, "--price", 99.5)
+    [entry] = await desk.audit("type=check")
+    assert entry["request"]["trades"] == [{"symbol": "A", "quantity": -1, "price": 99.5}]
