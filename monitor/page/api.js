@@ -5,6 +5,7 @@ const PATIENCE_MS = 10_000;
 
 export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 export const keepToken = (token) => sessionStorage.setItem(TOKEN_KEY, token.trim());
+export const dropToken = () => sessionStorage.removeItem(TOKEN_KEY);
 export const bookPath = (book, route, query = {}) =>
   `books/${encodeURIComponent(book)}/${route}?${new URLSearchParams(query)}`;
 
@@ -18,13 +19,13 @@ export async function request(path, options) {
   throw Object.assign(new Error(message), { status: response.status });
 }
 
-/** Gives `{ data }` or `{ error }`, in words. With a body, it is a POST. */
-export async function ask(path, body) {
-  const post = body && { method: "POST", body: JSON.stringify(body) };
+/** Gives `{ data }` or `{ error }`, in words. The second has a `status` if the monitor answered. */
+export async function ask(path, body, method = "POST") {
+  const post = body && { method, body: JSON.stringify(body) };
   try {
     return { data: await (await request(path, { ...post, signal: AbortSignal.timeout(PATIENCE_MS) })).json() };
   } catch (error) {
-    return { error: error.status ? error.message : "the monitor did not answer" };
+    return { error: error.status ? error.message : "the monitor did not answer", status: error.status };
   }
 }
 
@@ -47,8 +48,8 @@ export class Polled {
     this.onAnswer();
   }
 
-  /** True of an answer that has outlived its turn, as after a lost connection. */
-  get overdue() {
-    return performance.now() - this.#answered > 3 * this.seconds * 1000;
+  /** True of an answer that has outlived its turn, as after a lost connection, or rests on old prices. */
+  get old() {
+    return performance.now() - this.#answered > 3 * this.seconds * 1000 || this.answer.data?.status === "stale";
   }
 }

@@ -1,7 +1,8 @@
 // Reading snapshots and the table's rows: the headline figure and the order of concern.
 
-const LIMIT_CONCERN = { ok: 0, unknown: 1, warning: 2, violated: 4 };
-const STATUS_CONCERN = { current: 0, closed: 0, warming: 1, stale: 3, missing: 5 };
+export const LIMIT_CONCERN = { ok: 0, unknown: 1, warning: 2, violated: 4 };
+export const TRADING_CONCERN = { active: 0, reduce_only: 3, halted: 4 };
+export const STATUS_CONCERN = { current: 0, closed: 0, warming: 1, stale: 3, missing: 5 };
 
 export const distinct = (rows, field) => [...new Set(rows.map((row) => row[field]))];
 
@@ -20,12 +21,10 @@ export function headline(book, horizon) {
     .sort((a, b) => Math.abs(a.confidence - 0.99) - Math.abs(b.confidence - 0.99))[0];
 }
 
-/** Every row of a pushed table, worst first. A missing book has a status and no figures. */
-export function worstFirst({ rows, missing }) {
-  const ranked = [...rows, ...missing.map((book) => ({ book, status: "missing" }))].map((row) => {
-    const concern = Math.max(STATUS_CONCERN[statusOf(row)], LIMIT_CONCERN[row.limit?.state ?? "ok"]);
-    // In steps of 5%, so that close neighbours do not swap at every push.
-    return { row, concern, use: Math.floor((row.limit?.utilization ?? -1) * 20) };
-  });
-  return ranked.sort((a, b) => b.concern - a.concern || b.use - a.use).map(({ row }) => row);
+/** Higher is worse: by the row's worst state, and then by its limit use. */
+export function concernOf(row) {
+  const states = [STATUS_CONCERN[statusOf(row)], LIMIT_CONCERN[row.limit?.state ?? "ok"], TRADING_CONCERN[row.trading ?? "active"]];
+  // In steps of 5%, so that close neighbours do not swap at every push.
+  const use = Math.floor((row.limit?.utilization ?? -1) * 20);
+  return Math.max(...states) * 1e6 + Math.min(use, 1e5);
 }

@@ -30,7 +30,7 @@ export class DayChart {
     this.#live = [...this.#live.slice(-MOST_LIVE_POINTS), { ...point, status: book.status }];
   }
 
-  draw(panel, book) {
+  draw(panel, book, whose = "") {
     const { data: chart, error } = this.#stored?.answer ?? {};
     const [caption, area] = panel.children;
     const figure = headline(book, chart?.horizon);
@@ -39,7 +39,7 @@ export class DayChart {
     const points = [...stored, ...timed(this.#live).filter(({ at }) => at >= (stored.at(-1)?.at ?? -Infinity))];
     show(
       caption,
-      heading("P&L today against VaR", `${figureName(figure)} · ${book.currency} · UTC`),
+      heading(`${whose}P&L today against VaR`, `${figureName(figure)} · ${book.currency} · UTC`),
       legend(["", "━ P&L"], ["model", "▇ VaR frozen at the period's start"], ["warn", "╍ live VaR"], ["bad", "▼ breach"]),
       figure.horizon !== "1d" && note(`The band is for one ${figure.horizon} period, and the P&L for the whole day.`),
       error && note(`The day so far is not available: ${error}.`),
@@ -51,7 +51,8 @@ export class DayChart {
 function drawing(area, points, breaches) {
   const range = [points[0].at, Math.max(points.at(-1).at, points[0].at + 30_000)];
   const span = range[1] - range[0];
-  const step = TIME_STEPS.find((each) => span / each <= 7) ?? Math.ceil(span / 7 / 3_600_000) * 3_600_000;
+  const most = Math.min(Math.max(Math.floor(area.clientWidth / 90), 2), 7); // labels
+  const step = TIME_STEPS.find((each) => span / each <= most) ?? Math.ceil(span / most / 3_600_000) * 3_600_000;
   const pnl = runs(points, (point) => point.pnl);
   const [frozen, live] = ["frozen_var", "var"].map((field) => runs(points, (p) => (p[field] === null ? null : -p[field])));
   const marks = breaches.map((breach) => ({ breach, ...place(breach, points) }));

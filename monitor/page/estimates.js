@@ -22,10 +22,11 @@ const REASONS = {
 };
 
 const isPartial = (coverage) => Number.isFinite(coverage) && coverage < 1;
+export const isEstimated = ({ coverage, estimated }) => estimated > 0 || isPartial(coverage);
 
 /** The coverage in a row of the table, with the number of its estimated positions. */
 export function coverageOf({ coverage, estimated = 0 }) {
-  if (!estimated && !isPartial(coverage)) return share(coverage);
+  if (!isEstimated({ coverage, estimated })) return share(coverage);
   return html("span", { class: "warn" }, `▲ ${share(coverage)}`, estimated > 0 && ` · ${whole(estimated)} estimated`);
 }
 

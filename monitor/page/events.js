@@ -1,6 +1,7 @@
 // Recent events: those fetched, joined with those pushed since.
 
 import { ask } from "desk/api";
+import { html } from "desk/dom";
 import { figureName, moment, money, quantity } from "desk/format";
 import { badge, bookLink, heading, note, table } from "desk/widgets";
 
@@ -21,6 +22,7 @@ const KINDS = {
   breach: ["▼ breach", breach],
   intraday_breach: ["▽ intraday breach", breach],
   limit: ["limit", (e) => [badge(e.state), ` ${e.limit} at ${money(e.value)} of ${money(e.max)}, was ${e.previous}`]],
+  trading: ["trading", (e) => [badge(e.state), ` by ${e.by}, was ${e.previous.replace("_", " ")}${e.reason ? `: ${e.reason}` : ""}`]],
   expiry: ["expiry", (e) => `${quantity(e.quantity)} ${e.symbol} settled at ${quantity(e.price)}${delivery(e)}`],
   expiry_ahead: ["expiry ahead", (e) => `${quantity(e.quantity)} ${e.symbol} expires on ${e.expiry.slice(0, 16).replace("T", " at ")} UTC`],
   fill_rejected: ["fill rejected", (e) => `${e.fill}: ${e.reason}`],
@@ -34,6 +36,8 @@ const KINDS = {
   correction: ["close corrected", correction],
   correction_rejected: ["correction rejected", (e) => `${e.symbol} has no close on ${e.date} to correct`],
 };
+
+const inWords = (event) => [html("span", { class: "quiet" }, KINDS[event.type]?.[0] ?? event.type), " ", KINDS[event.type]?.[1](event)];
 
 /** The events of one book, or with no name, of all. */
 export class EventLog {
@@ -75,8 +79,7 @@ export class EventLog {
     const columns = [
       ["UTC", (event) => moment(event.timestamp, now)],
       ...(this.book ? [] : [["Book", (event) => event.book && bookLink(event.book)]]),
-      ["Event", (event) => KINDS[event.type]?.[0] ?? event.type],
-      ["", (event) => KINDS[event.type]?.[1](event), "words"],
+      ["Event", inWords, "words"],
     ];
     return [
       heading("Recent events", `newest first${horizon ? ` · breaches at ${horizon}` : ""}`),

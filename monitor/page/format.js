@@ -7,6 +7,7 @@ const formatter = (options) => {
   return (value) => (Number.isFinite(value) ? format(value).replace("-", "−") : DASH);
 };
 const small = formatter({ maximumSignificantDigits: 3 });
+const band = formatter({ style: "percent", maximumFractionDigits: 2 });
 
 export const whole = formatter({ maximumFractionDigits: 0 });
 export const decimal = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
@@ -18,6 +19,8 @@ export const level = formatter({ style: "percent", maximumFractionDigits: 4 });
 export const share = (value) => (Number.isFinite(value) ? level(Math.floor(value * 1000 + 1e-6) / 1000) : DASH);
 export const money = (value) => (Math.abs(value) < 100 ? small(value) : whole(value));
 export const signed = (value) => (value > 0 ? "+" : "") + money(value);
+/** A figure of a limit, which is money unless the limit is a price band. */
+export const limitFigure = ({ measure }, value) => (measure === "price_band" ? band(value) : money(value));
 export const clock = (instant) => (instant ? new Date(instant).toISOString().slice(11, 19) : DASH);
 export const figureName = (figure) => `${figure.horizon} ${level(figure.confidence)} ${figure.method}`;
 

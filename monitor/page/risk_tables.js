@@ -1,10 +1,12 @@
 // A book's methods side by side, its limits, and the positions that carry its risk.
 
 import { distinct, headline } from "desk/books";
-import { clock, decimal, figureName, level, money, percent, quantity, whole } from "desk/format";
+import { html } from "desk/dom";
+import { clock, decimal, figureName, level, limitFigure, money, percent, quantity, whole } from "desk/format";
 import { bar, heading, note, table, tone, verdict } from "desk/widgets";
 
 const MOST_CONTRIBUTORS = 8;
+const OF_ORDERS = new Set(["order_value", "price_band"]); // these have no figure between checks
 
 export function methods(book, shown) {
   const figures = book.risk.filter(({ horizon }) => horizon === shown.horizon);
@@ -30,17 +32,23 @@ export function methods(book, shown) {
     heading("Methods", `${shown.horizon} ${level(shown.confidence)} · tests cover the last 250 periods`),
     table(columns, rows),
     note(`Traffic light of ${shown.method}: `, distinct(book.risk, "horizon").map(light)),
+    book.backtest && backtest(book.backtest),
   ];
+}
+
+function backtest(test) {
+  const days = `${whole(test.breaches)} breaches in ${whole(test.observations)} periods, ${test.first_day} to ${test.last_day}`;
+  return note(html("span", { class: "backtest" }, verdict(test.zone), " backtest"), ` of today's positions on the history, not live: ${days} (${figureName(test)}).`);
 }
 
 export function limits(book) {
   const columns = [
     ["Limit", (limit) => limit.name],
-    ["Now", (limit) => money(limit.value), "number"],
-    ["Max", (limit) => money(limit.max), "number"],
+    ["Now", (limit) => limitFigure(limit, limit.value), "number"],
+    ["Max", (limit) => limitFigure(limit, limit.max), "number"],
     ["Use", (limit) => percent(limit.utilization), "number"],
-    ["", (limit) => bar(limit.utilization, tone(limit.state))],
-    ["State", (limit) => verdict(limit.state)],
+    ["", (limit) => !OF_ORDERS.has(limit.measure) && bar(limit.utilization, tone(limit.state))],
+    ["State", (limit) => (OF_ORDERS.has(limit.measure) ? html("span", { class: "badge quiet" }, "on each order") : verdict(limit.state))],
   ];
   return [heading("Limits"), book.limits.length ? table(columns, book.limits) : note("This book has none.")];
 }

@@ -17,6 +17,9 @@ const STATES = {
   green: ["good", "● green"],
   amber: ["warn", "▲ amber"],
   red: ["bad", "■ red"],
+  active: ["quiet", "active"],
+  reduce_only: ["warn", "▼ REDUCE ONLY"],
+  halted: ["bad", "■ HALTED"],
   allow: ["good", "✓ ALLOW"],
   deny: ["bad", "✕ DENY"],
 };
@@ -25,6 +28,8 @@ export const tone = (state) => STATES[state]?.[0] ?? "quiet";
 export const badge = (state) => html("span", { class: `badge ${tone(state)}` }, STATES[state]?.[1] ?? DASH);
 /** A badge that is worked out from figures, and so goes out of date with them. */
 export const verdict = (state) => html("span", { class: "verdict" }, badge(state));
+/** Old prices leave a trading state current. Only a lost connection does not. */
+export const tradingState = (state) => html("span", { class: "trading-state" }, badge(state));
 export const heading = (title, detail) => html("h2", {}, title, " ", html("small", {}, detail));
 export const note = (...words) => html("p", { class: "note" }, words);
 export const bookLink = (name) => html("a", { href: `#${new URLSearchParams({ book: name })}` }, name);

@@ -34,9 +34,18 @@ class _Limit(Struct, gc=False):
     state: str
 
 
+class _Backtest(Struct, gc=False):
+    observations: int
+    breaches: int
+    zone: str
+
+
 class _Book(Struct, kw_only=True, gc=False):
     book: str
+    parent: str | None = None
     status: str
+    trading: str = "active"
+    trading_reason: str | None = None
     market_open: bool = True
     currency: str
     value: float | None
@@ -46,6 +55,7 @@ class _Book(Struct, kw_only=True, gc=False):
     estimated: list[Estimate] = []
     risk: list[_Figure]
     limits: list[_Limit]
+    backtest: _Backtest | None = None
 
 
 _BOOK = msgspec.json.Decoder(_Book)
@@ -75,15 +85,21 @@ class DeskTable:
 
 def table_of(books: Mapping[str, bytes | None]) -> bytes:
     # A call for each book, so that none holds the GIL for long.
-    rows = [msgspec.Raw(_row(_BOOK.decode(book))) for book in books.values() if book]
+    found = [_BOOK.decode(book) for book in books.values() if book]
+    trading: dict[str | None, str] = {book.book: book.trading for book in found}
+    rows = [msgspec.Raw(_row(book, trading.get(book.parent))) for book in found]
     missing = [name for name, book in books.items() if not book]
     return msgspec.json.encode({"rows": rows, "missing": missing})
 
 
-def _row(book: _Book) -> bytes:
+def _row(book: _Book, parents_trading: str | None) -> bytes:
     row = {
         "book": book.book,
+        "parent": book.parent,
         "status": book.status,
+        "trading": book.trading,
+        # Only where a restriction starts, or a halted firm would repeat it for every book.
+        "trading_reason": None if book.trading == parents_trading else book.trading_reason,
         "market_open": book.market_open,
         "currency": book.currency,
         "value": book.value,
@@ -94,6 +110,7 @@ def _row(book: _Book) -> bytes:
         "unadjusted": any(each.reason == "unadjusted" for each in book.estimated),
         "figure": _headline(book.risk),
         "limit": max(book.limits, key=_concern, default=None),
+        "backtest": book.backtest,
     }
     return msgspec.json.encode(row)
 

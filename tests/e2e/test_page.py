@@ -14,8 +14,15 @@ from playwright.sync_api import expect
 
 from monitor.web.desk_table import table_of
 from riskcore.limits.decisions import Decision
-from riskcore.results import Estimate, EstimateReason
-from tests.support.fake_service import book
+from riskcore.results import Estimate, EstimateReason, HistoryBacktest
+from tests.support.desk_page import (
+    cell,
+    check_trade,
+    fits_a_phone,
+    names_in_tree,
+    set_trading,
+)
+from tests.support.fake_service import book, figure
 from tests.support.monitor_process import eventually
 from tests.support.servers.browser import watched_page
 from tests.support.servers.feed_server import FeedServer
@@ -49,17 +56,26 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
     monitor = start("demo").ready()
     page.goto(monitor.url)
     expect(page.locator("#simulated")).to_be_visible()
+    expect(page.locator("#firm-stress")).to_contain_text("equity_crash")
+    expect(page.locator("#firm-day .band")).to_be_attached()
+    assert fits_a_phone(page)
+    check_that_a_halt_binds_the_books_under_it(page)
+
     page.locator("#overview").get_by_role("link", name="growth").click()
-    pnl = page.locator("#overview tr.open td").nth(5)
+    pnl = cell(page, "growth", "pnl")
     expect(pnl).not_to_have_text(pnl.inner_text())
     expect(page.locator("#contributors")).to_contain_text("SIM-CHIP")
     expect(page.locator("#tail svg .dots")).to_be_visible()
 
-    for quantity, decision in (("-10", "ALLOW"), ("1000000", "DENY")):
-        page.get_by_label("Symbol").fill("SIM-CHIP")
-        page.get_by_label("Quantity").fill(quantity)
-        page.get_by_role("button", name="Check").click()
-        expect(page.locator("#decision")).to_contain_text(decision)
+    expect(page.locator("#positions tr", has_text="SIM-CHIP")).to_contain_text("2,000")
+    expect(page.locator("#history")).to_contain_text("No trading day has closed")
+
+    expect(check_trade(page, "SIM-CHIP", -10)).to_contain_text("ALLOW")
+    expect(check_trade(page, "SIM-CHIP", 1_000_000)).to_contain_text("DENY")
+    expect(check_trade(page, "SIM-CHIP", -10, price=18.5)).to_contain_text("Sell 10 SIM-CHIP at")
+    failed = page.locator("#decision tr", has_text="fails")
+    expect(failed).to_have_text(re.compile(r"equities price_band.*%5%$"))
+    assert fits_a_phone(page)
 
     def stored_line():  # it breaks at a stale point, which a busy machine gives
         points = monitor.get("/books/growth/chart")["points"]
@@ -84,6 +100,37 @@ def test_demo_moves_answers_a_what_if_keeps_its_chart_and_survives_silence(start
         monitor.process.send_signal(signal.SIGCONT)
     expect(page.locator("#alarms")).to_be_empty()
     expect(pnl).to_have_css("text-decoration-line", "none")
+
+
+def check_that_a_halt_binds_the_books_under_it(page):
+    """No limit of these books latches, so the crash changes nothing here."""
+    tree, answer = page.locator("#overview"), page.locator("#trading-answer")
+    tree.get_by_role("link", name="macro").click()
+    page.get_by_role("button", name="Halt…").click()
+    page.get_by_role("button", name="Halt macro and 3 under it").click()  # with no reason
+    page.keyboard.press("Escape")
+    expect(page.locator("#trading-form")).to_be_hidden()
+    assert not [url for url in page.requested if "/trading" in url]
+
+    expect(set_trading(page, "Halt…", MARKUP)).to_contain_text("macro was made halted")
+    expect(page.locator("#restrictions .halted")).to_contain_text("macro and 3 under it")
+    expect(page.locator("#restrictions .halted")).to_contain_text(MARKUP)
+    expect(page.locator("#book-events")).to_contain_text(MARKUP)
+    expect(cell(page, "rates", "trading")).to_contain_text("HALTED")
+    assert page.locator("img").count() == 0
+
+    tree.get_by_role("link", name="rates").click()
+    expect(page.locator("#trading-state")).to_contain_text("halted until macro is resumed")
+    expect(answer).to_be_empty()
+    expect(check_trade(page, "SIM-BOND", -1)).to_contain_text(re.compile(r"DENY.*halted"))
+    expect(set_trading(page, "Reduce only…", "thin")).to_contain_text("still keeps it halted")
+
+    tree.get_by_role("link", name="macro").click()
+    expect(page.locator("#book-heading h2")).to_have_text("macro")
+    expect(set_trading(page, "Resume…", "checked")).to_contain_text("of their own: rates")
+    expect(cell(page, "currencies", "trading")).to_have_text("active")
+    expect(cell(page, "rates", "trading")).to_contain_text("REDUCE ONLY")
+    expect(page.locator("#restrictions .halted")).to_have_count(0)
 
 
 def test_a_source_that_is_down_shows_with_its_cause_as_text(start, page, tmp_path):
@@ -127,14 +174,16 @@ def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp
     expect(page.locator("#book-heading h2")).to_have_text(MARKUP)
     unpriced = page.locator("#overview tr", has_text="cold").locator(".number")
     expect(unpriced).to_have_text(["–"] * 5)
-    cells = page.locator("#overview tr.open td")
+    value = page.locator("#overview tr.open [data-column=value]")
+    expect(page.locator("#caller")).to_contain_text("viewer")
+    expect(set_trading(page, "Halt…", "only looking")).to_contain_text("Refused")
 
     tick = {"symbol": "<b>X", "price": 100, "timestamp": time.time()}
     bearer = {"Authorization": f"Bearer {TOKEN}"}
     assert page.request.post(f"{monitor.url}/ticks", data=tick, headers=bearer).status == 202
-    expect(cells.nth(4)).to_have_text("1,000")
+    expect(value).to_have_text("1,000")
     expect(page.locator("#alarms")).to_contain_text(f"STALE FEED: old prices in {MARKUP}")
-    expect(cells.nth(4)).to_have_css("text-decoration-line", "line-through")
+    expect(value).to_have_css("text-decoration-line", "line-through")
     expect(page.locator("#book-heading .estimates")).to_contain_text("at the last tick: <b>X")
     page.get_by_label("Symbol").fill("<b>X")
     page.get_by_label("Quantity").fill("1")
@@ -151,6 +200,7 @@ def test_with_a_token_names_stay_text_and_old_prices_are_marked(start, page, tmp
     tab.reload()
     expect(tab.locator("#book-heading")).to_contain_text("NO FIGURES")
     expect(tab.locator("#book-panels")).to_be_hidden()
+    expect(tab.get_by_role("button", name="Halt…")).to_be_visible()
 
     tab = watched_page(page.context.browser)
     check_that_estimates_and_events_are_given_in_words(tab, f"{monitor.url}/#token={READ_TOKEN}")
@@ -160,14 +210,15 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     """The figures are made up, so it borrows another test's monitor to serve the page."""
     estimated = [Estimate(f"<b>{at}", why) for at, why in enumerate(get_args(EstimateReason))]
     estimated += [Estimate(f"S{number}", "old_price") for number in range(500)]
+    backtest = HistoryBacktest("1d", "evt", 0.99, 250, 11, "red", "2023-01-02", "2023-12-29")
     books = [
         book("growth", coverage=0.99996, estimated=estimated, proxied={"<b>9": "SPY"}),
-        book("whole", coverage=1.0),
+        book("whole", currency="EUR", coverage=1.0, backtest=backtest, risk=[figure(zone=None)]),
     ]
     close = {"symbol": "<b>X", "date": "2024-01-01"}
     events = {
-        "bad history<b>X leapt": {"type": "bad_history", "message": "<b>X leapt"},
-        "gap in historyno prices": {"type": "history_gap", "message": "no prices"},
+        "bad history <b>X leapt": {"type": "bad_history", "message": "<b>X leapt"},
+        "gap in history no prices": {"type": "history_gap", "message": "no prices"},
         "is now 10; it was 1,000": {
             "type": "correction",
             **close,
@@ -189,7 +240,10 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     push_only(page, books=msgspec.to_builtins(books))
     page.goto(url)
 
-    coverage = page.locator("#overview td:nth-child(3)")
+    expect(names_in_tree(page)).to_have_text(["growth", "whole"])
+    expect(cell(page, "whole", "light")).to_have_text("■ red backtest")
+    expect(cell(page, "whole", "book").locator("small")).to_have_text("EUR")
+    coverage = page.locator("#overview [data-column=coverage]")
     expect(coverage).to_have_text(["▲ 99.9% · 514 estimated", "100%"])
     for words in events:
         expect(page.locator("#all-events")).to_contain_text(words)
@@ -207,6 +261,24 @@ def check_that_estimates_and_events_are_given_in_words(page, url):
     expect(page.locator("#decision li")).to_contain_text("so left out: <b>0")
     assert page.locator("b").count() == 0
 
+    day = {"horizon": "1d", "method": "evt", "confidence": 0.99, "currency": "USD", "limits": []}
+    days = [("2023-12-27", 40, 100, False), ("2023-12-28", -150, 100, True)]
+    records = [
+        day | {"day": d, "pnl": x, "opening_positions_pnl": x, "opening_var": var, "exception": e}
+        for d, x, var, e in (*days, ("2023-12-29", None, None, None))
+    ]
+    held = [{"symbol": f"<b>{at}", "quantity": 1, "exposure": -at} for at in range(5000)]
+    page.route("**/history?*", lambda route: route.fulfill(json={"records": records}))
+    page.route("**/positions?*", lambda route: route.fulfill(json={"positions": held}))
     page.get_by_role("link", name="whole").click()
     expect(page.locator("#book-heading h2")).to_have_text("whole")
     expect(page.locator("#book-heading .estimates")).to_have_count(0)
+    expect(page.locator("#methods")).to_contain_text("not live: 11 breaches in 250")
+    expect(page.locator("#history h2")).to_contain_text("exceptions on 1 of 2 days")
+    expect(page.locator("#history .mark")).to_have_text("2023-12-28: loss 150 beyond VaR 100")
+    expect(page.locator("#history tbody tr").first).to_have_text("2023-12-29" + "–" * 5)
+    symbols = page.locator("#positions td:first-child")
+    expect(symbols).to_have_text([f"<b>{at}" for at in range(4999, 4949, -1)])
+    page.get_by_label("Search positions").fill(">1234")
+    expect(symbols).to_have_text(["<b>1234"])
+    assert page.locator("b").count() == 0

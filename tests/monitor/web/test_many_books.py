@@ -65,6 +65,20 @@ def test_a_row_has_the_daily_headline_the_worst_limit_and_a_count_of_estimates()
     assert (row["estimated"], row["unadjusted"]) == (2, True)
 
 
+def test_a_reason_is_sent_only_for_the_book_where_a_restriction_starts():
+    books = [
+        book("under", parent="desk", trading="halted", trading_reason="as its parent"),
+        book("desk", parent="firm", trading="halted", trading_reason="runaway"),
+        book("firm", trading="reduce_only", trading_reason="year end"),
+    ]
+    rows = json.loads(table_of({each.book: msgspec.json.encode(each) for each in books}))["rows"]
+    assert [(row["parent"], row["trading"], row["trading_reason"]) for row in rows] == [
+        ("desk", "halted", None),
+        ("firm", "halted", "runaway"),
+        (None, "reduce_only", "year end"),
+    ]
+
+
 def test_a_row_falls_back_on_the_first_horizon_and_then_on_no_figure():
     risk = [figure(confidence=0.95, doubtful=True), figure(horizon="1h")]
     shown = row_of(book(risk=risk))["figure"]
