@@ -12,8 +12,9 @@ class Alert:
     name: str
     expr: str  # gives series only while the condition holds; their value is the figure to show
     hold: str  # how long the condition must last
-    severity: Literal["warning", "critical"]
+    severity: Literal["info", "warning", "critical"]  # info is context, and is sent to nobody
     summary: str  # may use `{{ $labels.x }}`, and `{value}` for the figure
+    linger: str | None = None  # how long it outlasts a condition that comes and goes
 
     @property
     def runbook(self) -> str:
@@ -24,7 +25,10 @@ _FORECAST = "book, horizon, method, confidence"
 _FROM_99 = r'confidence=~"0\\.99.*"'
 _HEADLINE = "and on (book, method) last_over_time(tailwatch_book_configured[5m])"
 _BOOK = "{{ $labels.book }}"
-_VAR = "{{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}"
+_MODEL = "{{ $labels.horizon }} {{ $labels.method }} VaR"
+_VAR = _MODEL + " at {{ $labels.confidence }}"
+_LOST = _BOOK + " has lost {value} {{ $labels.currency }} today"
+_RED = "tailwatch_traffic_light_zone == 2"
 
 
 def _added(counter: str, by: str = "") -> str:
@@ -53,10 +57,19 @@ def _limit_use(state: str) -> str:
     return f"{percent}\nand {_limit_in(state)}"
 
 
-def _zone(level: int) -> str:
+def _day_loss(multiple: float) -> str:
+    """A book that opened with no risk has no VaR to hold its loss against."""
     return (
-        f"max by ({_FORECAST}) (tailwatch_traffic_light_zone{{{_FROM_99}}}) == {level}\n{_HEADLINE}"
+        "round(max by (book, currency) (-tailwatch_pnl_today)\n"
+        f"> on (book) group_left () ({multiple} * min by (book) (\n"
+        f'  tailwatch_frozen_var{{horizon="1d", {_FROM_99}}}\n  {_HEADLINE}) > 0))'
     )
+
+
+def _model_failed(chance: float) -> str:
+    """Right models would do so badly, in any book or horizon, on at most this share of days."""
+    each = "min by (book, horizon, method) (tailwatch_excess_breaches_p)"
+    return f"{each}\n* scalar(count({each})) < {chance}"
 
 
 _STALE = 'max by (book) (tailwatch_book_status{status="stale"} == 1)'
@@ -98,36 +111,51 @@ ALERTS: tuple[Alert, ...] = (
         summary=_BOOK + " has no figure to hold against {{ $labels.limit }}",
     ),
     Alert(
+        name="BookRestricted",
+        expr='max by (book, state) (tailwatch_book_trading{state!="active"}) == 1',
+        hold="0s",
+        severity="critical",
+        summary=_BOOK + " is {{ $labels.state }} until someone resumes it",
+    ),
+    Alert(
         name="VarBreach",
         expr=f"{_added(f'tailwatch_breaches_total{{{_FROM_99}}}', _FORECAST)} > 0\n{_HEADLINE}",
         hold="0s",
-        severity="warning",
+        severity="info",
         summary=f"{_BOOK} breached its {_VAR}; new breaches: {{value}}",
     ),
     Alert(
         name="DayLossBeyondVar",
-        expr=(
-            "round(max by (book, currency) (-tailwatch_pnl_today)\n"
-            "> on (book) group_left () min by (book) (\n"
-            f'  tailwatch_frozen_var{{horizon="1d", {_FROM_99}}}\n  {_HEADLINE})) > 0'
-        ),
+        expr=_day_loss(1.5),
         hold="0s",
+        linger="1h",
+        severity="warning",
+        summary=f"{_LOST}, over 1.5 times the day's VaR",
+    ),
+    Alert(
+        name="LossFarBeyondVar",
+        expr=_day_loss(3),
+        hold="0s",
+        linger="1h",
         severity="critical",
-        summary=_BOOK + " has lost {value} {{ $labels.currency }} today, beyond the day's VaR",
+        summary=f"{_LOST}, over 3 times the day's VaR",
     ),
     Alert(
         name="RedZone",
-        expr=_zone(2),
+        # With few books the chance alone would not need a red light.
+        expr=f"{_model_failed(0.01)}\nand on (book, horizon, method) {_RED}",
         hold="1m",
+        linger="1h",
         severity="critical",
-        summary=f"{_BOOK} is in the red zone for its {_VAR}",
+        summary=f"{_BOOK} has far too many breaches of its {_MODEL}: the model has failed",
     ),
     Alert(
         name="AmberZone",
-        expr=_zone(1),
+        expr=_model_failed(0.2),
         hold="1m",
+        linger="1h",
         severity="warning",
-        summary=f"{_BOOK} is in the amber zone for its {_VAR}",
+        summary=f"{_BOOK} has more breaches of its {_MODEL} than chance is likely to explain",
     ),
     Alert(
         name="VolatilityJump",
@@ -136,7 +164,7 @@ ALERTS: tuple[Alert, ...] = (
             f"/ ({_usual(_EWMA, 'symbol, bar')} > 0), 0.1) > 2"
         ),
         hold="1m",
-        severity="warning",
+        severity="info",
         summary="{{ $labels.symbol }} has {value} times its recent {{ $labels.bar }} volatility",
     ),
     Alert(
@@ -146,7 +174,7 @@ ALERTS: tuple[Alert, ...] = (
             f"- {_usual('tailwatch_tail_shape', _TAIL)}, 0.01) > 0.15"
         ),
         hold="1m",
-        severity="warning",
+        severity="info",
         summary=_BOOK + " has a heavier {{ $labels.horizon }} {{ $labels.method }} tail: "
         "xi rose by {value}",
     ),

@@ -28,6 +28,7 @@ def _rule(alert: Alert) -> dict[str, object]:
         "alert": alert.name,
         "expr": alert.expr,
         "for": alert.hold,
+        **({"keep_firing_for": alert.linger} if alert.linger else {}),
         "labels": {"severity": alert.severity},
         "annotations": {
             "summary": alert.summary.replace("{value}", _VALUE),

@@ -6,7 +6,9 @@ from operator import attrgetter
 from typing import get_args
 
 from agents.worker.exposition import common_labels, family, labels
-from riskcore.results import BookSnapshot, InstrumentSnapshot, LimitState, Status
+from riskcore.books.trading import TRADING_STATES
+from riskcore.results import BookSnapshot, InstrumentSnapshot, LimitState, RiskFigure, Status
+from riskcore.times import DAY, parse_duration
 from riskcore.validation import Zone
 
 # By metric: the field of a risk figure, and its meaning.
@@ -46,7 +48,7 @@ _Labelled = Sequence[tuple[str, BookSnapshot]]  # each book after its `book` lab
 
 def book_metrics(books: Sequence[BookSnapshot]) -> Iterator[bytes]:
     labelled = [(labels(book=book.book), book) for book in books]
-    for part in (_risk, _values, _conditions, _limits):
+    for part in (_risk, _model_tests, _history, _values, _conditions, _limits):
         yield from part(labelled)
 
 
@@ -125,6 +127,56 @@ def _risk(books: _Labelled) -> Iterator[bytes]:
     )
 
 
+def _model_tests(books: _Labelled) -> Iterator[bytes]:
+    headlines: dict[str, list[RiskFigure]] = {}
+    for name, book in books:
+        for each in book.risk:
+            if each.method == book.risk[0].method and each.zone:
+                key = f"{name},{common_labels(horizon=each.horizon, method=each.method)}"
+                headlines.setdefault(key, []).append(each)
+    yield from family(
+        "excess_breaches_p",
+        "P-value of too many headline breaches, allowing for every confidence and a day's periods.",
+        list(headlines),
+        [_excess_p(each) for each in headlines.values()],
+    )
+
+
+def _excess_p(figures: Sequence[RiskFigure]) -> float:
+    """Bonferroni's bound over one horizon's confidence levels, each tested at every close."""
+    # Kupiec's test also rejects too few breaches, which are green.
+    excess = [each.kupiec_p for each in figures if each.zone != "green"]
+    if not (found := [each for each in excess if each is not None]):
+        return 1.0
+    looks = max(DAY / parse_duration(figures[0].horizon), 1)
+    return min(min(found) * len(figures) * looks, 1.0)
+
+
+def _history(books: _Labelled) -> Iterator[bytes]:
+    """Under names of their own, so that no query of the live counts takes these in."""
+    tests = {
+        f"{name},"
+        + common_labels(
+            confidence=str(test.confidence), horizon=test.horizon, method=test.method
+        ): test
+        for name, book in books
+        if (test := book.backtest)
+    }
+    sets, found = list(tests), tests.values()
+    yield from family(
+        "history_zone",
+        "Zone of today's positions, backtested on the history: 0 green, 1 amber, 2 red.",
+        sets,
+        [_ZONE_LEVELS[each.zone] for each in found],
+    )
+    yield from family(
+        "history_observations", "Periods in that backtest.", sets, [t.observations for t in found]
+    )
+    yield from family(
+        "history_breaches", "Breaches in that backtest.", sets, [t.breaches for t in found]
+    )
+
+
 def _values(books: _Labelled) -> Iterator[bytes]:
     sets = [f"{name},{common_labels(currency=book.currency)}" for name, book in books]
     yield from family(
@@ -154,6 +206,12 @@ def _conditions(books: _Labelled) -> Iterator[bytes]:
         "1 for the book's current status and 0 for the others.",
         [f"{name},{common_labels(status=status)}" for name in names for status in _STATUSES],
         [book.status == status for _, book in books for status in _STATUSES],
+    )
+    yield from family(
+        "book_trading",
+        "1 for the trading state that binds the book and 0 for the others.",
+        [f"{name},{common_labels(state=state)}" for name in names for state in TRADING_STATES],
+        [book.trading == state for _, book in books for state in TRADING_STATES],
     )
     yield from family(
         "book_market_open",

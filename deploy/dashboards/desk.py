@@ -3,6 +3,7 @@
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from deploy.dashboards.layout import BOOKS, FIGURE, Panel, chart, live, page, tiles
+from riskcore.books.trading import TRADING_STATES
 
 _MONEY = "locale"  # books differ in currency, so the legend names it
 _BOOK = "{{book}} ({{currency}})"
@@ -22,7 +23,8 @@ _ESTIMATED = (
 
 
 def desk() -> Dashboard:
-    return page("tailwatch-desk", "Tailwatch desk", {"Now": _now(), "Over time": _over_time()})
+    rows = {"Now": _now(), "Over time": _over_time(), "Greeks": _greeks()}
+    return page("tailwatch-desk", "Tailwatch desk", rows)
 
 
 def _now() -> list[Panel]:
@@ -37,7 +39,17 @@ def _now() -> list[Panel]:
             [(None, "green"), (1, "orange"), (2, "red")],
             ["OK", "Warming", "STALE", "NO OWNER"],
         ),
-        tiles("P&L today", "Profit since the day began.", _MONEY, {_BOOK: _PNL}).decimals(0),
+        tiles(
+            "Trading",
+            "The strictest of the book's own state and its parents'.",
+            "none",
+            {"{{book}}": _code("tailwatch_book_trading", "state", TRADING_STATES, "book")},
+            [(None, "green"), (1, "orange"), (2, "red")],
+            ["Active", "Reduce only", "HALTED"],
+        ),
+        tiles("P&L today", "Profit since the day began.", _MONEY, {_BOOK: _PNL}, width=24).decimals(
+            0
+        ),
         tiles(
             "VaR ($horizon, $method, $confidence)",
             "Value at risk, as a positive loss.",
@@ -64,6 +76,34 @@ def _now() -> list[Panel]:
             {"{{book}} {{reason}}": _ESTIMATED},
             [(None, "green"), (1, "orange")],
         ).decimals(0),
+        tiles(
+            "Doubtful figures ($horizon, $method, $confidence)",
+            "Doubtful where the method is outside the range where it holds, or prices are suspect.",
+            "none",
+            {
+                "{{book}}": f"max by (book) (tailwatch_var_doubtful{FIGURE}) "
+                f"or 0 * max by (book) (tailwatch_var{FIGURE})"
+            },
+            [(None, "green"), (1, "orange")],
+            ["No doubt", "DOUBTFUL"],
+            width=8,
+        ),
+        tiles(
+            "Expiring positions",
+            "How many expire within a week. The desk page names them.",
+            "none",
+            {"{{book}}": f"max by (book) (tailwatch_book_expiring_positions{BOOKS})"},
+            [(None, "green"), (1, "orange")],
+            width=8,
+        ).decimals(0),
+        tiles(
+            "Market",
+            "Whether the market of any of the book's instruments is open.",
+            "none",
+            {"{{book}}": f"max by (book) (tailwatch_book_market_open{BOOKS})"},
+            words=["Closed", "Open"],
+            width=8,
+        ),
         tiles(
             "Limit states",
             "The state of each limit, as the monitor holds it.",
@@ -119,8 +159,31 @@ def _over_time() -> list[Panel]:
             "percentunit",
             _COVERAGE,
             [(None, "transparent"), (0.95, "orange")],
-            width=24,
         ),
+        chart(
+            "Frozen VaR ($horizon, $method, $confidence)",
+            "The VaR that the running period's loss is judged against.",
+            _MONEY,
+            {_BOOK: _money(f"tailwatch_frozen_var{FIGURE}")},
+        ),
+    ]
+
+
+def _greeks() -> list[Panel]:
+    meanings = {
+        "delta": "Net exposure, in money. A rise of 1% gains a hundredth of it.",
+        "gamma": "What a rise of 1% adds to the delta.",
+        "vega": "The gain if implied volatility rises by one point.",
+        "theta": "The gain as a calendar day passes.",
+    }
+    return [
+        chart(
+            greek.capitalize(),
+            meaning,
+            _MONEY,
+            {_BOOK: live(f"tailwatch_book_{greek}{BOOKS}", "book, currency")},
+        )
+        for greek, meaning in meanings.items()
     ]
 
 

@@ -4,9 +4,19 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from deploy.dashboards.layout import BOOKS, FIGURE, Panel, chart, live, page, tiles
 
+# For the metrics that only the headline has.
+_ANY_METHOD = '{book=~"$book", horizon="$horizon", confidence="$confidence"}'
+_EXCESS = 'tailwatch_excess_breaches_p{book=~"$book", horizon="$horizon"}'
+_WORKING = [(None, "red"), (1, "green")]
+_NONE_IS_RIGHT = [(None, "green"), (1, "orange")]
+
 
 def health() -> Dashboard:
-    rows = {"Models ($horizon, $method, $confidence)": _models(), "Pipeline": _pipeline()}
+    rows = {
+        "Models ($horizon, $method, $confidence)": _models(),
+        "Pipeline": _pipeline(),
+        "Sources": _sources(),
+    }
     return page("tailwatch-health", "Tailwatch model and pipeline health", rows)
 
 
@@ -29,6 +39,37 @@ def _models() -> list[Panel]:
             {"{{book}}": _score("cvar_zone")},
             zones,
             words,
+        ),
+        tiles(
+            "Traffic light on the history",
+            "Today's positions, backtested on the history. It is no part of the live counts, "
+            "follows only the book variable, and ends once the live count is as long.",
+            "none",
+            {"{{book}} {{horizon}}": _history("zone")},
+            zones,
+            words,
+        ),
+        tiles(
+            "Breach rate on the history",
+            "Breaches over periods in that backtest, at the confidence shown.",
+            "percentunit",
+            {"{{book}} {{confidence}}": f"{_history('breaches')} / {_history('observations')}"},
+        ).decimals(1),
+        chart(
+            "Evidence against the headline",
+            "The p-value of too many breaches, allowing for every confidence and a day's periods, "
+            "as -log10. AmberZone and RedZone then allow for the number of books and horizons.",
+            "none",
+            {"{{book}}": f"-log10(clamp_min(min by (book) ({_EXCESS}), 1e-20))"},
+        ),
+        chart(
+            "Interval around the headline VaR",
+            "The ends of its 95% interval, in the book's currency.",
+            "locale",
+            {
+                f"{{{{book}}}} {end}": live(f"tailwatch_var_interval_{end}{_ANY_METHOD}")
+                for end in ("low", "high")
+            },
         ),
         chart(
             "Breach rate",
@@ -83,15 +124,16 @@ def _models() -> list[Panel]:
 
 
 def _pipeline() -> list[Panel]:
-    working = [(None, "red"), (1, "green")]
     charts = [
         (
-            "Ticks",
-            "Ticks accepted and rejected each second.",
+            "Ticks and fills",
+            "Ticks accepted and rejected each second, those outside market hours, and fills.",
             "cps",
             {
                 "accepted": f"sum({_rate('ticks_total')})",
                 "rejected": f"sum({_rate('ticks_rejected_total')})",
+                "market closed": f"sum({_rate('ticks_market_closed_total')})",
+                "fills": f"sum({_rate('fills_total')})",
             },
         ),
         (
@@ -113,12 +155,18 @@ def _pipeline() -> list[Panel]:
             },
         ),
         (
-            "Records from sources",
-            "Ticks and fills that each source logs each second, and records that it rejects.",
-            "cps",
+            "Oldest prices",
+            "The age of each instrument's price, for the 20 oldest.",
+            "s",
+            {"{{symbol}}": "topk(20, max by (symbol) (tailwatch_price_age_seconds))"},
+        ),
+        (
+            "Lost input",
+            "Since each worker started: messages lost unread, and times that Redis lost writes.",
+            "short",
             {
-                f"{{{{source}}}} {kind}": f"sum by (source) ({_rate(f'source_{kind}_total')})"
-                for kind in ("ticks", "fills", "rejected")
+                "messages {{instance}}": "tailwatch_lost_messages_total",
+                "rollbacks {{instance}}": "tailwatch_redis_rollbacks_total",
             },
         ),
         (
@@ -173,17 +221,16 @@ def _pipeline() -> list[Panel]:
             "Whether Redis and Kafka answer every worker.",
             "none",
             {"{{dependency}}": "min by (dependency) (tailwatch_dependency_up)"},
-            working,
+            _WORKING,
             ["DOWN", "Up"],
             width=6,
         ),
         tiles(
-            "Sources",
-            "Whether each source delivers.",
+            "Failing tasks",
+            "How many background tasks have a lasting fault. /readyz says why.",
             "none",
-            {"{{source}}": "max by (source) (tailwatch_source_up)"},
-            working,
-            ["DOWN", "Up"],
+            {"{{instance}}": "sum by (instance) (tailwatch_fault)"},
+            [(None, "green"), (1, "red")],
             width=6,
         ),
         tiles(
@@ -191,12 +238,61 @@ def _pipeline() -> list[Panel]:
             "Not applied while a change to the file is refused, or waits for a restart.",
             "none",
             {"{{instance}}": "tailwatch_configuration_current"},
-            working,
+            _WORKING,
             ["NOT APPLIED", "Current"],
             width=6,
         ),
         *(chart(*each) for each in charts),
     ]
+
+
+def _sources() -> list[Panel]:
+    return [
+        tiles(
+            "Sources",
+            "Whether each source delivers.",
+            "none",
+            {"{{source}}": "max by (source) (tailwatch_source_up)"},
+            _WORKING,
+            ["DOWN", "Up"],
+            width=8,
+        ),
+        tiles(
+            "Position differences",
+            "How many of a venue's positions are not its book's. tailwatch status lists them.",
+            "none",
+            {"{{source}}": "max by (source) (tailwatch_source_position_differences)"},
+            _NONE_IS_RIGHT,
+            width=8,
+        ),
+        tiles(
+            "Unknown symbols",
+            "How many needed symbols each source lacks. tailwatch status lists them.",
+            "none",
+            {"{{source}}": "max by (source) (tailwatch_source_unknown_symbols)"},
+            _NONE_IS_RIGHT,
+            width=8,
+        ),
+        chart(
+            "Records from sources",
+            "Ticks and fills that each source logs each second, and records that it rejects.",
+            "cps",
+            {
+                f"{{{{source}}}} {kind}": f"sum by (source) ({_rate(f'source_{kind}_total')})"
+                for kind in ("ticks", "fills", "rejected")
+            },
+        ),
+        chart(
+            "Reconnections",
+            "Times that each source has lost its connection or failed to get one, since it began.",
+            "short",
+            {"{{source}}": "max by (source) (tailwatch_source_reconnections_total)"},
+        ),
+    ]
+
+
+def _history(name: str) -> str:
+    return f"max by (book, horizon, confidence) (tailwatch_history_{name}{BOOKS})"
 
 
 def _score(name: str) -> str:

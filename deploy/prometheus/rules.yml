@@ -30,6 +30,14 @@ groups:
     annotations:
       summary: '{{ $labels.book }} has no figure to hold against {{ $labels.limit }}'
       runbook: docs/alerts.md#limitunknown
+  - alert: BookRestricted
+    expr: max by (book, state) (tailwatch_book_trading{state!="active"}) == 1
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} is {{ $labels.state }} until someone resumes it'
+      runbook: docs/alerts.md#bookrestricted
   - alert: VarBreach
     expr: |-
       (max by (book, horizon, method, confidence) (last_over_time(tailwatch_breaches_total{confidence=~"0\\.99.*"}[5m]))
@@ -40,41 +48,58 @@ groups:
       and on (book, method) last_over_time(tailwatch_book_configured[5m])
     for: 0s
     labels:
-      severity: warning
+      severity: info
     annotations:
       summary: '{{ $labels.book }} breached its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}; new breaches: {{ printf "%.12g" $value }}'
       runbook: docs/alerts.md#varbreach
   - alert: DayLossBeyondVar
     expr: |-
       round(max by (book, currency) (-tailwatch_pnl_today)
-      > on (book) group_left () min by (book) (
+      > on (book) group_left () (1.5 * min by (book) (
         tailwatch_frozen_var{horizon="1d", confidence=~"0\\.99.*"}
-        and on (book, method) last_over_time(tailwatch_book_configured[5m]))) > 0
+        and on (book, method) last_over_time(tailwatch_book_configured[5m])) > 0))
     for: 0s
-    labels:
-      severity: critical
-    annotations:
-      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, beyond the day''s VaR'
-      runbook: docs/alerts.md#daylossbeyondvar
-  - alert: RedZone
-    expr: |-
-      max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"}) == 2
-      and on (book, method) last_over_time(tailwatch_book_configured[5m])
-    for: 1m
-    labels:
-      severity: critical
-    annotations:
-      summary: '{{ $labels.book }} is in the red zone for its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}'
-      runbook: docs/alerts.md#redzone
-  - alert: AmberZone
-    expr: |-
-      max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"}) == 1
-      and on (book, method) last_over_time(tailwatch_book_configured[5m])
-    for: 1m
+    keep_firing_for: 1h
     labels:
       severity: warning
     annotations:
-      summary: '{{ $labels.book }} is in the amber zone for its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence }}'
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, over 1.5 times the day''s VaR'
+      runbook: docs/alerts.md#daylossbeyondvar
+  - alert: LossFarBeyondVar
+    expr: |-
+      round(max by (book, currency) (-tailwatch_pnl_today)
+      > on (book) group_left () (3 * min by (book) (
+        tailwatch_frozen_var{horizon="1d", confidence=~"0\\.99.*"}
+        and on (book, method) last_over_time(tailwatch_book_configured[5m])) > 0))
+    for: 0s
+    keep_firing_for: 1h
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $value }} {{ $labels.currency }} today, over 3 times the day''s VaR'
+      runbook: docs/alerts.md#lossfarbeyondvar
+  - alert: RedZone
+    expr: |-
+      min by (book, horizon, method) (tailwatch_excess_breaches_p)
+      * scalar(count(min by (book, horizon, method) (tailwatch_excess_breaches_p))) < 0.01
+      and on (book, horizon, method) tailwatch_traffic_light_zone == 2
+    for: 1m
+    keep_firing_for: 1h
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.book }} has far too many breaches of its {{ $labels.horizon }} {{ $labels.method }} VaR: the model has failed'
+      runbook: docs/alerts.md#redzone
+  - alert: AmberZone
+    expr: |-
+      min by (book, horizon, method) (tailwatch_excess_breaches_p)
+      * scalar(count(min by (book, horizon, method) (tailwatch_excess_breaches_p))) < 0.2
+    for: 1m
+    keep_firing_for: 1h
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.book }} has more breaches of its {{ $labels.horizon }} {{ $labels.method }} VaR than chance is likely to explain'
       runbook: docs/alerts.md#amberzone
   - alert: VolatilityJump
     expr: |-
@@ -82,7 +107,7 @@ groups:
       / (avg by (symbol, bar) (avg_over_time(tailwatch_volatility{model="ewma"}[1h] offset 5m)) > 0), 0.1) > 2
     for: 1m
     labels:
-      severity: warning
+      severity: info
     annotations:
       summary: '{{ $labels.symbol }} has {{ printf "%.12g" $value }} times its recent {{ $labels.bar }} volatility'
       runbook: docs/alerts.md#volatilityjump
@@ -92,7 +117,7 @@ groups:
       - avg by (book, horizon, method) (avg_over_time(tailwatch_tail_shape[1h] offset 5m)), 0.01) > 0.15
     for: 1m
     labels:
-      severity: warning
+      severity: info
     annotations:
       summary: '{{ $labels.book }} has a heavier {{ $labels.horizon }} {{ $labels.method }} tail: xi rose by {{ printf "%.12g" $value }}'
       runbook: docs/alerts.md#tailshapejump

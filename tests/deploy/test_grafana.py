@@ -6,7 +6,10 @@ import re
 
 import pytest
 
+from agents.messages.source_status import SourceStatus
+from agents.worker.metrics import Metrics, MetricsView
 from deploy.generate import render
+from riskcore.results import Tally
 from tests.support.deployment import DEPLOY, dashboards, grafana_rules, panels, read_yaml
 
 
@@ -15,6 +18,15 @@ def test_committed_files_are_what_the_generator_writes():
     outdated = [path.name for path, text in files.items() if path.read_text("utf-8") != text]
     assert not outdated, "run make deploy-files"
     assert {path for path in (DEPLOY / "grafana").rglob("*") if path.is_file()} <= set(files)
+
+
+def test_every_metric_is_on_a_dashboard_and_every_query_is_of_a_metric():
+    view = MetricsView(tally=Tally(), sources=[SourceStatus(name="a", kind="b", state="up")])
+    exported = re.findall(r"^# TYPE (\w+)", Metrics(lambda: view).render().decode(), re.MULTILINE)
+    queries = [t["expr"] for board in dashboards() for p in panels(board) for t in p["targets"]]
+    shown = re.findall(r"(tailwatch_\w+?)(?:_bucket|_sum)?\b", " ".join(queries))
+    # The client library adds the time at which each histogram began, which is no measurement.
+    assert set(shown) == {name for name in exported if not name.endswith("_created")}
 
 
 def test_the_link_between_dashboards_is_not_in_the_menu_where_grafana_hides_it():

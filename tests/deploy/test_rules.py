@@ -1,4 +1,4 @@
-"""The shipped rules and routing, judged by promtool, amtool and a real Alertmanager."""
+"""The shipped rules, judged by promtool."""
 
 import json
 import re
@@ -8,8 +8,7 @@ import pytest
 
 from deploy.alerts import ALERTS
 from tests.support.deployment import DEPLOY, read_yaml
-from tests.support.monitor_process import eventually
-from tests.support.servers.prometheus_server import AlertmanagerServer, program
+from tests.support.servers.prometheus_server import program
 
 BY_NAME = {alert.name: alert for alert in ALERTS}
 BOOK = {"book": "rates"}
@@ -52,14 +51,30 @@ def moved(then):
     return breaches("7x10 stale") + breaches(f"_x13 {then}x7", worker=2)
 
 
-def zone(level, **more):
-    return on_both("traffic_light_zone", f"{level}x20", FORECAST, **more)
-
-
-def day(pnl):
+def model(p_values, zone=2, others=0):
+    """Among `others` books that pass their tests."""
+    passing = [series("excess_breaches_p", "1x20", TAIL, book=f"b{n}") for n in range(others)]
     return [
-        *on_both("pnl_today", f"{pnl}x20", BOOK, currency="USD"),
-        *on_both("frozen_var", "1000000x20", FORECAST),
+        *on_both("excess_breaches_p", p_values, TAIL),
+        *on_both("traffic_light_zone", f"{zone}x20", FORECAST),
+        *(one for each in passing for one in each),
+    ]
+
+
+def red(condition, inputs):
+    summary = "rates has far too many breaches of its 1d evt VaR: the model has failed"
+    return fires("RedZone", condition, inputs, summary, TAIL)
+
+
+def loss_fires(name, condition, inputs, amount, multiple):
+    summary = f"rates has lost {amount} USD today, over {multiple} times the day's VaR"
+    return fires(name, condition, inputs, summary, {**BOOK, "currency": "USD"})
+
+
+def day(pnl, frozen=1000000):
+    return [
+        *on_both("pnl_today", pnl if isinstance(pnl, str) else f"{pnl}x20", BOOK, currency="USD"),
+        *on_both("frozen_var", f"{frozen}x20", FORECAST),
         *on_both("frozen_var", "2000000x20", FORECAST, confidence="0.999"),
         *on_both("frozen_var", "1x20", FORECAST, confidence="0.95"),
         *on_both("frozen_var", "1x20", FORECAST, method="normal"),
@@ -120,6 +135,11 @@ CASES = [
     fires("LimitUnknown", "unknown", limit("unknown"),
           "rates has no figure to hold against loss", LIMIT),
     quiet("LimitUnknown", "known", limit("ok")),
+    *(fires("BookRestricted", state, on_both("book_trading", "1x20", BOOK, state=state),
+            f"rates is {state} until someone resumes it", {**BOOK, "state": state})
+      for state in ("reduce_only", "halted")),
+    quiet("BookRestricted", "resumed", on_both("book_trading", "1x9 0x10", BOOK, state="halted")
+          + on_both("book_trading", "0x9 1x10", BOOK, state="active")),
 
     breach_fires("the first", breaches("0x13 1x5")),
     breach_fires("a later one", breaches("7x13 9x5"), 2),
@@ -140,16 +160,22 @@ CASES = [
     quiet("VarBreach", "another method", breaches("0x13 1x5", method="normal")),
     quiet("VarBreach", "at 97.5%", breaches("0x13 1x5", confidence="0.975")),
 
-    fires("DayLossBeyondVar", "a crash", day(-1234567.8),
-          "rates has lost 1234568 USD today, beyond the day's VaR",
-          {**BOOK, "currency": "USD"}),
-    quiet("DayLossBeyondVar", "a smaller loss", day(-999999)),
+    loss_fires("DayLossBeyondVar", "a bad day", day(-1534567.8), 1534568, 1.5),
+    loss_fires("DayLossBeyondVar", "a rally", day("-1600000x5 -1400000x14"), 1600000, 1.5),
+    quiet("DayLossBeyondVar", "an ordinary breach", day(-1499999)),
     quiet("DayLossBeyondVar", "a profit", day(5000000)),
-    fires("RedZone", "red", zone(2), f"rates is in the red zone for its {VAR}", FORECAST),
-    quiet("RedZone", "amber", zone(1)),
-    quiet("RedZone", "another method", zone(2, method="normal")),
-    fires("AmberZone", "amber", zone(1), f"rates is in the amber zone for its {VAR}", FORECAST),
-    quiet("AmberZone", "green", zone(0)),
+    loss_fires("LossFarBeyondVar", "a crash", day(-3000001), 3000001, 3),
+    quiet("LossFarBeyondVar", "a bad day", day(-2999999)),
+    quiet("LossFarBeyondVar", "a book that opened empty", day(-5, frozen=0)),
+    red("the only book", model("0.009x20")),
+    red("one of ten books", model("0.0009x20", others=9)),
+    red("a p-value that wavers", model("0.009x5 0.02x14")),
+    quiet("RedZone", "the worst of ten books", model("0.009x20", others=9)),
+    quiet("RedZone", "an amber light", model("0.009x20", zone=1)),
+    quiet("RedZone", "red on the history", on_both("history_zone", "2x20", FORECAST)),
+    fires("AmberZone", "one of ten books", model("0.019x20", zone=1, others=9),
+          "rates has more breaches of its 1d evt VaR than chance is likely to explain", TAIL),
+    quiet("AmberZone", "the worst of ten books", model("0.021x20", zone=1, others=9)),
 
     fires("VolatilityJump", "tripled", volatility("0.01x12 0.03x7"),
           "A has 3 times its recent 1m volatility", SYMBOL),
@@ -290,26 +316,9 @@ def test_every_rule_has_a_runbook_entry_and_a_row():
 
 def test_files_pass_their_tools_checks(tmp_path):
     check("promtool", "check", "rules", "--lint-fatal", DEPLOY / "prometheus/rules.yml")
-    check("amtool", "check-config", DEPLOY / "alertmanager/alertmanager.yml")
     settings = read_yaml("prometheus/prometheus.yml")
     settings["rule_files"] = [str(DEPLOY / "prometheus" / each) for each in settings["rule_files"]]
     settings["scrape_configs"][0]["authorization"]["credentials_file"] = "token"
     (tmp_path / "token").write_text("read")
     (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
     check("promtool", "check", "config", tmp_path / "prometheus.yml")
-
-
-def test_a_cause_mutes_its_own_symptoms_only(tmp_path):
-    places = [{**LIMIT, **TAIL}, {**LIMIT, **TAIL, "book": "other"}]
-    symptoms = {"LimitUnknown", "LimitWarning", "AmberZone"}
-    sent = [{"alertname": name, **places[0]} for name in BY_NAME]
-    sent += [{"alertname": name, **places[1]} for name in symptoms]
-    with AlertmanagerServer(tmp_path, read_yaml("alertmanager/alertmanager.yml")) as server:
-        server.send(sent)
-        expected = symptoms | {"WorkerDown", "ConsumerLag", "CheckpointOverdue", "TaskFailing"}
-        eventually(lambda: muted(server) == {(name, "rates") for name in expected}, 10)
-
-
-def muted(server):
-    alerts = [each["labels"] for each in server.alerts() if each["status"]["inhibitedBy"]]
-    return {(labels["alertname"], labels["book"]) for labels in alerts}

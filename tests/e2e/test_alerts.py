@@ -3,9 +3,7 @@
 import json
 import re
 import subprocess
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -15,6 +13,7 @@ from tests.support.deployment import read_yaml
 from tests.support.markets import bar_ticks, closes
 from tests.support.monitor_process import eventually, write_prices
 from tests.support.servers.prometheus_server import AlertmanagerServer, PrometheusServer, program
+from tests.support.servers.webhook import hurried_routing, receiver
 
 DESK = """
 bars = ["1s"]
@@ -34,27 +33,13 @@ def webhook():
     """Its URL, and the summaries received, by alert and book."""
     received = {}
 
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            for alert in message["alerts"]:
-                key = alert["labels"]["alertname"], alert["labels"].get("book")
-                received.setdefault(key, alert["annotations"]["summary"])
-            self.send_response(200)
-            self.end_headers()
+    def note(alerts):
+        for alert in alerts:
+            key = alert["labels"]["alertname"], alert["labels"].get("book")
+            received.setdefault(key, alert["annotations"]["summary"])
 
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever).start()
-        yield f"http://127.0.0.1:{server.server_port}", received
-        server.shutdown()
-
-
-def hurried_routing(url):
-    settings = read_yaml("alertmanager/alertmanager.yml")
-    for route in (settings["route"], *settings["route"]["routes"]):
-        route.update(group_wait="1s", group_interval="1s")
-    settings["receivers"][0]["webhook_configs"] = [{"url": url}]
-    return settings
+    with receiver(note) as url:
+        yield url, received
 
 
 def hurried_rules(path):
@@ -93,12 +78,13 @@ def test_crash_and_then_silence_reach_the_webhook(start, webhook, tmp_path):
         feed(calm, until=lambda: prometheus.query("count_over_time(tailwatch_var[1m]) >= 4"))
         assert not prometheus.query("ALERTS{alertstate='firing'}")
 
-        crash = {("VarBreach", "long"), ("LimitViolated", "long")}
-        feed(0.7 * calm, until=lambda: crash <= set(received))
-        assert set(received) == crash
-        assert received["VarBreach", "long"] == (
-            "long breached its 1s evt VaR at 0.99; new breaches: 1"
-        )
+        def receivers():
+            return {a["annotations"]["summary"]: a["receivers"] for a in alertmanager.alerts()}
+
+        breach = "long breached its 1s evt VaR at 0.99; new breaches: 1"
+        feed(0.7 * calm, until=lambda: received and breach in receivers())
+        assert set(received) == {("LimitViolated", "long")}
+        assert receivers()[breach] == [{"name": "nobody"}]
         use = re.fullmatch(r"long violates stop, at (.*)% .*", received["LimitViolated", "long"])
         (stop,) = (each for each in monitor.get("/books/long")["limits"] if each["name"] == "stop")
         assert float(use[1]) == pytest.approx(100 * stop["utilization"], abs=0.1)

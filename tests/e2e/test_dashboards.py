@@ -63,7 +63,7 @@ def test_every_panel_has_data_until_the_monitor_stops(monitor, prometheus):
                 queries[panel["title"], panel["type"], target["refId"]] = (target, variables)
 
     waiting = set(queries)
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 90  # the backtests on the history run in the background
     while waiting and time.monotonic() < deadline:
         waiting = {key for key in waiting if not figures(prometheus, *queries[key])}
         time.sleep(0.5)

@@ -6,7 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from agents.messages.ticks import REASONS
 from agents.worker.metrics import Metrics, MetricsView
-from riskcore.results import BarVolatility, Estimate, InstrumentSnapshot, Tally
+from riskcore.results import BarVolatility, Estimate, HistoryBacktest, InstrumentSnapshot, Tally
 from tests.support.fake_service import book, figure
 
 AWKWARD = 'a "b" \\n {é}'
@@ -87,6 +87,38 @@ def test_only_a_doubtful_figure_is_marked():
     risk = [figure(doubtful=True), figure(method="garch")]
     metrics = Metrics(lambda: MetricsView([book(AWKWARD, risk=risk)]))
     assert series(metrics, "var_doubtful") == {RISK: 1}
+
+
+def test_the_trading_state_has_one_series_at_1():
+    metrics = Metrics(lambda: MetricsView([book("a", trading="reduce_only")]))
+    expected = {("a", "active"): 0, ("a", "reduce_only"): 1, ("a", "halted"): 0}
+    assert series(metrics, "book_trading") == expected
+
+
+def test_the_backtest_on_the_history_has_its_own_series_and_changes_no_other():
+    test = HistoryBacktest("1m", "evt", 0.99, 250, 12, "red", "2012-10-01", "2013-10-08")
+    tested = Metrics(lambda: MetricsView([book(AWKWARD, backtest=test)]))
+    untested = Metrics(lambda: MetricsView([book(AWKWARD)]))
+    for name, value in {"zone": 2, "observations": 250, "breaches": 12}.items():
+        assert series(tested, f"history_{name}") == {RISK: value}
+        assert series(untested, f"history_{name}") == {}
+    for name in ("traffic_light_zone", "observations_total", "breaches_total", "excess_breaches_p"):
+        assert series(tested, name) == series(untested, name)
+
+
+def test_excess_breaches_allow_for_the_headlines_levels_and_a_days_periods():
+    risk = [
+        figure(confidence=0.95, zone="green", kupiec_p=1e-12),  # too few breaches
+        figure(zone="red", kupiec_p=1e-6),
+        figure(method="garch", zone="red", kupiec_p=1e-12),
+        figure(horizon="5m", kupiec_p=0.04),
+        figure(horizon="1h", zone="green", kupiec_p=0.001),
+        figure(horizon="1d", zone=None),
+        figure(horizon="10d", kupiec_p=0.02),
+    ]
+    found = series(Metrics(lambda: MetricsView([book("a", risk=risk)])), "excess_breaches_p")
+    expected = {"1m": 1e-6 * 2 * 1440, "5m": 1, "1h": 1, "10d": 0.02}
+    assert found == pytest.approx({("a", horizon, "evt"): p for horizon, p in expected.items()})
 
 
 def test_a_book_that_is_gone_loses_its_series():

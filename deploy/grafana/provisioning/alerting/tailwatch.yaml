@@ -97,6 +97,34 @@ groups:
     title: LimitUnknown
     uid: LimitUnknown
   - annotations:
+      runbook: docs/alerts.md#bookrestricted
+      summary: '{{ $labels.book }} is {{ $labels.state }} until someone resumes it'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: max by (book, state) (tailwatch_book_trading{state!="active"}) == 1
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: critical
+    noDataState: OK
+    title: BookRestricted
+    uid: BookRestricted
+  - annotations:
       runbook: docs/alerts.md#varbreach
       summary: '{{ $labels.book }} breached its {{ $labels.horizon }} {{ $labels.method }} VaR at {{ $labels.confidence
         }}; new breaches: {{ printf "%.12g" $values.A.Value }}'
@@ -126,21 +154,52 @@ groups:
     execErrState: Error
     for: 0s
     labels:
-      severity: warning
+      severity: info
     noDataState: OK
     title: VarBreach
     uid: VarBreach
   - annotations:
       runbook: docs/alerts.md#daylossbeyondvar
       summary: '{{ $labels.book }} has lost {{ printf "%.12g" $values.A.Value }} {{ $labels.currency }}
-        today, beyond the day''s VaR'
+        today, over 1.5 times the day''s VaR'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
       model:
-        expr: "round(max by (book, currency) (-tailwatch_pnl_today)\n> on (book) group_left () min by\
-          \ (book) (\n  tailwatch_frozen_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and on (book,\
-          \ method) last_over_time(tailwatch_book_configured[5m]))) > 0"
+        expr: "round(max by (book, currency) (-tailwatch_pnl_today)\n> on (book) group_left () (1.5 *\
+          \ min by (book) (\n  tailwatch_frozen_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and\
+          \ on (book, method) last_over_time(tailwatch_book_configured[5m])) > 0))"
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+        refId: B
+        type: math
+      refId: B
+    execErrState: Error
+    for: 0s
+    labels:
+      severity: warning
+    noDataState: OK
+    title: DayLossBeyondVar
+    uid: DayLossBeyondVar
+  - annotations:
+      runbook: docs/alerts.md#lossfarbeyondvar
+      summary: '{{ $labels.book }} has lost {{ printf "%.12g" $values.A.Value }} {{ $labels.currency }}
+        today, over 3 times the day''s VaR'
+    condition: B
+    data:
+    - datasourceUid: tailwatch-prometheus
+      model:
+        expr: "round(max by (book, currency) (-tailwatch_pnl_today)\n> on (book) group_left () (3 * min\
+          \ by (book) (\n  tailwatch_frozen_var{horizon=\"1d\", confidence=~\"0\\\\.99.*\"}\n  and on\
+          \ (book, method) last_over_time(tailwatch_book_configured[5m])) > 0))"
         instant: true
         range: false
         refId: A
@@ -159,20 +218,21 @@ groups:
     labels:
       severity: critical
     noDataState: OK
-    title: DayLossBeyondVar
-    uid: DayLossBeyondVar
+    title: LossFarBeyondVar
+    uid: LossFarBeyondVar
   - annotations:
       runbook: docs/alerts.md#redzone
-      summary: '{{ $labels.book }} is in the red zone for its {{ $labels.horizon }} {{ $labels.method
-        }} VaR at {{ $labels.confidence }}'
+      summary: '{{ $labels.book }} has far too many breaches of its {{ $labels.horizon }} {{ $labels.method
+        }} VaR: the model has failed'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
       model:
-        expr: 'max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"})
-          == 2
+        expr: 'min by (book, horizon, method) (tailwatch_excess_breaches_p)
 
-          and on (book, method) last_over_time(tailwatch_book_configured[5m])'
+          * scalar(count(min by (book, horizon, method) (tailwatch_excess_breaches_p))) < 0.01
+
+          and on (book, horizon, method) tailwatch_traffic_light_zone == 2'
         instant: true
         range: false
         refId: A
@@ -195,16 +255,15 @@ groups:
     uid: RedZone
   - annotations:
       runbook: docs/alerts.md#amberzone
-      summary: '{{ $labels.book }} is in the amber zone for its {{ $labels.horizon }} {{ $labels.method
-        }} VaR at {{ $labels.confidence }}'
+      summary: '{{ $labels.book }} has more breaches of its {{ $labels.horizon }} {{ $labels.method }}
+        VaR than chance is likely to explain'
     condition: B
     data:
     - datasourceUid: tailwatch-prometheus
       model:
-        expr: 'max by (book, horizon, method, confidence) (tailwatch_traffic_light_zone{confidence=~"0\\.99.*"})
-          == 1
+        expr: 'min by (book, horizon, method) (tailwatch_excess_breaches_p)
 
-          and on (book, method) last_over_time(tailwatch_book_configured[5m])'
+          * scalar(count(min by (book, horizon, method) (tailwatch_excess_breaches_p))) < 0.2'
         instant: true
         range: false
         refId: A
@@ -253,7 +312,7 @@ groups:
     execErrState: Error
     for: 1m
     labels:
-      severity: warning
+      severity: info
     noDataState: OK
     title: VolatilityJump
     uid: VolatilityJump
@@ -285,7 +344,7 @@ groups:
     execErrState: Error
     for: 1m
     labels:
-      severity: warning
+      severity: info
     noDataState: OK
     title: TailShapeJump
     uid: TailShapeJump
