@@ -109,12 +109,27 @@ def time_closes(firm: Firm) -> None:
         )
 
 
+def time_day_ends(firm: Firm) -> None:
+    """The close that ends a day also writes every book's record."""
+    engine, count = firm.engine, len(firm.load.symbols)
+    engine.apply(firm.frame(DAY - firm.now % DAY, 3 * count))
+    frame = firm.frame(3 * SECOND, TICKS_A_FRAME)
+
+    def work(give_way: Callable[[], None]) -> None:
+        engine.give_way = give_way
+        engine.apply(frame)
+
+    run = 1000 * np.array(firm.stretches(work))
+    print(f"{'end of a day':30}{run.sum():8.2f} ms        {run.max():7.2f} ms without giving way")
+
+
 def measure(load: FirmLoad, engine: RiskEngine, now: int) -> None:
     precompile(engine.settings)
     firm = Firm(load, engine, now)
     engine.apply(firm.frame(3 * SECOND, 10 * len(load.symbols)))
     time_checks(firm)
     time_closes(firm)
+    time_day_ends(firm)
 
 
 def main() -> None:
@@ -122,7 +137,7 @@ def main() -> None:
     parser.add_argument("--symbols", type=int, default=5000)
     return_large_blocks()  # the allocator's settings in a worker
     load = FirmLoad(START, parser.parse_args().symbols)
-    engine = RiskEngine(load.settings())
+    engine = RiskEngine(load.settings(), on_record=lambda _: None)
     engine.warm_up([load.history(DAY), load.history(MINUTE)], START)
     measure(load, engine, START)
 

@@ -67,7 +67,7 @@ def run_monitor(board: SourceBoard, addresses: Addresses, history: History, job:
         if (url := addresses.redis or None) is None:
             password = addresses.redis_password
             server = stack.enter_context(EmbeddedServer(addresses.data_dir, password))
-            if addresses.tokens.full and not password:
+            if addresses.tokens.required and not password:
                 _log.warning(
                     "TAILWATCH_TOKEN guards only HTTP: any user of this machine can send fills to "
                     "the embedded server at %s; set TAILWATCH_REDIS_PASSWORD too",

@@ -15,7 +15,7 @@ _BOOK = """\
 {positions}
 
 [books.desk.limits.var]
-measure = "var"  # or cvar, loss, gross, net
+measure = "var"  # or cvar, loss, drawdown, gross, net, position, order_value, price_band
 horizon = {horizon}
 confidence = 0.99
 max = {most}
