@@ -61,6 +61,7 @@ bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks.many_books
 	$(BIN)/python -m benchmarks.firm_engine
 	$(BIN)/python -m benchmarks.false_alarms
+	$(BIN)/python -m benchmarks.alerts
 
 calibration: kernels
 	@$(BIN)/python -m tests.calibration $(DATA)

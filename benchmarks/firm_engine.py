@@ -112,7 +112,8 @@ def time_closes(firm: Firm) -> None:
 def time_day_ends(firm: Firm) -> None:
     """The close that ends a day also writes every book's record."""
     engine, count = firm.engine, len(firm.load.symbols)
-    engine.apply(firm.frame(DAY - firm.now % DAY, 3 * count))
+    firm.now += DAY - firm.now % DAY - MINUTE
+    engine.apply(firm.frame(MINUTE, 3 * count))
     frame = firm.frame(3 * SECOND, TICKS_A_FRAME)
 
     def work(give_way: Callable[[], None]) -> None:

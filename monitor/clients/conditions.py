@@ -2,8 +2,8 @@
 
 import aiohttp
 import msgspec
+from yarl import URL
 
-from monitor.clients.monitor_client import MonitorClient
 from monitor.errors import RunError
 
 _TIMEOUT = aiohttp.ClientTimeout(total=60)
@@ -14,11 +14,11 @@ class Conditions(msgspec.Struct):
     problems: list[str]
 
 
-async def read_conditions(client: MonitorClient) -> Conditions:
+async def read_conditions(session: aiohttp.ClientSession, monitor: URL) -> Conditions:
     """From the first push, which may be a line of megabytes."""
-    url, line = client._url / "stream", bytearray()
+    url, line = monitor / "stream", bytearray()
     try:
-        async with client._session.get(
+        async with session.get(
             url, params={"view": "desk"}, timeout=_TIMEOUT, allow_redirects=False
         ) as response:
             if response.status != 200:

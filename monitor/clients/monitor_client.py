@@ -15,6 +15,7 @@ from yarl import URL
 from agents.messages.packed import pack_ticks
 from agents.messages.requests import BookTrading, Order
 from agents.messages.source_status import SourceStatus
+from monitor.clients.conditions import Conditions, read_conditions
 from monitor.errors import InputError, RunError
 from monitor.schemas import (
     BookHistory,
@@ -73,6 +74,9 @@ class MonitorClient:
         answer = await self._request("GET", "sources", _READ_TIMEOUT)
         # An older monitor has no such route, and no sources.
         return [] if answer.status == 404 else self._read(answer, Sources, 200).sources
+
+    async def conditions(self) -> Conditions:
+        return await read_conditions(self._session, self._url)
 
     async def records(self, date: str | None) -> RecordsOfDay:
         answer = await self._request("GET", "records", _REPORT_TIMEOUT, query={"date": date or ""})

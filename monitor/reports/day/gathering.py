@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from agents.storage.changes import ChangeType
-from monitor.clients.conditions import read_conditions
 from monitor.clients.monitor_client import MonitorClient
 from monitor.errors import InputError, RunError
 from monitor.reports.day.tree import detailed
@@ -36,7 +35,7 @@ async def read_day(client: MonitorClient, date: str | None) -> Day:
             raise RunError("the monitor has no open or recorded day; a day begins with a price")
         raise InputError(f"there is no record of {date}; leave --date out for the newest day")
     day = Day(found.day, found.records)
-    conditions = await read_conditions(client)
+    conditions = await client.conditions()
     day.simulated = conditions.simulated
     if conditions.problems and not day.final:
         day.problems.append(f"The monitor is not ready: {some(conditions.problems)}.")

@@ -12,7 +12,7 @@ from tests.support.order_desk import fill, open_market, write_desk
 from tests.support.servers.redis_failover import replica_of, sentinels_of
 
 # These call no server. tests/agents/test_supervisor.py shows that their errors stop the worker.
-WITHOUT_RETRIES = {"tick_agent", "risk_agent", "reloading", "embedded_server"}
+WITHOUT_RETRIES = {"tick_agent", "risk_agent", "reloading", "embedded_server", "backtests"}
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def with_short_bars(desk):
 
 def stirring(monitor):
     def stir():
-        monitor.request("/fills", fill(str(time.time_ns()), "free", "B", 1))
+        monitor.request("/fills", fill(str(time.time_ns()), "watched", "A", 1))  # a new peak
 
     return stir
 
@@ -73,9 +73,8 @@ def test_each_task_without_a_broker(start, redis_server, saboteur, tmp_path):
 
 def test_each_task_that_a_broker_adds_or_changes(desk, saboteur, tmp_path):
     monitor = open_market(desk.add_worker(**saboteur))
-    tasks = (
-        tasks_of(monitor) - WITHOUT_RETRIES - {"redis_probe", "publishing", "checkpoint", "clock"}
-    )
+    unchanged = {"redis_probe", "publishing", "checkpoint", "clock", "trading", "peaks"}
+    tasks = tasks_of(monitor) - WITHOUT_RETRIES - unchanged
     assert tasks >= {"group", "tick_reader", "frame_reader", "kafka_probe", "writing", "requests"}
     assert_each_shows(monitor, tasks, tmp_path, stirring(monitor))
 
