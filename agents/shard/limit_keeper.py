@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 import msgspec
 
 from agents.messages.requests import Check, Order
-from agents.shard.trading import Sighting
+from agents.shard.trading import LimitNews
 from agents.storage import keys
 from agents.storage.audit import decision_entry, release_entry
 from agents.storage.store import OutboxEntry, StateEntry
@@ -45,7 +45,7 @@ class LimitKeeper:
         self._outbox = outbox
         read = [_STORED.decode(each) for each in state_entries]
         self.limit_states = _limit_states(read)
-        self.sightings: deque[Sighting] = deque()  # that have yet to reach their episodes
+        self.sightings: deque[LimitNews] = deque()  # that have yet to reach their episodes
         self._sighted: dict[tuple[str, str], LimitSettings | None] = {}
         self._inherited: dict[tuple[str, str], LimitState] = {}
         self._reservations = Reservations(
@@ -142,7 +142,7 @@ class LimitKeeper:
                 self._sighted[key] = violated
                 figures = shown.limits if violated and (shown := snapshot(book)) else []
                 value = next((each.value for each in figures if each.name == name), None)
-                self.sightings.append(Sighting(book, name, violated, value, now))
+                self.sightings.append(LimitNews(book, name, violated, value, now))
 
     def keep_only(self, limits: Mapping[str, Iterable[str]], is_own: Callable[[str], bool]) -> None:
         """Keep the states of its own books' limits. Redis forgets those no longer configured."""
@@ -155,7 +155,7 @@ class LimitKeeper:
             if limit not in limits.get(book, ()):
                 del self.limit_states[book, limit]
                 self._sighted.pop((book, limit), None)
-                self.sightings.append(Sighting(book, limit))
+                self.sightings.append(LimitNews(book, limit))
                 self._outbox.append(
                     OutboxEntry(None, "", b"", StateEntry(f"limit\n{book}\n{limit}", b""))
                 )

@@ -22,7 +22,7 @@ _POLL_SECONDS = 0.5
 _strictness = TRADING_STATES.index
 
 
-class Sighting(NamedTuple):
+class LimitNews(NamedTuple):
     """A limit was seen to be violated, or with no `violated` to hold or be gone."""
 
     book: str
@@ -64,7 +64,7 @@ class Trading:
 
         await self._table.update(decide)
 
-    async def latch(self, sightings: Sequence[Sighting]) -> None:
+    async def latch(self, sightings: Sequence[LimitNews]) -> None:
         def decide(draft: Draft) -> None:
             for each in sightings:
                 _follow(draft, each)
@@ -99,7 +99,7 @@ def _set(draft: Draft, own: OwnState, state: TradingState, author: Author) -> No
     draft.changes.append(change._replace(event=msgspec.json.encode(event)))
 
 
-def _follow(draft: Draft, seen: Sighting) -> None:
+def _follow(draft: Draft, seen: LimitNews) -> None:
     """An episode is audited once and latches once, so a resume during it holds."""
     episode = draft.get(Episode(seen.book, seen.limit))
     if (limit := seen.violated) is None:

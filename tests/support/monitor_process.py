@@ -11,6 +11,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+import redis
 from prometheus_client.parser import text_string_to_metric_families
 
 from riskcore.times import format_instant
@@ -130,6 +131,20 @@ class Monitor:
                 if sample.name == name and labels.items() <= sample.labels.items():
                     return sample.value
         return None
+
+    def stored(self):
+        """Every key and value in Redis."""
+        with redis.Redis.from_url(self.redis_url) as client:
+            readers = {
+                b"string": client.get,
+                b"hash": client.hgetall,
+                b"stream": client.xrange,
+                b"set": client.smembers,
+                b"zset": lambda key: client.zrange(key, 0, -1),
+                b"list": lambda key: client.lrange(key, 0, -1),
+                b"none": repr,  # it has just expired
+            }
+            return repr({key: readers[client.type(key)](key) for key in client.scan_iter()})
 
     def stop(self, how=signal.SIGINT):
         if self.process.poll() is None:

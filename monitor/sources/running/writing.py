@@ -17,7 +17,9 @@ from agents.messages import fills
 from agents.messages.control import Refused, encode_control
 from agents.messages.packed import pack_ticks
 from agents.messages.rejections import REASONS
+from agents.storage.changes import Author
 from agents.worker.assembly import Worker
+from agents.worker.gateway import Gateway
 from monitor.errors import printable
 from monitor.sources.base.items import Item, Message
 from monitor.sources.base.source import Gives
@@ -77,6 +79,11 @@ class Writer:
         for start in range(0, len(translated.fills), _FILLS_AT_ONCE):
             some = translated.fills[start : start + _FILLS_AT_ONCE]
             await self._append(fills.MAGIC + msgspec.json.encode(some))
+            author = Author(f"source {self._source.name}")
+            if cancelling := [(fill, author) for fill in some if fill.cancels]:
+                await until_available(
+                    partial(Gateway(self._worker).audit_cancellations, cancelling)
+                )
             self.written += len(some)
         if translated.refused:
             await self._refuse(translated)

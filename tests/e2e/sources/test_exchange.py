@@ -6,7 +6,6 @@ from decimal import Decimal
 from urllib.parse import quote
 
 import pytest
-import redis
 
 from tests.support.monitor_process import environment, eventually, tailwatch
 from tests.support.servers.venue import KEY, SECRET, Bybit, Okx
@@ -35,20 +34,6 @@ def status(monitor):
 def exposures(monitor):
     positions = monitor.get("/books/desk/positions").get("positions", ())
     return {position["symbol"]: position["exposure"] for position in positions}
-
-
-def stored(monitor):
-    """Every key and value in Redis."""
-    with redis.Redis.from_url(monitor.redis_url) as client:
-        readers = {
-            b"string": client.get,
-            b"hash": client.hgetall,
-            b"stream": client.xrange,
-            b"set": client.smembers,
-            b"zset": lambda key: client.zrange(key, 0, -1),
-            b"list": lambda key: client.lrange(key, 0, -1),
-        }
-        return repr({key: readers.get(client.type(key), str)(key) for key in client.scan_iter()})
 
 
 def test_two_commands_give_live_risk_on_okx_with_all_74_trades(start, market_data, tmp_path):
@@ -138,5 +123,5 @@ def test_fills_apply_once_in_a_burst_while_disconnected_and_across_a_kill(
     eventually(lambda: differences() and "BYBIT_SECRET" in (status(monitor)["problem"] or ""))
     eventually(lambda: "refuses the key" in monitor.log)
     shown = [first.log, monitor.log, monitor.get("/metrics"), json.dumps(status(monitor))]
-    for text in (*shown, stored(monitor)):
+    for text in (*shown, monitor.stored()):
         assert not any(secret in text for secret in (KEY, SECRET, quote(SECRET, safe="")))

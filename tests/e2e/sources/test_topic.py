@@ -10,7 +10,6 @@ from decimal import Decimal
 from urllib.parse import quote
 
 import pytest
-import redis
 
 from tests.support.monitor_process import eventually
 from tests.support.order_desk import held, write_desk
@@ -110,21 +109,6 @@ def applied(monitor):
     return monitor.metric("tailwatch_fills_total") or 0
 
 
-def stored(monitor):
-    """Every key and value in Redis."""
-    with redis.Redis.from_url(monitor.redis_url) as client:
-        readers = {
-            b"string": client.get,
-            b"hash": client.hgetall,
-            b"stream": client.xrange,
-            b"set": client.smembers,
-            b"zset": lambda key: client.zrange(key, 0, -1),
-            b"list": lambda key: client.lrange(key, 0, -1),
-            b"none": repr,  # it has just expired
-        }
-        return repr({key: readers[client.type(key)](key) for key in client.scan_iter()})
-
-
 def test_avro_fills_apply_once_each_across_a_kill(start, site, registry, orders, tmp_path):
     config = write_config(tmp_path, f'{orders.table}broker = "{site.kafka.url}"\n')
     orders.send(3)  # before the first start, so the opening positions have them
@@ -150,7 +134,7 @@ def test_avro_fills_apply_once_each_across_a_kill(start, site, registry, orders,
     orders.assert_applied_once(second)
     assert second.metric("tailwatch_source_up", source="executions") == 1
     assert status(second)["fills"] < orders.count - 30, "it read the topic again from the start"
-    shown += [first.log, second.log, stored(second)]
+    shown += [first.log, second.log, second.stored()]
     login = base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()
     for text, secret in itertools.product(shown, (PASSWORD, quote(PASSWORD, safe=""), login)):
         assert secret not in text

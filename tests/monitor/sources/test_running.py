@@ -208,6 +208,16 @@ async def test_fills_apply_once_across_a_lost_connection_and_a_restart(desk, con
     assert len(set(feed.received)) == 1  # each asked from the first start
 
 
+async def test_a_bust_is_audited_once_under_the_sources_name(desk, config, feed, redis_server):
+    bust = {"id": "c-1", "book": "desk", "cancels": 1}
+    feed.greeting = lambda connection: [fill(1), bust, bust, fill(2, 5)]
+    async with desk(config(FILLS)) as running:
+        await until(lambda: running.positions() == {"A": 105})
+    entries = Redis.from_url(redis_server.url).xrange("tailwatch:changes")
+    changes = [json.loads(fields[b"data"]) for _, fields in entries]
+    assert [(each["type"], each["by"]) for each in changes] == [("bust", "source vendor")]
+
+
 async def test_a_mapping_that_rejects_every_fill_takes_the_source_down(desk, config, feed):
     feed.greeting = [fill(number) for number in range(10)]
     async with desk(config(FILLS + "\nfields.quantity = 'qty'")) as running:
