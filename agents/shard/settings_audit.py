@@ -1,4 +1,4 @@
-"""Auditing what the configuration does to limits and positions. Only the lead does it."""
+"""Auditing what the configuration does to limits, parents and positions. Only the lead does it."""
 
 import asyncio
 import hashlib
@@ -21,6 +21,7 @@ _BOOKS = "books/1"  # the field, and its format
 class _Book(msgspec.Struct):
     limits: dict[str, dict[str, Any]] = {}
     positions: str = ""  # their digest
+    parent: str | None = None
 
 
 _STORED = msgspec.json.Decoder(dict[str, _Book])
@@ -60,7 +61,7 @@ def _book(book: BookSettings) -> _Book:
         name: {k: v for k, v in msgspec.to_builtins(limit, enc_hook=float).items() if v is not None}
         for name, limit in book.limits.items()
     }
-    return _Book(limits, digest)
+    return _Book(limits, digest, book.parent)
 
 
 def _changes(
@@ -78,6 +79,10 @@ def _changes(
                 change = "changed" if was and limit else "added" if limit else "removed"
                 details = {"limit": name, "change": change, "before": was, "after": limit}
                 yield change_of("limit", book, author, now, details)
+        if old.parent != new.parent and book in before and book in after:
+            yield change_of(
+                "parent", book, author, now, {"before": old.parent, "after": new.parent}
+            )
         if old.positions != new.positions and book not in live:
             held = settings.books[book].positions if book in after else {}
             yield change_of("positions", book, author, now, listing(held))

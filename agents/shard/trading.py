@@ -19,6 +19,7 @@ from riskcore.results import TradingEvent
 from riskcore.times import format_instant
 
 _POLL_SECONDS = 0.5
+_REASON = 1000  # characters
 _strictness = TRADING_STATES.index
 
 
@@ -61,6 +62,8 @@ class Trading:
             restated = may_loosen and state != "active" and author != (own.by, own.reason)
             if state != own.state or restated:
                 _set(draft, own, state, author)
+            elif state != "active" and author.reason not in own.reason:
+                _set(draft, own, state, author, f"{own.reason[:_REASON]} (set by {own.by}); ")
 
         await self._table.update(decide)
 
@@ -81,7 +84,8 @@ class Trading:
         }
 
 
-def _set(draft: Draft, own: OwnState, state: TradingState, author: Author) -> None:
+def _set(draft: Draft, own: OwnState, state: TradingState, author: Author, kept: str = "") -> None:
+    """`kept` is an earlier reason, which this author may add to and not remove."""
     now, identifier = time.time_ns(), uuid.uuid4().hex
     details = {"id": identifier, "state": state, "previous": own.state}
     event = TradingEvent(
@@ -94,7 +98,7 @@ def _set(draft: Draft, own: OwnState, state: TradingState, author: Author) -> No
         by=author.by,
         reason=author.reason,
     )
-    draft.put(OwnState(own.book, state, author.by, author.reason))
+    draft.put(OwnState(own.book, state, author.by, kept + author.reason))
     change = change_of("trading", own.book, author, now, details)
     draft.changes.append(change._replace(event=msgspec.json.encode(event)))
 

@@ -16,6 +16,7 @@ ChangeType = Literal[
     "trading",
     "limit",
     "violation",
+    "parent",
     "positions",
     "split",
     "dividend",

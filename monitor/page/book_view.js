@@ -90,6 +90,6 @@ export class BookView {
     this.positions.draw();
     this.stress.draw(byId("stress"));
     this.#history.draw();
-    this.whatIf.draw(this.positions.held);
+    this.whatIf.draw(this.positions.held, book.trading);
   }
 }

@@ -24,6 +24,7 @@ function limitsTable(limits) {
 
 export class WhatIf {
   #check;
+  #trading;
 
   constructor(book, onAnswer) {
     const form = byId("what-if").querySelector("form");
@@ -31,17 +32,18 @@ export class WhatIf {
       event.preventDefault();
       const trade = { symbol: form.elements.symbol.value.trim(), quantity: form.elements.quantity.valueAsNumber };
       if (form.elements.price.value) trade.price = form.elements.price.valueAsNumber;
-      const check = (this.#check = { trade, asked: Date.now() });
+      const check = (this.#check = { trade, asked: Date.now(), trading: this.#trading });
       onAnswer();
       Object.assign(check, await ask(bookPath(book, "check"), { trades: [trade] }));
       onAnswer();
     };
   }
 
-  draw(positions) {
+  draw(positions, trading) {
+    this.#trading = trading;
     show(byId("held"), positions.slice(0, 200).map(({ symbol }) => html("option", { value: symbol })));
     const { trade, asked, data, error } = this.#check ?? {};
-    const old = Date.now() - asked > CURRENT_MS;
+    const old = Date.now() - asked > CURRENT_MS || (data !== undefined && this.#check.trading !== trading);
     byId("decision").classList.toggle("old", old);
     if (!data) {
       show(byId("decision"), trade && note(error ? `Not checked: ${error}.` : "Checking…"));

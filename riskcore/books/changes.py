@@ -34,6 +34,17 @@ class Positions(Struct, frozen=True, tag="positions"):
     positions: dict[str, float]
 
 
+class Jump(Struct, frozen=True, array_like=True):
+    """What a fill added to P&L as it was booked, and the peak's `height` before it."""
+
+    fill: str
+    gain: float
+    height: float
+
+    def without(self, height: float) -> float:
+        return min(height, max(self.height, height - self.gain))
+
+
 class Peak(Struct, frozen=True, array_like=True):
     """Of a book's P&L today."""
 
@@ -41,7 +52,9 @@ class Peak(Struct, frozen=True, array_like=True):
     days: tuple[int, ...]  # of each of its markets
     height: float
     last: float  # the P&L when it was last looked at
-    resets: int = 0
+    revisions: int = 0
+    restated: bool = False  # since `last`
+    jumps: tuple[Jump, ...] = ()
 
 
 class Sighting(Struct, frozen=True, array_like=True):

@@ -235,7 +235,7 @@ class RiskEngine:
 
         With `more_follows` the next input must be a frame, and running losses wait for that one.
         """
-        self.journal.note_silence(frame, self.view)
+        self.journal.before_frame(frame, self.view)
         self._note_input(frame)
         with self._pauses.in_frame():
             events = self.unreported_events() + self._bars.apply(frame, more_follows)
@@ -262,12 +262,8 @@ class RiskEngine:
         days = TradingDays(marks, self._instruments.schedule, arrival, self.holdings.ledger.time)
         events += self._adjustments.apply_through(days.by_instrument)
         time = arrival or self.watermarks.newest
-        version = self.holdings.ledger.version
-        events += self._bookkeeper.apply(change, days, marks, closed, time)
-        if isinstance(change, Positions) and self.holdings.ledger.version != version:
-            self.journal.note_replaced([change.book])
-        self.journal.note_peaks(self.view, change.book)
-        return events
+        with self.journal.following(change, lambda: self.view(arrival)):
+            return events + self._bookkeeper.apply(change, days, marks, closed, time)
 
     def objection(self, change: Fill | Positions) -> str | None:
         """The reason for which `book` would reject a new change, if there is one."""

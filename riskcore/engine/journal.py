@@ -1,10 +1,12 @@
 """What happens between closes, and no close would show: peaks of P&L and of limits' use."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import product
 
 import msgspec
 
-from riskcore.books.changes import Peak, Sightings
+from riskcore.books.changes import Fill, Peak, Positions, Sightings
 from riskcore.books.holdings import Holdings
 from riskcore.books.settings import BookSettings
 from riskcore.feed.frames import Frame
@@ -36,6 +38,7 @@ class Journal:
             if any(limit.measure == "drawdown" for limit in book.limits.values())
         ]
         self.peaks.by_book = {b: p for b, p in self.peaks.by_book.items() if b in self._watched}
+        self._all_peaks = [self.peaks, recorder.peaks] if recorder else [self.peaks]
         self._watch = Watch()
         self._told: dict[str, Peak] = {}
         if state:
@@ -48,24 +51,38 @@ class Journal:
             {"record": self._recorder.state()} if self._recorder else {}
         )
 
-    def note_peaks(self, view: Callable[[], LiveView], changed: str | None = None) -> None:
-        """Of the books that have a drawdown limit: all, or those that a change reaches."""
-        line = None if changed is None else self._holdings.lineages.get(changed, [])
-        if books := [book for book in self._watched if line is None or book in line]:
-            view().note_peaks(books)
+    def note_peaks(self, view: Callable[[], LiveView]) -> None:
+        if self._watched:
+            view().note_peaks(self._watched)
 
-    def note_silence(self, frame: Frame, view: Callable[[int], LiveView]) -> None:
-        """A market may have started its next day since the last tick, before this one's move."""
+    def before_frame(self, frame: Frame, view: Callable[[int], LiveView]) -> None:
+        """Keep the frame's move apart from a restatement, or from a new day during a silence."""
         if self._watched and len(frame.rows):
             first = int(frame.rows["time"].min())
-            if first - MINUTE > self._watermarks.newest > NEVER:
+            restated = any(each.restated for each in self.peaks.by_book.values())
+            if restated or first - MINUTE > self._watermarks.newest > NEVER:
                 view(first).note_peaks(self._watched)
 
-    def note_replaced(self, books: Iterable[str]) -> None:
-        reached = {name for book in books for name in self._holdings.lineages.get(book, ())}
-        self.peaks.reset(reached)
-        if self._recorder:
-            self._recorder.note_replaced(reached)
+    @contextmanager
+    def following(self, change: Fill | Positions, view: Callable[[], LiveView]) -> Iterator[None]:
+        """Around the booking of a change."""
+        ledger, line = self._holdings.ledger, self._holdings.lineages.get(change.book, [])
+        books, version = [book for book in self._watched if book in line], ledger.version
+        held = self._held(change.book) if line and isinstance(change, Positions) else None
+        before = view().note_peaks(books) if books else None
+        yield
+        if ledger.version == version:
+            return
+        if held is not None and held != self._held(change.book):
+            self._note_replaced(line)
+        if before is None:
+            return
+        after = view()
+        if isinstance(change, Fill):
+            gains = after.profits_today(books, after.portfolio(books)) - before
+            for peaks, (book, gain) in product(self._all_peaks, zip(books, gains, strict=True)):
+                peaks.note_fill(book, change.id, change.cancels, float(gain))
+        after.note_peaks(books)
 
     def note_published(self, books: Sequence[BookSnapshot]) -> None:
         """Those of a recording depend on its speed, and are passed over."""
@@ -77,7 +94,7 @@ class Journal:
         """What has been seen since the last call, for the caller to log and give back to `take`."""
         peaks = self.peaks.by_book.items() if with_peaks else ()
         risen = {
-            book: peak
+            book: msgspec.structs.replace(peak, jumps=())
             for book, peak in peaks
             if peak.height > 0
             and (book not in self._told or self._told[book].height != peak.height)
@@ -93,16 +110,31 @@ class Journal:
             if self._recorder and known and each.limit in known.limits:
                 self._recorder.see(each)
 
+    def _held(self, book: str) -> dict[str, float]:
+        positions = self._holdings.ledger.accounts[book].positions
+        return {symbol: quantity for symbol, quantity in positions.items() if quantity}
+
+    def _note_replaced(self, books: Collection[str]) -> None:
+        for peaks in self._all_peaks:
+            peaks.restate(books)
+        if self._recorder:
+            self._recorder.note_replaced(books)
+
     def _note_reconfigured(self, before: dict[str, BookSettings]) -> None:
-        books, accounts, replaced = self._holdings.books, self._holdings.ledger.accounts, []
+        """A book's positions are replaced in each line that it changes in, joins or leaves."""
+        books, accounts = self._holdings.books, self._holdings.ledger.accounts
+        replaced = set[str]()
         for name in before.keys() | books.keys():
-            old, new = before.get(name), books.get(name)
-            if (
-                old is None
-                or new is None
-                or (old.parent, old.currency) != (new.parent, new.currency)
-            ):
-                replaced += [name, (old and old.parent) or name]
-            elif old.positions != new.positions and not accounts[name].live:
-                replaced.append(name)
-        self.note_replaced(replaced)
+            old, new, account = before.get(name), books.get(name), accounts.get(name)
+            was, now = _line(before, name), _line(books, name)
+            if old and new and old.currency != new.currency:
+                replaced.add(name)
+            if old and new and account and old.positions != new.positions and not account.live:
+                replaced |= was | now
+            elif (account and (account.positions or account.trades)) or (old and old.positions):
+                replaced |= was ^ now
+        self._note_replaced(replaced & books.keys())
+
+
+def _line(books: Mapping[str, BookSettings], name: str | None) -> set[str]:
+    return {name} | _line(books, books[name].parent) if name and name in books else set()

@@ -23,7 +23,7 @@ from riskcore.live.view import LiveView
 from riskcore.products.base.hidden import in_words
 from riskcore.results import Estimate
 
-_ROUNDING = 1e-9
+_ROUNDING, _LONG = 1e-9, 1e18
 _FRACTION_STEPS = 10_000  # in which a basket or a fractional quantity is searched
 
 
@@ -60,7 +60,7 @@ def check_trades(
     whose, restriction = binding(view.restrictions, view.holdings.lineages[book])
     if restriction.state == "halted":
         return denial("halted", f"{whose} is halted: {restriction.reason}")
-    if restriction.state == "reduce_only" and not proposal.closes:
+    if restriction.state == "reduce_only" and not proposal.closes_own:
         return denial("reduce_only", f"{whose} may only close positions: {restriction.reason}")
     if impediment and not proposal.closes:
         return denial(*impediment)
@@ -137,10 +137,13 @@ def _excess(view: LiveView, proposal: Proposal, outcome: _Outcome) -> Decision:
         apart = proposal.legs_apart and len(proposal.trades) > 1
         counting = ", counting reserved orders" + ", if only some legs fill" * apart
     form = ".2%" if worst.measure == "price_band" else ",.2f"
+    shown = f"{worst.after_reserved:{form if worst.after_reserved < _LONG else '.3g'}}"
+    if worst.measure == "position" and worst.after_reserved == worst.before:
+        counting = ", from a position that the trade does not reduce"
     return Decision(
         decision="deny",
         reason="limit_exceeded",
-        message=f"{worst.name} of {worst.book} would be {worst.after_reserved:{form}}{counting}; "
+        message=f"{worst.name} of {worst.book} would be {shown}{counting}; "
         f"its limit is {worst.max:{form}}",
         limits=outcome.effects,
         max_quantity=quantity,

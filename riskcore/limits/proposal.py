@@ -52,6 +52,12 @@ class Proposal:
         return any(self.trades.values()) and not self.opening
 
     @property
+    def closes_own(self) -> bool:
+        """A parent's trade against its children's positions opens one of its own."""
+        own = self.holdings.ledger.accounts[self.book].positions
+        return self.closes and all(own.get(s) for s, quantity in self.trades.items() if quantity)
+
+    @property
     def closes_book(self) -> bool:
         own = self.holdings.ledger.accounts[self.book].positions
         return self.closes and all(

@@ -191,10 +191,12 @@ class LiveView:
         days = self.days_of(self.holdings.alone(book).moved_by(0))
         return self.peaks.current(book, *days, pnl).height - pnl
 
-    def note_peaks(self, books: Sequence[str]) -> None:
-        profits = self.profits_today(books, self.portfolio(books)).tolist()
-        for book, pnl in zip(books, profits, strict=True):
+    def note_peaks(self, books: Sequence[str]) -> Floats:
+        """Return the books' P&L."""
+        profits = self.profits_today(books, self.portfolio(books))
+        for book, pnl in zip(books, profits.tolist(), strict=True):
             self.peaks.note(book, *self.days_of(self.holdings.alone(book).moved_by(0)), pnl)
+        return profits
 
     @cached_property
     def _opening_prices(self) -> Floats:

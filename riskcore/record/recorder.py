@@ -61,7 +61,7 @@ class Recorder:
         self._horizons = {each.name: each for each in settings.resolved_horizons}
         self._kept = msgspec.convert(state["kept"], _Kept) if state else _Kept()
         self._last_marks = restore(state["marks"], MARK) if state else np.zeros(0, MARK)
-        self._peaks = Peaks(state and state["peaks"])
+        self.peaks = Peaks(state and state["peaks"])
         self._returns: Callable[[int], Floats] | None = None
         # A state from before any record may still have the trades of earlier days.
         newest = int(instruments.marks["day"].max(initial=NEVER))
@@ -72,7 +72,7 @@ class Recorder:
         return {
             "kept": kept,
             "marks": marks,
-            "peaks": self._peaks.state(),
+            "peaks": self.peaks.state(),
             "recorded": self.recorded,
         }
 
@@ -137,7 +137,6 @@ class Recorder:
             self._tally(sighting.day).see(sighting)
 
     def note_replaced(self, books: Iterable[str]) -> None:
-        self._peaks.reset(books := list(books))
         self._kept.replaced = sorted({*self._kept.replaced, *books})
 
     def close_day(self, give_way: GiveWay | None) -> None:
@@ -195,7 +194,7 @@ class Recorder:
     def _closing_view(
         self, day: int, marks: Records, time: int, returns: Floats | None = None
     ) -> ClosingView:
-        view = replace(self._view(marks, time), peaks=self._peaks)
+        view = replace(self._view(marks, time), peaks=self.peaks)
         last = self._kept.last_day
         before = last if day - last <= _LONGEST_WEEKEND else day - 1
         return closing_view(view, self._holdings.at_close(day), day, before, returns)

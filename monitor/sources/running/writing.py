@@ -79,11 +79,7 @@ class Writer:
         for start in range(0, len(translated.fills), _FILLS_AT_ONCE):
             some = translated.fills[start : start + _FILLS_AT_ONCE]
             await self._append(fills.MAGIC + msgspec.json.encode(some))
-            author = Author(f"source {self._source.name}")
-            if cancelling := [(fill, author) for fill in some if fill.cancels]:
-                await until_available(
-                    partial(Gateway(self._worker).audit_cancellations, cancelling)
-                )
+            await self._audit([each for each in some if each.cancels is not None])
             self.written += len(some)
         if translated.refused:
             await self._refuse(translated)
@@ -97,6 +93,14 @@ class Writer:
 
     async def _append(self, message: bytes) -> None:
         await until_available(partial(self._worker.transport.append, message))
+
+    async def _audit(self, cancelling: list[fills.FillMessage]) -> None:
+        if cancelling:
+            signed = self._worker.settings.signed_symbols
+            author = Author(f"source {self._source.name}")
+            valid = fills.decode_fills(msgspec.json.encode(cancelling), signed).valid
+            sent = [(fill, author) for fill in valid]
+            await until_available(partial(Gateway(self._worker).audit_cancellations, sent))
 
     async def _refuse(self, translated: Translated) -> None:
         name, hidden = self._source.name, self._source.hidden

@@ -87,6 +87,17 @@ async def test_a_gateway_tightens_and_never_loosens(desk):
         assert (await desk.call("PUT /books/left/trading", bad))[0] == 400
 
 
+async def test_a_gateways_cause_is_added_to_a_halt_and_leaving_one_is_audited(desk):
+    await desk.set("firm", "halted", "bad feed")
+    for _ in range(2):
+        body = {"state": "halted", "reason": "runaway"}
+        answer = await desk.ok("PUT /books/firm/trading", body, "oms")
+    assert answer["trading_reason"] == "bad feed (set by alice); runaway (set by oms)"
+    assert await desk.audit("", "by", "reason") == [("alice", "bad feed"), ("oms", "runaway")]
+    await desk.worker.reconfigure(settings_for({"firm": {}, "left": {"A": 10}, "apart": {"A": 1}}))
+    assert await desk.audit("type=parent", "book", "before", "after") == [("left", "firm", None)]
+
+
 async def test_a_halt_needs_no_log_and_stops_the_exit_that_a_backlog_leaves_open(desk, monkeypatch):
     monkeypatch.setattr(type(desk.worker.transport), "backlogged", True)
     monkeypatch.setattr(desk.worker.transport, "append", None)

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from riskcore import Positions
+from riskcore import Fill, Positions
 from riskcore.books.trading import Restriction
 from riskcore.limits.check import check_trades
 from riskcore.limits.proposal import Ticket
@@ -149,10 +149,52 @@ def test_a_drawdown_runs_from_the_days_peak_through_a_restart():
     assert drawdown(desk.tick(at("2024-03-19 10:00"), KO=50.0)) == pytest.approx(50)
 
 
-def test_new_positions_do_not_inherit_a_peak():
-    desk = trading({"KO": 1000}, limit("drawdown", 900)).tick(KO=51.0)
-    desk.book(Positions("p", "desk", {"KO": 10}))
-    assert drawdown(desk) == 0
+def family(**more):
+    books = {"desk": {"limits": limit("drawdown", 900)}, "idle": {"parent": "desk"}}
+    return books | {"own": {"parent": "desk", "positions": {"KO": 1000}}} | more
+
+
+@pytest.mark.parametrize(
+    ("change", "held"),
+    [
+        (lambda desk: desk.book(Positions("p", "own", {"KO": 1000})), 1000),
+        (lambda desk: desk.book(Positions("p", "idle", {})), 1000),
+        (lambda desk: desk.book(Positions("p", "own", {"KO": 10})), 10),
+        (lambda desk: desk.book(Positions("p", "idle", {"KO": 4000})), 5000),
+        (lambda desk: desk.restart(books=family(new={"parent": "desk"})), 1000),
+        (lambda desk: desk.restart(books=family(own=family()["own"] | {"parent": "idle"})), 1000),
+        (lambda desk: desk.restart(books=family(new=family()["own"])), 2000),
+    ],
+)
+def test_restated_positions_neither_clear_a_drawdown_nor_add_to_it(change, held):
+    desk = trading(books=family()).tick(KO=51.0).tick(KO=50.4)
+    change(desk)
+    assert drawdown(desk) == pytest.approx(600)
+    assert drawdown(desk.tick(KO=50.3)) == pytest.approx(600 + held / 10)
+    assert desk.engine.day_so_far(["desk"])[0].positions_replaced == (held != 1000)
+
+
+@pytest.mark.parametrize("typed", [5.04, 504.0, 50.0])
+@pytest.mark.parametrize("corrected", [False, True])
+def test_a_mistyped_fill_that_is_taken_back_leaves_no_peak(typed, corrected):
+    desk = trading(books=family()).tick(KO=51.0).tick(KO=50.4)
+    desk.fill("KO", 500, typed, "own")
+    stale = desk.engine.journal.untold(with_peaks=True)
+    for _ in range(30):
+        desk.fill("PEP", 1, 100.0, "own")
+    terms = ("KO", 500, 50.4) if corrected else ()
+    desk.restart().book(Fill("right", "own", *terms, cancels="f-1"))
+    desk.book(stale)
+    assert drawdown(desk) == pytest.approx(600)
+
+
+def test_a_parent_that_may_only_reduce_cannot_sell_what_a_child_holds():
+    desk = trading(books=family())
+    desk.engine.heed(lambda: NO_OUTAGES, lambda: {"desk": Restriction("reduce_only", "by Kim")})
+    assert (desk.check(KO=-1000).reason, desk.check("own", KO=-1000).decision) == (
+        "reduce_only",
+        "allow",
+    )
 
 
 def test_a_market_that_starts_its_next_day_is_no_fall():
