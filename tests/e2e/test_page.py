@@ -112,7 +112,10 @@ def check_that_a_halt_binds_the_books_under_it(page):
     expect(page.locator("#trading-form")).to_be_hidden()
     assert not [url for url in page.requested if "/trading" in url]
 
+    earlier = check_trade(page, "SIM-BOND", 1)
+    expect(earlier).to_contain_text("Checked at")
     expect(set_trading(page, "Halt…", MARKUP)).to_contain_text("macro was made halted")
+    expect(earlier).to_contain_text("check again before acting")
     expect(page.locator("#restrictions .halted")).to_contain_text("macro and 3 under it")
     expect(page.locator("#restrictions .halted")).to_contain_text(MARKUP)
     expect(page.locator("#book-events")).to_contain_text(MARKUP)
