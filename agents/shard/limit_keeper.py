@@ -16,7 +16,7 @@ from agents.storage import keys
 from agents.storage.audit import decision_entry, release_entry
 from agents.storage.store import OutboxEntry, StateEntry
 from riskcore.books.changes import Fill
-from riskcore.books.limit_settings import LimitSettings
+from riskcore.books.limit_settings import PNL_MEASURES, LimitSettings
 from riskcore.engine.engine import RiskEngine
 from riskcore.limits.check import check_trades
 from riskcore.limits.decisions import Decision, Reason, denial
@@ -137,6 +137,8 @@ class LimitKeeper:
         """Note what is new in a book that was just valued. `unknown` ends no episode."""
         for name, limit in engine.settings.books[book].limits.items():
             state = engine.limit_states.get(key := (book, name), "unknown")
+            if limit.measure in PNL_MEASURES and not engine.tally.ticks:
+                continue  # it is the P&L of the history's last day
             violated = limit if state == "violated" else None
             if state != "unknown" and (key not in self._sighted or self._sighted[key] != violated):
                 self._sighted[key] = violated

@@ -34,27 +34,26 @@ class Positions(Struct, frozen=True, tag="positions"):
     positions: dict[str, float]
 
 
+Parts = dict[str, float]  # of a book's P&L today, by calendar
+
+
 class Jump(Struct, frozen=True, array_like=True):
-    """What a fill added to P&L as it was booked, and the peak's `height` before it."""
+    """What a fill added to P&L as it was booked, and the `highs` before it."""
 
     fill: str
-    gain: float
-    height: float
-
-    def without(self, height: float) -> float:
-        return min(height, max(self.height, height - self.gain))
+    gain: Parts
+    highs: list[Parts]
 
 
 class Peak(Struct, frozen=True, array_like=True):
     """Of a book's P&L today."""
 
-    day: int  # the book's
-    days: tuple[int, ...]  # of each of its markets
-    height: float
-    last: float  # the P&L when it was last looked at
+    days: dict[str, int] = {}  # of each calendar
+    highs: list[Parts] = []
+    last: Parts = {}  # when it was last looked at
     revisions: int = 0
     restated: bool = False  # since `last`
-    jumps: tuple[Jump, ...] = ()
+    jumps: list[Jump] = []
 
 
 class Sighting(Struct, frozen=True, array_like=True):

@@ -235,7 +235,7 @@ class RiskEngine:
 
         With `more_follows` the next input must be a frame, and running losses wait for that one.
         """
-        self.journal.before_frame(frame, self.view)
+        self.journal.before_frame(self.view)
         self._note_input(frame)
         with self._pauses.in_frame():
             events = self.unreported_events() + self._bars.apply(frame, more_follows)

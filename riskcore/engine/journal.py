@@ -2,23 +2,21 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import product
 
 import msgspec
 
 from riskcore.books.changes import Fill, Peak, Positions, Sightings
 from riskcore.books.holdings import Holdings
 from riskcore.books.settings import BookSettings
-from riskcore.feed.frames import Frame
 from riskcore.feed.watermarks import Watermarks
-from riskcore.live.peaks import Peaks
+from riskcore.live.peaks import Peaks, less
 from riskcore.live.view import LiveView
 from riskcore.record.recorder import Recorder
 from riskcore.record.watch import Watch
 from riskcore.records import State
 from riskcore.results import BookSnapshot
 from riskcore.settings import EngineSettings
-from riskcore.times import DAY, MINUTE, NEVER
+from riskcore.times import DAY
 
 
 class Journal:
@@ -38,7 +36,6 @@ class Journal:
             if any(limit.measure == "drawdown" for limit in book.limits.values())
         ]
         self.peaks.by_book = {b: p for b, p in self.peaks.by_book.items() if b in self._watched}
-        self._all_peaks = [self.peaks, recorder.peaks] if recorder else [self.peaks]
         self._watch = Watch()
         self._told: dict[str, Peak] = {}
         if state:
@@ -55,13 +52,10 @@ class Journal:
         if self._watched:
             view().note_peaks(self._watched)
 
-    def before_frame(self, frame: Frame, view: Callable[[int], LiveView]) -> None:
-        """Keep the frame's move apart from a restatement, or from a new day during a silence."""
-        if self._watched and len(frame.rows):
-            first = int(frame.rows["time"].min())
-            restated = any(each.restated for each in self.peaks.by_book.values())
-            if restated or first - MINUTE > self._watermarks.newest > NEVER:
-                view(first).note_peaks(self._watched)
+    def before_frame(self, view: Callable[[], LiveView]) -> None:
+        """Keep the frame's move apart from a restatement by the configuration."""
+        if any(each.restated for each in self.peaks.by_book.values()):
+            self.note_peaks(view)
 
     @contextmanager
     def following(self, change: Fill | Positions, view: Callable[[], LiveView]) -> Iterator[None]:
@@ -69,20 +63,23 @@ class Journal:
         ledger, line = self._holdings.ledger, self._holdings.lineages.get(change.book, [])
         books, version = [book for book in self._watched if book in line], ledger.version
         held = self._held(change.book) if line and isinstance(change, Positions) else None
-        before = view().note_peaks(books) if books else None
+        if books:
+            (seen := view()).note_peaks(books, before := seen.parts(books))
         yield
         if ledger.version == version:
             return
         if held is not None and held != self._held(change.book):
             self._note_replaced(line)
-        if before is None:
+        if not books:
             return
-        after = view()
-        if isinstance(change, Fill):
-            gains = after.profits_today(books, after.portfolio(books)) - before
-            for peaks, (book, gain) in product(self._all_peaks, zip(books, gains, strict=True)):
-                peaks.note_fill(book, change.id, change.cancels, float(gain))
-        after.note_peaks(books)
+        after = (seen := view()).parts(books)
+        for book, was, now in zip(books, before, after, strict=True):
+            if isinstance(change, Fill):
+                self.peaks.note_fill(book, change.id, change.cancels, gain := less(now, was))
+                if self._recorder:
+                    whole = {"": sum(gain.values())}
+                    self._recorder.peaks.note_fill(book, change.id, change.cancels, whole)
+        seen.note_peaks(books, after)
 
     def note_published(self, books: Sequence[BookSnapshot]) -> None:
         """Those of a recording depend on its speed, and are passed over."""
@@ -94,10 +91,9 @@ class Journal:
         """What has been seen since the last call, for the caller to log and give back to `take`."""
         peaks = self.peaks.by_book.items() if with_peaks else ()
         risen = {
-            book: msgspec.structs.replace(peak, jumps=())
+            book: msgspec.structs.replace(peak, jumps=[])
             for book, peak in peaks
-            if peak.height > 0
-            and (book not in self._told or self._told[book].height != peak.height)
+            if any(peak.highs) and peak.highs != self._told.get(book, Peak()).highs
         }
         self._told |= risen
         return Sightings(self._watch.take(), risen)
@@ -115,8 +111,7 @@ class Journal:
         return {symbol: quantity for symbol, quantity in positions.items() if quantity}
 
     def _note_replaced(self, books: Collection[str]) -> None:
-        for peaks in self._all_peaks:
-            peaks.restate(books)
+        self.peaks.restate(books)
         if self._recorder:
             self._recorder.note_replaced(books)
 

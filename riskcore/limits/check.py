@@ -239,4 +239,7 @@ def _largest(view: LiveView, proposal: Proposal, excess: float) -> tuple[float, 
         low, high = (step, high) if passes else (low, step)
         points += [(step, outcome.excess)] if math.isfinite(outcome.excess) else []
         tries += 1
-    return low / steps, None if quantity is None else next(iter(part(low).values())) + 0.0
+    if quantity is None:
+        return low / steps, None
+    # Of a single unit no whole part passes, though `max_fraction` still says how much would.
+    return low / steps, 0.0 if abs(quantity) == 1 else next(iter(part(low).values())) + 0.0

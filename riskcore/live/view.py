@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar, cast
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.changes import Parts
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
 from riskcore.books.trading import Restrictions
@@ -24,7 +25,7 @@ from riskcore.products.base.hidden import in_words
 from riskcore.records import Records
 from riskcore.scoring.periods import Periods
 from riskcore.settings import EngineSettings
-from riskcore.times import SECOND, format_duration, parse_duration
+from riskcore.times import FOREVER, SECOND, format_duration, parse_duration
 from riskcore.valuation.adaptive_market import market_for
 from riskcore.valuation.closing_fits import closing_market
 from riskcore.valuation.forecasts import forecast
@@ -170,32 +171,45 @@ class LiveView:
 
     def profits_today(self, books: Sequence[str], portfolio: Portfolio) -> Floats:
         """For the books' real positions, with today's fills at their own prices."""
-        days, opening = self.days.by_instrument, self._opening_basis
-        profits = portfolio.profits(opening(portfolio), self.prices, self.time)
-        profits += [
-            self.holdings.trading_profit(each, days, opening, self.prices) for each in books
-        ]
-        return profits
+        return self._profits(books, portfolio, None)
 
     def day_of(self, instruments: Ints) -> int:
         """A book's is the monitor's, unless none of its markets is on that day."""
         day, own = self.days.default, self.days.by_instrument[instruments]
         return int(own.max()) if len(own) and day not in own else day
 
-    def days_of(self, instruments: Ints) -> tuple[int, tuple[int, ...]]:
-        """That, and the day of each of its calendars."""
-        calendars = np.unique(self.instruments.schedule.members[instruments])
-        return self.day_of(instruments), tuple(self.days.by_calendar[calendars].tolist())
+    @cached_property
+    def calendar_days(self) -> dict[str, int]:
+        names = self.instruments.schedule.names
+        return dict(zip(names, self.days.by_calendar.tolist(), strict=True))
 
     def drawdown(self, book: str, pnl: float) -> float:
-        days = self.days_of(self.holdings.alone(book).moved_by(0))
-        return self.peaks.current(book, *days, pnl).height - pnl
+        return self.peaks.height(book, self.calendar_days, pnl) - pnl
 
-    def note_peaks(self, books: Sequence[str]) -> Floats:
-        """Return the books' P&L."""
-        profits = self.profits_today(books, self.portfolio(books))
-        for book, pnl in zip(books, profits.tolist(), strict=True):
-            self.peaks.note(book, *self.days_of(self.holdings.alone(book).moved_by(0)), pnl)
+    def parts(self, books: Sequence[str]) -> list[Parts]:
+        """Each book's P&L today, as what would leave it if each calendar in turn ended its day."""
+        portfolio, members = self.portfolio(books), self.instruments.schedule.members
+        left = [self.profits_today(books, portfolio)]
+        for last in range(len(self.calendar_days) - 1):
+            left.append(self._profits(books, portfolio, members[: len(self.marks)] <= last))
+        amounts = (-np.diff(left, axis=0, append=0.0)).T.tolist()
+        return [
+            {name: part for name, part in zip(self.calendar_days, own, strict=True) if part}
+            for own in amounts
+        ]
+
+    def note_peaks(self, books: Sequence[str], parts: Sequence[Parts] | None = None) -> None:
+        for book, own in zip(books, parts or self.parts(books), strict=True):
+            self.peaks.note(book, self.calendar_days, own)
+
+    def _profits(self, books: Sequence[str], portfolio: Portfolio, over: Flags | None) -> Floats:
+        """Without the day of the instruments for which it is `over`."""
+        days, opening = self.days.by_instrument, partial(self._opening_basis, over=over)
+        days = days if over is None else np.where(over, FOREVER, days)
+        profits = portfolio.profits(opening(portfolio), self.prices, self.time)
+        profits += [
+            self.holdings.trading_profit(each, days, opening, self.prices) for each in books
+        ]
         return profits
 
     @cached_property
@@ -206,13 +220,18 @@ class LiveView:
             return np.where(passed, self.prices, opening)
         return opening
 
-    def _opening_basis(self, portfolio: Portfolio) -> Floats:
+    def _opening_basis(self, portfolio: Portfolio, over: Flags | None = None) -> Floats:
         """A priced leg ages, and its holder gets no dividend to make up for the fall."""
-        basis = portfolio.basis(self._opening_prices, self.time)
+        prices = self._opening_prices
+        prices = prices if over is None else np.where(over, self.prices, prices)
+        basis = portfolio.basis(prices, self.time)
         if not portfolio.has_priced.any():
             return basis
-        closes = self._opening_prices + day_dividends(self.marks, self.days.by_instrument)
-        priced = portfolio.basis(closes, np.minimum(self.days.last_closes, self.time))
+        closes = prices + day_dividends(self.marks, self.days.by_instrument)
+        times = np.minimum(self.days.last_closes, self.time)
+        if over is not None:
+            closes, times = np.where(over, prices, closes), np.where(over, self.time, times)
+        priced = portfolio.basis(closes, times)
         return np.where(portfolio.priced[:, None], priced, basis)
 
     def unpriced(self, instruments: Ints) -> str | None:

@@ -20,6 +20,8 @@ class Schedule:
         self.default = load_calendar(default)
         self._own = {symbol: load_calendar(choice) for symbol, choice in own.items() if choice}
         self.calendars = list(dict.fromkeys([self.default, *self._own.values()]))
+        choices = {load_calendar(each): each for each in [*filter(None, own.values()), default]}
+        self.names = [str(choices[each]) for each in self.calendars]  # which outlast a reload
         self.round_the_clock = self.calendars == [ROUND_THE_CLOCK]
         self.members: Ints = np.zeros(0, np.int64)  # each instrument's calendar
         self.day_end = lru_cache(maxsize=64)(self._day_end)

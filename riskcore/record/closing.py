@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.books.changes import Parts
 from riskcore.books.holdings import Holdings
 from riskcore.books.portfolio import Portfolio
 from riskcore.factors.marks import day_dividends, usual_silences
@@ -39,8 +41,13 @@ class ClosingView(LiveView):
             portfolio.gains(self._basis(portfolio), self.prices, self.closing_times)
         )
 
-    def days_of(self, instruments: Ints) -> tuple[int, tuple[int, ...]]:
-        return self.day, ()
+    @cached_property
+    def calendar_days(self) -> dict[str, int]:
+        """Its markets all have the one day."""
+        return {"": self.day}
+
+    def parts(self, books: Sequence[str]) -> list[Parts]:
+        return [{"": each} for each in self.profits_today(books, self.portfolio(books)).tolist()]
 
     def trades_on(self, book: str) -> bool:
         """Whether any of its markets had a session that day. An empty book has every day."""

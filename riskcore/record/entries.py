@@ -33,6 +33,7 @@ class Closing:
     opening: Holdings  # the closing positions, less the day's trades
     tally: DayTally
     closing_vars: Mapping[str, float]  # of the day before
+    openings: Mapping[str, tuple[float | None, float | None]]  # in place of the frozen figures
     replaced: Collection[str]
     final: bool
     detailed: bool
@@ -42,7 +43,7 @@ class Closing:
         """They also add the close to the tally."""
         view, give_way = self.view, self.view.give_way or (lambda: None)
         snapshots = book_snapshots(view, books, self.tally.limit_states(books), give_way)
-        self.tally.sample(snapshots)
+        self.tally.sample(snapshots, watched_through=self.as_judged or not self.final)
         opening = view.portfolio_of([self.opening[book].legs for book in books])
         gains, records = view.gains(opening).tolist(), []
         for row, snapshot in enumerate(snapshots):
@@ -57,11 +58,16 @@ class Closing:
         figure = snapshot.risk[int(np.ravel_multi_index(cell, shape))]
         one_day = (horizon.bar, horizon.bars) == (DAY, 1)
         var, cvar = own.opening or self._frozen(book, cell)
-        if one_day and own.loss is not None and self.as_judged:
-            held_gain = 0.0 - own.loss
-        before = self.closing_vars.get(book, var if one_day else math.nan)
+        if book in self.replaced:  # only the forecast still knows the opening positions
+            known = one_day and self.as_judged
+            held_gain = 0.0 - own.loss if known and own.loss is not None else math.nan
+        elif one_day and book in self.openings:
+            var, cvar = np.array(self.openings[book], float).tolist()
+        before = self.closing_vars.get(book, var if one_day and view.trades_on(book) else math.nan)
         held_var = math.nan if book in self.replaced else self._held_var(book, figure.var, cell)
-        judged = one_day and self.final and own.opening is not None and math.isfinite(held_gain)
+        judged = (
+            one_day and self.final and own.opening is not None and math.isfinite(held_gain + var)
+        )
         changes = np.diff(np.array([before, held_var, figure.var], float)).tolist()
         markets, positions = changes if math.isfinite(sum(changes)) else (None, None)
         limits = [(each, own.limits.get(each.name)) for each in snapshot.limits]

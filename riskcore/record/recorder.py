@@ -1,7 +1,7 @@
 """When a trading day ends, and what is kept until then. It goes by event time alone, so a restart
 repeats a record exactly."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -37,6 +37,8 @@ class _Kept(msgspec.Struct):
     last_day: int = NEVER  # that was closed
     tallies: dict[str, DayTally] = {}  # by day
     closing_vars: dict[str, float] = {}
+    # A book that traded after its close has a frozen forecast of other positions.
+    openings: dict[str, tuple[float | None, float | None]] = {}
     replaced: list[str] = []
     sampled: int = NEVER
     plain: bool = False  # its last prices were old daily closes
@@ -136,7 +138,8 @@ class Recorder:
         if sighting.day > self.recorded:
             self._tally(sighting.day).see(sighting)
 
-    def note_replaced(self, books: Iterable[str]) -> None:
+    def note_replaced(self, books: Collection[str]) -> None:
+        self.peaks.restate(books)
         self._kept.replaced = sorted({*self._kept.replaced, *books})
 
     def close_day(self, give_way: GiveWay | None) -> None:
@@ -156,6 +159,12 @@ class Recorder:
             kept.closing_vars |= (
                 {} if record.closing_var is None else {record.book: record.closing_var}
             )
+            kept.openings.pop(record.book, None)
+            if (
+                view.holdings[record.book].legs.tobytes()
+                != self._holdings[record.book].legs.tobytes()
+            ):
+                kept.openings[record.book] = record.closing_var, record.closing_cvar
             self._on_record(record)
         kept.replaced = sorted({*kept.replaced} - {each.book for each in records} & {*books})
         kept.tallies = {key: each for key, each in kept.tallies.items() if int(key) > day}
@@ -202,6 +211,5 @@ class Recorder:
     def _closing(self, view: ClosingView, tally: DayTally, final: bool, as_judged: bool) -> Closing:
         kept, opening = self._kept, self._holdings.at_close(self.recorded)
         detailed = not (kept.plain and final)
-        return Closing(
-            view, opening, tally, kept.closing_vars, {*kept.replaced}, final, detailed, as_judged
-        )
+        earlier = kept.closing_vars, kept.openings, {*kept.replaced}
+        return Closing(view, opening, tally, *earlier, final, detailed, as_judged)

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from riskcore.books.changes import Sighting
+from riskcore.books.limit_settings import PNL_MEASURES
 from riskcore.results import BookSnapshot, Judgement, LimitState
 from riskcore.settings import EngineSettings
 
@@ -15,6 +16,7 @@ class Use(msgspec.Struct, array_like=True):
     peak: float = 0.0
     violations: int = 0
     violated: bool = False
+    published: bool = False
 
 
 class BookDay(msgspec.Struct):
@@ -43,11 +45,17 @@ class DayTally(msgspec.Struct):
         }
 
     def see(self, sighting: Sighting) -> None:
-        self.of(sighting.book).see(sighting.limit, sighting.used, sighting.violated)
+        book = self.of(sighting.book)
+        book.see(sighting.limit, sighting.used, sighting.violated)
+        book.limits[sighting.limit].published = True
 
-    def sample(self, snapshots: Sequence[BookSnapshot]) -> None:
+    def sample(self, snapshots: Sequence[BookSnapshot], watched_through: bool = False) -> None:
+        """A record's P&L is not the one that a live limit goes by, so it only stands in for it."""
         for book in snapshots:
             for limit in book.limits:
+                use = self.of(book.book).limits.get(limit.name)
+                if watched_through and use and use.published and limit.measure in PNL_MEASURES:
+                    continue
                 if limit.utilization is not None and limit.state != "unknown":
                     self.of(book.book).see(limit.name, limit.utilization, limit.state == "violated")
 

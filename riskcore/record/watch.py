@@ -21,8 +21,9 @@ class Watch:
             if not book.limits or (today := parse_day(book.day or "")) is None:
                 continue
             for limit in book.limits:
-                # After the close, P&L is still that day's, and the positions are the next day's.
-                day = today if limit.measure in PNL_MEASURES else max(today, recorded + 1)
+                # While it is shut, P&L is still that day's, and the positions are the next day's.
+                is_over = limit.measure in PNL_MEASURES and not book.market_open
+                day = today if is_over else max(today, recorded + 1)
                 if limit.utilization is not None and limit.state != "unknown" and day > recorded:
                     violated = limit.state == "violated"
                     self._see(Sighting(book.book, limit.name, day, limit.utilization, violated))

@@ -4,6 +4,7 @@ import asyncio
 import csv
 import json
 import time
+from collections import deque
 
 import pytest
 import redis
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 from agents.errors import StateError, UnavailableError
 from agents.shard import valuer
+from agents.shard.limit_keeper import LimitKeeper
 from agents.shard.trading import Trading
 from agents.storage import keys
 from agents.storage.changes import Author, ChangeLog
@@ -20,6 +22,7 @@ from monitor.clients import monitor_client
 from riskcore.books.limit_settings import LimitSettings
 from riskcore.books.settings import BookSettings
 from riskcore.times import DAY, format_day
+from tests.riskcore.cases.desk import Desk, at, invented
 from tests.support.local_worker import snapshot, until
 from tests.support.markets import settings_for
 from tests.support.order_desk import fill
@@ -179,6 +182,27 @@ async def test_a_limit_latches_once_in_each_episode(redis_server):
         assert by == [("limit size",), ("alice",), ("limit size",)]
         violations = await desk.audit("type=violation", "by", "limit", "value", "max")
         assert violations == [("monitor", "size", 2500, 2000), ("monitor", "size", 2600, 2000)]
+
+
+@pytest.mark.parametrize("measure", ["loss", "drawdown"])
+def test_the_historys_last_day_latches_nothing(measure):
+    limits = {"day": {"measure": measure, "max": 100, "on_violation": "halted"}}
+    closes = invented("2024-03-15", KO=50.0)
+    closes.iloc[-2] = 51.0
+    desk, keeper = (
+        Desk(closes, at("2024-03-17 12:00"), {"KO": 1000}, limits),
+        LimitKeeper([], deque()),
+    )
+
+    def news():
+        desk.engine.review(["desk"], desk.now)
+        assert desk.engine.limit_states["desk", "day"] == "violated"
+        keeper.sight("desk", desk.engine, desk.snapshot, desk.now)
+        return [each.limit for each in keeper.sightings]
+
+    assert news() == []
+    desk.trade_at(at("2024-03-18 10:00"), KO=49.5)
+    assert news() == ["day"]
 
 
 @pytest.mark.parametrize(("own", "expected"), [("active", "reduce_only"), ("halted", "halted")])

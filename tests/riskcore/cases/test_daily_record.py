@@ -1,5 +1,6 @@
 """What a day's record says. `test_desk_days` compares its P&L with a plain ledger's."""
 
+import pandas as pd
 import pytest
 
 from riskcore import Fill, Positions
@@ -123,6 +124,40 @@ def test_each_market_counts_to_its_own_close_and_a_holiday_has_no_record():
     ]
 
 
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_sale_after_the_close_is_trading_of_the_next_day(stopped):
+    closes = invented("2024-03-18", KO=50.0, SONY=100.0)
+    books = {name: {"positions": {"SONY": 1000, "KO": 10}} for name in ("desk", "idle")}
+    instruments = {"SONY": {"calendar": "XTKS"}}
+    desk = Desk(closes, at("2024-03-18 19:00"), books=books, instruments=instruments)
+    desk.tick(at("2024-03-19 14:59", TOKYO), SONY=100.0).tick(at("2024-03-19 10:00"), KO=50.0)
+    desk.fill("SONY", -990, 100.0)
+    desk.tick(at("2024-03-19 15:59"), KO=50.0).trade_at(at("2024-03-20 15:59"), KO=50.0)
+    desk.trade_at(at("2024-03-21 10:00", TOKYO), SONY=100.0)
+    if stopped:
+        for day, sony in (("19", 100.0), ("20", None), ("21", 99.5)):
+            closes.loc[pd.Timestamp(f"2024-03-{day}")] = [50.0, sony]
+        desk.restart().warm_up(closes.astype(float), at("2024-03-21 19:00"))
+    else:
+        desk.tick(at("2024-03-21 14:59", TOKYO), SONY=99.5).tick(at("2024-03-21 15:59"), KO=50.0)
+    desk.trade_at(at("2024-03-22 10:00", TOKYO), SONY=99.5)
+    days = {(each.book, each.day[-2:]): each for each in desk.records}
+    assert days["desk", "19"].closing_var == pytest.approx(days["idle", "19"].closing_var, 0.01)
+    last = days["desk", "21"]
+    assert (last.pnl, last.opening_positions_pnl) == pytest.approx((-5, -500))
+    assert last.opening_var == pytest.approx(days["idle", "21"].opening_var, 0.01)
+    assert last.exception is False
+
+
+def test_a_live_limit_on_pnl_is_recorded_as_it_was_published():
+    desk = opened(limit("drawdown", 1000))
+    for price in (51.0, 50.2):
+        desk.tick(max(desk.now + MINUTE, at("2024-03-18 10:00")), KO=price, PEP=100.0)
+        desk.engine.journal.note_published([desk.snapshot()])
+    desk.book(desk.engine.journal.untold(with_peaks=True))
+    assert close(desk, 18, KO=50.9, PEP=100.0).limits[0].peak_utilization == pytest.approx(0.8)
+
+
 def test_a_split_is_no_loss():
     desk = opened()
     desk.book(corporate_action("KO", "split", "2024-03-19", 2))
@@ -130,4 +165,5 @@ def test_a_split_is_no_loss():
     desk.trade_at(at("2024-03-19 09:31"), KO=25.0, PEP=100.0)
     close(desk, 19, KO=25.1, PEP=100.0)
     assert [each.pnl for each in desk.records] == pytest.approx([0, 200], abs=1e-6)
+    assert desk.records[1].opening_positions_pnl == pytest.approx(200)
     assert [each.value for each in desk.records] == pytest.approx([30_000, 30_200])

@@ -3,6 +3,7 @@
 from itertools import product
 from random import Random
 
+import numpy as np
 import pytest
 
 from riskcore import Fill, Positions
@@ -11,7 +12,9 @@ from riskcore.limits.check import check_trades
 from riskcore.limits.proposal import Ticket
 from riskcore.limits.reservations import Reservation, Reservations
 from riskcore.live.outages import NO_OUTAGES
-from tests.riskcore.cases.desk import TOKYO, Desk, at, invented, limit
+from riskcore.times import SECOND
+from tests.riskcore.cases.desk import Desk, at, invented, limit
+from tests.riskcore.engine.plain_ledger import ONE_DAY, Market
 
 CLOSES = invented("2024-03-15", KO=50.0, PEP=100.0, ES=5000.0, SAP=200.0, EURUSD=1.25, BTC=60_000.0)
 PRICES = CLOSES.iloc[-1].round(6).to_dict()
@@ -54,6 +57,10 @@ def test_an_order_is_sized_in_the_books_currency_with_its_multiplier(symbol, mos
     slip = desk.check(**{symbol: side * most * 10})
     assert (slip.reason, slip.max_quantity) == ("limit_exceeded", side * most)
     assert slip.limits[0].after == pytest.approx(1e7)
+
+
+def test_no_part_of_one_contract_is_offered():
+    assert trading(limits=limit("order_value", 2e5)).check(ES=-1).max_quantity == 0
 
 
 def test_a_slip_is_denied_although_it_closes_or_hides_behind_its_opposite():
@@ -197,19 +204,32 @@ def test_a_parent_that_may_only_reduce_cannot_sell_what_a_child_holds():
     )
 
 
-def test_a_market_that_starts_its_next_day_is_no_fall():
-    closes = invented("2024-03-15", KO=50.0, SONY=100.0)
-    desk = Desk(
-        closes,
-        at("2024-03-18 10:00", TOKYO),
-        {"KO": 1000, "SONY": 1000},
-        limit("drawdown", 900),
-        instruments={"SONY": {"calendar": "XTKS"}},
-    )
-    desk.tick(at("2024-03-18 14:50", TOKYO), SONY=102.0).tick(at("2024-03-18 10:00"), KO=50.0)
-    assert desk.snapshot().pnl_today == pytest.approx(2000)
-    desk.tick(at("2024-03-18 15:00"), KO=49.9)
-    assert (desk.snapshot().pnl_today, drawdown(desk)) == pytest.approx((-100, 100))
+@pytest.mark.parametrize("seed", range(6))
+def test_each_markets_part_of_a_peak_lasts_as_long_as_its_day(seed):
+    """Against the whole path of prices, over a holiday in Tokyo and one in New York and London."""
+    random, codes = Random(seed), {"KO": "XNYS", "SONY": "XTKS", "VOD": "XLON"}
+    prices, held = dict.fromkeys(codes, 100.0), {"KO": 1000, "SONY": -700, "VOD": 1200}
+    instruments = {symbol: {"calendar": code} for symbol, code in codes.items()}
+    markets = {s: Market.exchange(code, "2024-03-01", "2024-04-30") for s, code in codes.items()}
+    first, last = [("2024-03-18", "2024-03-22"), ("2024-03-26", "2024-04-03")][seed % 2]
+    start, closes = at(f"{first} 18:00"), invented(first, **prices)
+    desk = Desk(closes, start, held, limit("drawdown", 1e6), instruments=instruments)
+    path = []  # the moves, each with its symbol and trading day
+    for now in range(start // SECOND + 600, at(last) // SECOND, 5400):
+        if not (trading := [s for s in codes if markets[s].is_open(now)]):
+            continue
+        moved = {symbol: prices[symbol] * random.uniform(0.995, 1.005) for symbol in trading}
+        path.append([(s, markets[s].day(now), held[s] * (p - prices[s])) for s, p in moved.items()])
+        prices |= moved
+        (desk.restart() if random.random() < 0.1 else desk).tick(now * SECOND, **moved)
+        days = {
+            s: max(m.day(now), min(markets["KO"].day(now), m.session(now).day - ONE_DAY))
+            for s, m in markets.items()
+        }
+        pnl = np.cumsum([0, *(sum(g for s, day, g in each if day == days[s]) for each in path)])
+        shown = desk.snapshot().pnl_today, drawdown(desk)
+        if len(path) > 12:  # before which a day of the history is still shown
+            assert shown == pytest.approx((pnl[-1], pnl.max() - pnl[-1]), abs=1e-6)
 
 
 @pytest.mark.parametrize("whose", ["desk", "firm"])
