@@ -51,8 +51,13 @@ class ClosingView(LiveView):
 
     def trades_on(self, book: str) -> bool:
         """Whether any of its markets had a session that day. An empty book has every day."""
-        own = self.instruments.roles[moving := self.holdings.alone(book).moved_by(0)] == Role.TICKS
-        return bool(self.sessions[moving[own]].any() or not own.any())
+        sessions = self.sessions_of(book)
+        return bool(sessions.any() or not len(sessions))
+
+    def sessions_of(self, book: str) -> Flags:
+        moving = self.holdings.alone(book).moved_by(0)
+        sessions: Flags = self.sessions[moving[self.instruments.roles[moving] == Role.TICKS]]
+        return sessions
 
     def _basis(self, portfolio: Portfolio) -> Floats:
         basis = portfolio.basis(self.opening, self.opening_times)

@@ -58,16 +58,18 @@ class Closing:
         figure = snapshot.risk[int(np.ravel_multi_index(cell, shape))]
         one_day = (horizon.bar, horizon.bars) == (DAY, 1)
         var, cvar = own.opening or self._frozen(book, cell)
+        forecast = own.opening is not None
         if book in self.replaced:  # only the forecast still knows the opening positions
             known = one_day and self.as_judged
             held_gain = 0.0 - own.loss if known and own.loss is not None else math.nan
         elif one_day and book in self.openings:
             var, cvar = np.array(self.openings[book], float).tolist()
-        before = self.closing_vars.get(book, var if one_day and view.trades_on(book) else math.nan)
+            forecast = var > 0
+        # A frozen VaR leaves out the markets that were shut, and a closing one does not.
+        comparable = one_day and view.sessions_of(book).all()
+        before = self.closing_vars.get(book, var if comparable else math.nan)
         held_var = math.nan if book in self.replaced else self._held_var(book, figure.var, cell)
-        judged = (
-            one_day and self.final and own.opening is not None and math.isfinite(held_gain + var)
-        )
+        judged = one_day and self.final and forecast and math.isfinite(held_gain)
         changes = np.diff(np.array([before, held_var, figure.var], float)).tolist()
         markets, positions = changes if math.isfinite(sum(changes)) else (None, None)
         limits = [(each, own.limits.get(each.name)) for each in snapshot.limits]

@@ -149,6 +149,26 @@ def test_a_sale_after_the_close_is_trading_of_the_next_day(stopped):
     assert last.exception is False
 
 
+def test_a_book_that_was_sold_after_its_close_is_still_judged():
+    closes = invented("2024-03-15", SONY=100.0, KO=50.0)
+    instruments = {"SONY": {"calendar": "XTKS"}, "KO": {}}
+    desk = Desk(closes, at("2024-03-17 19:00"), {"SONY": 1000}, instruments=instruments)
+    desk.tick(at("2024-03-18 14:59", TOKYO), SONY=100.0).tick(at("2024-03-18 10:00"), KO=50.0)
+    desk.fill("SONY", -1000, 100.0)
+    desk.trade_at(at("2024-03-19 14:59", TOKYO), SONY=94.0).trade_at(
+        at("2024-03-20 10:00"), KO=50.0
+    )
+    day = desk.records[1]
+    assert (day.pnl, day.opening_positions_pnl) == pytest.approx((0, -6000), abs=1e-6)
+    assert day.exception
+
+
+def test_a_first_record_on_one_markets_holiday_claims_no_change_in_var():
+    closes, held = invented("2024-03-19", SONY=100.0, KO=50.0), {"SONY": 1000, "KO": 1000}
+    desk = Desk(closes, at("2024-03-20 09:00"), held, instruments={"SONY": {"calendar": "XTKS"}})
+    assert close(desk, 20, KO=50.0).var_change_from_markets is None
+
+
 def test_a_live_limit_on_pnl_is_recorded_as_it_was_published():
     desk = opened(limit("drawdown", 1000))
     for price in (51.0, 50.2):
