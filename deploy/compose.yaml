@@ -23,7 +23,6 @@ x-worker: &worker
     TAILWATCH_REDIS: redis://:${REDIS_PASSWORD:?run make deploy-secrets}@redis:6379
     TAILWATCH_TOKEN: ${TAILWATCH_TOKEN:?run make deploy-secrets}
     TAILWATCH_READ_TOKEN: ${TAILWATCH_READ_TOKEN:?run make deploy-secrets}
-    TAILWATCH_TOKENS: ${TAILWATCH_TOKENS:-}
   volumes:
     - market:/data:ro
     - kernels:/cache

@@ -5,37 +5,17 @@ import re
 from html import unescape
 
 import msgspec
-import numpy as np
 import pytest
 
 from agents.errors import UnavailableError
 from monitor.errors import InputError, RunError
-from monitor.reports.day.gathering import Day
-from monitor.reports.day.tree import as_tree, detailed
+from monitor.reports.day.tree import as_tree
 from monitor.reports.day.wording import money, percent
-from monitor.reports.day.writing import write_day_page, write_report
-from riskcore.record.results import BreachCount, Contributor, DayRecord, LimitUse
-from riskcore.results import HistoryBacktest
-from riskcore.times import format_day, parse_day
+from monitor.reports.day.writing import write_report
+from riskcore.record.results import LimitUse
+from riskcore.times import parse_day
+from tests.monitor.reports.day_records import DATE, LIGHT, NAME, record
 from tests.support.fake_service import FakeService, book, serving
-
-DATE = "2027-03-19"
-NAME = "=</td><img src=x onerror=alert(1)>&amp;"
-LIGHT = HistoryBacktest("1d", "evt", 0.99, 250, 11, "red", "2026-03-20", "2027-03-18")
-
-
-def record(name="desk", ago=0, **changes):
-    fields = {"day": format_day(parse_day(DATE) - ago), "as_of": f"{DATE}T20:00:00.000Z"}
-    fields |= {"parent": None, "currency": "USD", "horizon": "1d", "method": "evt"}
-    fields |= {"confidence": 0.99, "opening_var": 9000.0, "opening_cvar": 12000.0}
-    fields |= {"pnl": -1500.0, "opening_positions_pnl": -4000.0, "exception": False}
-    fields |= {"breaches": [BreachCount("1m", 0.99, 390, 5)], "coverage": 1.0, "doubtful": False}
-    fields |= {"limits": [LimitUse("daily_var", "var", 20000.0, 0.55, 0)]}
-    fields |= {"value": 5e5, "gross": 8e5, "closing_var": 11000.0, "closing_cvar": 14000.0}
-    fields |= {"var_change_from_markets": -1200.0, "var_change_from_positions": 3300.0}
-    fields |= {"positions_replaced": False, "stress": {"crash": -8e4, "unpriced": None}}
-    fields |= {"contributors": [Contributor("AAPL", 3e5, 5500.0)]}
-    return DayRecord(book=name, **fields | changes)
 
 
 class Recorded(FakeService):
@@ -200,37 +180,3 @@ def test_the_tree_has_the_worst_books_under_their_parents():
 def test_figures_are_not_rounded_into_a_falsehood():
     assert [*map(percent, (0.9996, 1.0, 1.0002))] == ["99.9%", "100%", "100.1%"]
     assert [*map(money, (0.00123, -1e-12, -1234.6))] == ["0.00123", "0", "\u22121,235"]
-
-
-def large_day(count):
-    books = [record(f"book {n}", parent=f"desk {n % 20}") for n in range(count)]
-    books += [record(f"desk {n}", parent="firm") for n in range(20)]
-    violated = [LimitUse(NAME, "gross", 1e6, 1.3, 2)]
-    hostile = {"stress": {NAME: -1.0}, "contributors": [Contributor(NAME, 1.0, 1.0)]}
-    books += [record(NAME, parent="desk 7", limits=violated, **hostile), record("firm")]
-    pnl = np.random.default_rng(0).standard_t(4, 250) * 3000
-
-    def past(name):
-        return [
-            record(name, 250 - n, opening_positions_pnl=each, exception=each < -9000)
-            for n, each in enumerate(pnl.tolist())
-        ]
-
-    histories = {each.book: past(each.book) for each in detailed(books)}
-    return Day(DATE, books, histories=histories, audit=[entry("trading", reason=NAME)] * 500)
-
-
-def test_2000_books_make_a_small_page_that_fits_a_phone_and_loads_nothing(page, tmp_path):
-    write_day_page(path := tmp_path / "day.html", large_day(2000))
-    assert path.stat().st_size < 600_000
-    assert "the worst 150 of 2,022 books" in words(path)
-    requests = []
-    page.on("request", lambda request: requests.append(request.url))
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(path.as_uri())
-    assert requests == [path.as_uri()]
-    assert page.locator("img, script").count() == 0
-    assert page.locator(".book h3").all_text_contents()[:2] == ["firm", NAME]
-    names = page.locator("tbody .name").all_text_contents()
-    assert names[:3] == ["firm", "desk 7", NAME]
-    assert page.evaluate("document.documentElement.scrollWidth") == 390
