@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from tests.support import chaos
 from tests.support.deployment import dashboards, grafana_rules, panels
 from tests.support.monitor_process import eventually
 from tests.support.servers.prometheus_server import PrometheusServer
@@ -15,8 +16,9 @@ CHOSEN = {"horizon": "1s"}
 
 
 @pytest.fixture
-def monitor(start):
-    return start("demo").ready()
+def monitor(start, tmp_path):
+    hurry = "import agents.worker.history_backtests as h\nh._PAUSE_SECONDS, h._SHARE = 1.0, 1.0\n"
+    return start("demo", **chaos.patched(tmp_path, hurry)).ready()
 
 
 @pytest.fixture

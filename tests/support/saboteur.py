@@ -43,6 +43,7 @@ def _sabotage(owner, name, kind):
 
 def install():
     agents.shard.saver._CHECKPOINT_SECONDS = 0.3
+    faults._LASTING_SECONDS = 0.5
     _sabotage(AbstractConnection, "send_packed_command", redis.ResponseError)
     _sabotage(PubSub, "get_message", redis.ResponseError)
     _sabotage(KafkaApp, "with_consumer", RefusalError)

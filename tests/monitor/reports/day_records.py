@@ -1,4 +1,7 @@
-"""Made-up daily records."""
+"""Made-up daily records, and the words of their page."""
+
+import re
+from html import unescape
 
 from riskcore.record.results import BreachCount, Contributor, DayRecord, LimitUse
 from riskcore.results import HistoryBacktest
@@ -21,3 +24,17 @@ def record(name="desk", ago=0, **changes):
     fields |= {"positions_replaced": False, "stress": {"crash": -8e4, "unpriced": None}}
     fields |= {"contributors": [Contributor("AAPL", 3e5, 5500.0)]}
     return DayRecord(book=name, **fields | changes)
+
+
+def entry(kind, **fields):
+    return {
+        "cursor": "1-0",
+        "type": kind,
+        "timestamp": f"{DATE}T14:30:00.000Z",
+        "book": "desk",
+    } | fields
+
+
+def words(path):
+    body = path.read_text().partition("<body>")[2]
+    return " ".join(unescape(re.sub("<[^>]*>", " ", body)).split())

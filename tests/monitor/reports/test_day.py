@@ -2,7 +2,6 @@
 
 import csv
 import re
-from html import unescape
 
 import msgspec
 import pytest
@@ -14,7 +13,7 @@ from monitor.reports.day.wording import money, percent
 from monitor.reports.day.writing import write_report
 from riskcore.record.results import LimitUse
 from riskcore.times import parse_day
-from tests.monitor.reports.day_records import DATE, LIGHT, NAME, record
+from tests.monitor.reports.day_records import DATE, LIGHT, NAME, entry, record, words
 from tests.support.fake_service import FakeService, book, serving
 
 
@@ -41,15 +40,6 @@ class Recorded(FakeService):
         return [msgspec.json.encode(each) for each in self.entries if each["type"] == wanted[0]]
 
 
-def entry(kind, **fields):
-    return {
-        "cursor": "1-0",
-        "type": kind,
-        "timestamp": f"{DATE}T14:30:00.000Z",
-        "book": "desk",
-    } | fields
-
-
 @pytest.fixture
 def report(tmp_path):
     async def write(service, date=None, name="day.html"):
@@ -58,11 +48,6 @@ def report(tmp_path):
         return words(tmp_path / name)
 
     return write
-
-
-def words(path):
-    body = path.read_text().partition("<body>")[2]
-    return " ".join(unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
 async def test_the_page_splits_the_change_in_var_and_the_pnl(report):

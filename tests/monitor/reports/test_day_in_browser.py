@@ -6,7 +6,7 @@ from monitor.reports.day.gathering import Day
 from monitor.reports.day.tree import detailed
 from monitor.reports.day.writing import write_day_page
 from riskcore.record.results import Contributor, LimitUse
-from tests.monitor.reports.day_records import DATE, NAME, record
+from tests.monitor.reports.day_records import DATE, NAME, entry, record, words
 
 
 def large_day(count):
