@@ -54,6 +54,10 @@ class ClosingView(LiveView):
         sessions = self.sessions_of(book)
         return bool(sessions.any() or not len(sessions))
 
+    def ends_a_gap(self, book: str) -> bool:
+        moving = self.holdings.alone(book).moved_by(0)
+        return bool((self.marks["gap_day"][moving] == self.day).any())
+
     def sessions_of(self, book: str) -> Flags:
         moving = self.holdings.alone(book).moved_by(0)
         sessions: Flags = self.sessions[moving[self.instruments.roles[moving] == Role.TICKS]]

@@ -59,7 +59,8 @@ class Closing:
         one_day = (horizon.bar, horizon.bars) == (DAY, 1)
         var, cvar = own.opening or self._frozen(book, cell)
         forecast = own.opening is not None
-        if book in self.replaced:  # only the forecast still knows the opening positions
+        # Only the forecast still knows the opening positions, or the prices from before a gap.
+        if book in self.replaced or view.ends_a_gap(book):
             known = one_day and self.as_judged
             held_gain = 0.0 - own.loss if known and own.loss is not None else math.nan
         elif one_day and book in self.openings:

@@ -178,6 +178,14 @@ def test_a_live_limit_on_pnl_is_recorded_as_it_was_published():
     assert close(desk, 18, KO=50.9, PEP=100.0).limits[0].peak_utilization == pytest.approx(0.8)
 
 
+def test_a_gap_is_in_no_pnl_but_is_judged():
+    desk = opened().trade_at(at("2024-03-18 15:59"), KO=50.0, PEP=100.0)
+    desk.trade_at(at("2024-03-21 09:31"), KO=47.0, PEP=100.0)
+    day = close(desk, 21, KO=47.5, PEP=100.0)
+    assert (day.pnl, day.opening_positions_pnl) == pytest.approx((500, -2500))
+    assert (day.exception, day.doubtful) == (True, True)
+
+
 def test_a_split_is_no_loss():
     desk = opened()
     desk.book(corporate_action("KO", "split", "2024-03-19", 2))
