@@ -16,13 +16,16 @@ KERNELS := riskcore/__pycache__/kernels-compiled
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: bench calibration deploy-files deploy-secrets demo kernels quick test test-replicated lint
+.PHONY: bench calibration deploy-files deploy-secrets demo kernels quick test test-calibration test-replicated lint
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/tailwatch demo
 
 test: kernels
-	$(BIN)/pytest -n $(WORKERS) -m 'not replicated' $(PYTEST_ARGS)
+	$(BIN)/pytest -n $(WORKERS) -m 'not replicated and not lengthy' $(PYTEST_ARGS)
+
+test-calibration: kernels
+	$(BIN)/pytest -n $(WORKERS) -m lengthy $(PYTEST_ARGS)
 
 test-replicated: kernels
 	$(BIN)/pytest -m replicated tests/e2e $(PYTEST_ARGS)

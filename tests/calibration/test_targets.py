@@ -6,7 +6,7 @@ from tests.calibration import measures
 from tests.calibration.data_sets import DATA_SETS, SEEDED
 from tests.calibration.measures import AT_99
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.lengthy]
 
 
 @pytest.mark.parametrize(

@@ -65,12 +65,12 @@ def test_workers_start_warm_and_outlast_a_restart_of_the_feed(site, start, start
         workers[name] = start(*here(services()[name]["command"]), **variables)
     for name, worker in workers.items():
         assert healthy(name, worker.ready().url)
-        eventually(lambda worker=worker: statuses(worker) == [("ok", True)] * 5)
+        eventually(lambda worker=worker: statuses(worker) == [("ok", True)] * 15)
 
     feed.kill()
     eventually(lambda: {status for status, _ in statuses(worker)} == {"stale"})
     eventually(lambda: not healthy("feed"))
     start_feed()
-    eventually(lambda: statuses(worker) == [("ok", True)] * 5)
+    eventually(lambda: statuses(worker) == [("ok", True)] * 15)
     assert healthy("feed")
     assert not any("Traceback" in each.log for each in workers.values())

@@ -68,6 +68,7 @@ def judged(path, bar, **settings):
     return engine, starts, losses, breaches
 
 
+@pytest.mark.lengthy
 def test_equity_bars_are_calibrated_in_every_half_hour_with_their_splits_declared(market_data):
     splits = {"AAPL": {"2020-08-31": 4}, "TSLA": {"2020-08-31": 5, "2022-08-25": 3}}
     instruments = {name: InstrumentSettings(splits=each) for name, each in splits.items()}
@@ -89,7 +90,9 @@ def thin_stocks(market_data, tmp_path):
     return path
 
 
-@pytest.mark.parametrize("thin", [False, True], ids=["crypto", "thin"])
+@pytest.mark.parametrize(
+    "thin", [False, pytest.param(True, marks=pytest.mark.lengthy)], ids=["crypto", "thin"]
+)
 def test_minute_bars_are_calibrated_and_no_real_move_is_filtered(market_data, thin_stocks, thin):
     path = thin_stocks if thin else market_data / "intraday/bars1m_crypto_202502.csv.gz"
     engine, *_, breaches = judged(path, "1m")
@@ -97,6 +100,7 @@ def test_minute_bars_are_calibrated_and_no_real_move_is_filtered(market_data, th
     assert engine.tally.rejected == {}
 
 
+@pytest.mark.lengthy
 def test_thin_stocks_are_calibrated_over_several_bars(thin_stocks):
     breaches = judged(thin_stocks, "1m", horizons=("5m",), calendar="XNYS")[3]
     assert breaches.mean() == pytest.approx(0.01, rel=0.15)

@@ -13,6 +13,7 @@ from tests.riskcore.products.calibration import LEVELS, on_vix, rolled
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.lengthy
 def test_options_on_spx_are_breached_at_their_rate(market_data):
     days, rates = on_vix(market_data, "2016", "2020", volatility_symbol="VIX")
     assert days > 1200
@@ -20,7 +21,9 @@ def test_options_on_spx_are_breached_at_their_rate(market_data):
         assert own / (1 - np.array(LEVELS)) == pytest.approx([1, 1], abs=0.4), book
 
 
-@pytest.mark.parametrize("series", ["ES", "ZN", "CL"])
+@pytest.mark.parametrize(
+    "series", ["ES", *(pytest.param(each, marks=pytest.mark.lengthy) for each in ("ZN", "CL"))]
+)
 def test_rolled_futures_pass_kupiec_and_breach_no_more_after_a_roll(market_data, series):
     breaches, after_roll = rolled(market_data, series)
     assert after_roll.sum() > 15
