@@ -230,7 +230,8 @@ class ShardStore:
         self._losses += 1
         if (lost := self._written - (count := await self._count())) <= 0:
             return
-        again = list(self._newest)[-lost:]
+        # Each gets an id, since the client repeats a call that a failover's renewal cuts off.
+        again = [e._replace(id=e.id or uuid.uuid4().hex) for e in list(self._newest)[-lost:]]
         self._connection.rollbacks += 1
         _log.error(
             "Redis has lost the last %d events, audit entries and changes to reservations of shard "

@@ -75,3 +75,19 @@ async def test_a_checkpoint_with_a_repeated_piece_leaves_the_previous_one(
     with pytest.raises(UnavailableError, match="incomplete"):
         await store.save_checkpoint(bytes(2**21))
     assert client.get(keys.checkpoint(0)) == b"previous"
+
+
+async def test_lost_entries_come_back_once_although_the_client_repeats_the_call(claim, client):
+    store = await claim()
+    await store.announce([OutboxEntry(keys.AUDIT, "", b"decision")])
+    client.delete(keys.AUDIT, keys.written(0))
+    once = store._announce
+
+    async def twice(entries, before, after):
+        if entries[0].data == b"decision":
+            await once(entries, before, after)
+        return await once(entries, before, after)
+
+    store._announce = twice
+    await store.announce([OutboxEntry(keys.AUDIT, "", b"next")])
+    assert [fields[b"data"] for _, fields in client.xrange(keys.AUDIT)] == [b"decision", b"next"]
